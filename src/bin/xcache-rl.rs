@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    xcache_rl::command_line()
+}

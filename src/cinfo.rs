@@ -1,0 +1,1 @@
+//! XCache's `.cinfo` files.

@@ -1,0 +1,1 @@
+//! The C ABI: guard, convert, call safe Rust, write the outputs.

@@ -1,0 +1,1 @@
+//! Learning methods. Nothing here knows of caches.

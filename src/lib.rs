@@ -1,0 +1,21 @@
+//! Decides which files an XRootD XCache stores and which it evicts.
+//!
+//! The stable interfaces are the C ABI in `include/xcache_rl.h`, the JSON config and the command line.
+
+// Reports and inspection are reached from the command line alone.
+#![cfg_attr(not(feature = "cli"), allow(dead_code))]
+
+mod cinfo;
+#[cfg(feature = "cli")]
+mod cli;
+mod ffi;
+mod learn;
+mod live;
+#[cfg(feature = "cli")]
+mod replay;
+#[cfg(feature = "cli")]
+mod trace;
+
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use cli::main as command_line;
