@@ -1,0 +1,123 @@
+# `make help` lists the targets.
+
+PREFIX ?= /usr/local
+LIBDIR ?= $(PREFIX)/lib
+DESTDIR ?=
+# The XRootD to build against and, in the demo and the tests, to run. Empty means the system's.
+XROOTD_PREFIX ?=
+# `dev` builds in a fraction of the time, and runs slower.
+PROFILE ?= release
+SOAK_SECONDS ?= 600
+LOG ?=
+
+CARGO ?= cargo
+CFLAGS ?= -O2
+CXXFLAGS ?= -O2
+WARNINGS := -Wall -Wextra -Werror
+
+export XROOTD_PREFIX
+ifneq ($(XROOTD_PREFIX),)
+export PATH := $(XROOTD_PREFIX)/bin:$(PATH)
+XROOTD_LIBDIRS := $(wildcard $(XROOTD_PREFIX)/lib64 $(XROOTD_PREFIX)/lib $(XROOTD_PREFIX)/lib/*-linux-gnu)
+endif
+XROOTD_INCLUDE := $(or $(XROOTD_PREFIX),/usr)/include/xrootd
+XROOTD_LDFLAGS := $(foreach dir,$(XROOTD_LIBDIRS),-L$(dir) -Wl,-rpath,$(dir))
+# Expanded in recipes only, since the headers may have to be installed first.
+SHIM = libXrdPfcRL-$(shell sed -n 's/^.define XRDPLUGIN_SOVERSION "\(.*\)"/\1/p' $(XROOTD_INCLUDE)/XrdVersion.hh).so
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+PROFILE_DIR := $(patsubst dev,debug,$(PROFILE))
+CLI := $(TARGET)/$(PROFILE_DIR)/xcache-rl
+# The library that goes into a server has none of the command line's dependencies.
+CORE := $(TARGET)/server/$(PROFILE_DIR)/libxcache_rl.so
+# The build, laid out as an installation.
+STAGE := $(TARGET)/stage/$(PROFILE_DIR)
+NATIVE := $(TARGET)/native/$(or $(subst /,_,$(XROOTD_PREFIX)),system)
+
+RUST_SOURCES := Cargo.toml Cargo.lock $(shell find src -type f)
+SHIM_OBJECTS := $(patsubst cpp-shim/%.cc,$(NATIVE)/%.o,$(wildcard cpp-shim/*.cc))
+COMPILE_CXX = $(CXX) -std=c++17 -pthread $(WARNINGS) -isystem $(XROOTD_INCLUDE) $(CPPFLAGS) $(CXXFLAGS)
+# Linked straight into the folder of the libxcache_rl.so that it will load.
+link_shim = $(CXX) -shared -pthread $(LDFLAGS) -o $(1)/$(SHIM) $(SHIM_OBJECTS) -L$(1) -lxcache_rl \
+	-Wl,--version-script=cpp-shim/exports.map,-z,nodelete,-rpath,'$$ORIGIN' $(XROOTD_LDFLAGS) \
+	-lXrdPosix -lXrdServer -lXrdUtils -ldl
+# Cargo fetches and builds first, because the tests run with no network but their own loopback.
+run_isolated = $(CARGO) $(1) --locked --no-run && scripts/isolated.sh $(CARGO) $(1) --frozen
+
+.PHONY: all help demo test lint soak bench reproduce header install uninstall deb rpm clean test-tools
+.DELETE_ON_ERROR:
+
+all: $(CLI) $(CORE) $(SHIM_OBJECTS) ## Build the command line, the library and the shim
+	@mkdir -p $(STAGE)/bin $(STAGE)/lib
+	@cp -fp $(CLI) $(STAGE)/bin/
+	@cp -fp $(CORE) $(STAGE)/lib/
+	@$(call link_shim,$(STAGE)/lib)
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
+
+demo: all needs-server ## Watch the plugin run a real XCache
+	@scripts/isolated.sh scripts/demo.sh $(STAGE)
+
+test: needs-build needs-server needs-test ## Run the tests
+	$(call run_isolated,test)
+
+lint: needs-build needs-lint ## Run the formatters' checks and the linters
+	scripts/lint.sh
+
+soak: all needs-server needs-test ## Run 64 clients against a busy evictor for SOAK_SECONDS
+	export XCRL_TEST_PREFIX=$(abspath $(STAGE)) SOAK_SECONDS=$(SOAK_SECONDS); \
+	$(call run_isolated,test --test xcache) -- --ignored --nocapture soak
+
+bench: all needs-server needs-test ## Measure speed and memory beside the peers
+	XCRL_TEST_PREFIX=$(abspath $(STAGE)) benches/run.sh
+
+reproduce: $(CLI) ## Rerun the papers' comparisons on LOG, by default a generated year
+	$(CLI) reproduce $(LOG)
+
+header: needs-build ## Rewrite include/xcache_rl.h from src/ffi
+	XCRL_WRITE_HEADER=1 $(CARGO) test --locked --test xcache the_header_is_current
+
+install: all ## Install under PREFIX, with the libraries in LIBDIR
+	@scripts/install.sh install $(STAGE) $(SHIM) "$(DESTDIR)" "$(PREFIX)" "$(LIBDIR)"
+
+uninstall: ## Remove what `make install` put there
+	@scripts/install.sh uninstall $(STAGE) $(SHIM) "$(DESTDIR)" "$(PREFIX)" "$(LIBDIR)"
+
+deb: all needs-deb ## Build a Debian package in target/packages
+	@packaging/build.sh deb $(STAGE) $(SHIM) $(VERSION) $(TARGET)/packages
+
+rpm: all needs-rpm ## Build an RPM in target/packages
+	@packaging/build.sh rpm $(STAGE) $(SHIM) $(VERSION) $(TARGET)/packages
+
+clean: ## Remove everything built
+	rm -rf $(TARGET)
+
+# The first prerequisite of each other group, so that two package managers never run at once.
+needs-build:
+	@scripts/deps.sh build
+needs-%: needs-build
+	@scripts/deps.sh $*
+
+# These name their sources so that `sudo make install` after `make` needs no cargo.
+$(CLI): $(RUST_SOURCES) | needs-build
+	$(CARGO) build --locked --profile $(PROFILE) --bin xcache-rl
+	@touch $@
+
+$(CORE): $(RUST_SOURCES) | needs-build
+	$(CARGO) build --locked --profile $(PROFILE) --lib --no-default-features --target-dir $(TARGET)/server
+	@touch $@
+
+$(NATIVE)/%.o: cpp-shim/%.cc $(wildcard cpp-shim/*.hh $(XROOTD_INCLUDE)/XrdVersion.hh) include/xcache_rl.h | needs-build
+	@mkdir -p $(@D)
+	$(COMPILE_CXX) -fPIC -Iinclude -c -o $@ $<
+
+$(NATIVE)/client: tests/support/client.cc | needs-build
+	@mkdir -p $(@D)
+	$(COMPILE_CXX) $(LDFLAGS) -o $@ $< $(XROOTD_LDFLAGS) -lXrdCl -lXrdUtils
+
+# For tests/support, which has put the library under test in TOOLS.
+test-tools: $(SHIM_OBJECTS) $(NATIVE)/client
+	$(call link_shim,$(TOOLS))
+	cp -fp $(NATIVE)/client $(TOOLS)/
