@@ -1,0 +1,246 @@
+//! An XCache, stock or with the plugin.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use super::client::{Client, xrdcp};
+use super::daemon::{make_server_dir, write_server_file};
+use super::site::{common_directives, xrootd};
+use super::{Daemon, Site, Tools, free_port, run, wait_for};
+
+pub struct CacheBuilder<'site> {
+    site: &'site Site,
+    home: PathBuf,
+    config: Option<String>,
+    plugin: bool,
+    wrapper: bool,
+    http: bool,
+    origin: String,
+    directives: String,
+    launcher: Vec<String>,
+}
+
+impl<'site> CacheBuilder<'site> {
+    pub(super) fn new(site: &'site Site, home: PathBuf) -> Self {
+        let origin = format!("127.0.0.1:{}", site.relay.port());
+        let (directives, launcher) = Default::default();
+        Self { site, home, config: None, plugin: true, wrapper: true, http: false, origin, directives, launcher }
+    }
+
+    /// The plugin's config. `state_dir` is added unless it is given. With no config at all, the file is missing.
+    pub fn config(self, config: Value) -> Self {
+        let text = with_state_dir(config, &self.home);
+        self.config_text(&text)
+    }
+
+    pub fn config_text(self, text: &str) -> Self {
+        Self { config: Some(text.to_owned()), ..self }
+    }
+
+    /// Leaves the plugin out.
+    pub fn stock(self) -> Self {
+        Self { plugin: false, wrapper: false, ..self }
+    }
+
+    /// Leaves out the `ofs.osslib ++` line.
+    pub fn without_wrapper(self) -> Self {
+        Self { wrapper: false, ..self }
+    }
+
+    /// Serves HTTP too, on the same port.
+    pub fn http(self) -> Self {
+        Self { http: true, ..self }
+    }
+
+    /// Goes straight to the origin, not through the relay.
+    pub fn direct(self) -> Self {
+        Self { origin: format!("127.0.0.1:{}", self.site.origin_port()), ..self }
+    }
+
+    /// Clients name the origin in each path.
+    pub fn forwarding(self) -> Self {
+        Self { origin: "=".into(), ..self }.directives("all.export /root:/")
+    }
+
+    /// More lines for XRootD's config. They come last, so they override the defaults.
+    pub fn directives(self, lines: &str) -> Self {
+        Self { directives: format!("{}{lines}\n", self.directives), ..self }
+    }
+
+    /// Runs the server under another program, such as `env X=1` or `valgrind`.
+    pub fn under(self, launcher: &[&str]) -> Self {
+        Self { launcher: launcher.iter().map(|word| word.to_string()).collect(), ..self }
+    }
+
+    /// Makes the folders and configs, but starts nothing.
+    pub fn build(self) -> Cache<'site> {
+        let (port, home, shim) = (free_port(), self.home.display(), self.site.shim());
+        let mut config = common_directives(&self.home, port);
+        config += &format!(
+            "oss.localroot {home}/data\nofs.osslib libXrdPss.so\npss.cachelib libXrdPfc.so\npss.origin {}\n\
+             pfc.ram 1g\npfc.blocksize 128k\npfc.diskusage 0.98 0.99 purgeinterval 60\n",
+            self.origin
+        );
+        if self.plugin {
+            config += &format!("pfc.decisionlib {} {home}/xcache-rl.json\n", shim.display());
+        }
+        if self.wrapper {
+            config += &format!("ofs.osslib ++ {}\n", shim.display());
+        }
+        if self.http {
+            config += &format!("xrd.protocol http:{port} libXrdHttp.so\n");
+        }
+        config += &self.directives;
+
+        let server = xrootd(&self.home, &config, &self.launcher);
+        let cache = Cache { site: self.site, home: self.home, port, server };
+        make_server_dir(&cache.data_dir());
+        make_server_dir(&cache.state_dir());
+        if let Some(text) = self.config {
+            cache.write_config_text(&text);
+        }
+        cache
+    }
+
+    pub fn start(self) -> Cache<'site> {
+        let mut cache = self.build();
+        cache.start();
+        cache
+    }
+}
+
+fn with_state_dir(mut config: Value, home: &Path) -> String {
+    config.as_object_mut().expect("a JSON object").entry("state_dir").or_insert(json!(home.join("state")));
+    serde_json::to_string_pretty(&config).unwrap()
+}
+
+pub struct Cache<'site> {
+    site: &'site Site,
+    home: PathBuf,
+    pub port: u16,
+    pub server: Daemon,
+}
+
+impl<'site> Cache<'site> {
+    pub fn start(&mut self) {
+        self.server.start(Some(self.port));
+    }
+
+    /// `kill -9`.
+    pub fn kill(&mut self) {
+        self.server.kill();
+    }
+
+    pub fn restart(&mut self) {
+        self.kill();
+        self.start();
+    }
+
+    pub fn log(&self) -> String {
+        self.server.log()
+    }
+
+    pub fn data_dir(&self) -> PathBuf {
+        self.home.join("data")
+    }
+
+    pub fn state_dir(&self) -> PathBuf {
+        self.home.join("state")
+    }
+
+    pub fn config_path(&self) -> PathBuf {
+        self.home.join("xcache-rl.json")
+    }
+
+    pub fn xrootd_config_path(&self) -> PathBuf {
+        self.home.join("xrootd.cfg")
+    }
+
+    /// Replaces the plugin's config, adding `state_dir` unless it is given.
+    pub fn write_config(&self, config: Value) {
+        self.write_config_text(&with_state_dir(config, &self.home));
+    }
+
+    pub fn write_config_text(&self, text: &str) {
+        write_server_file(&self.config_path(), text.as_bytes());
+    }
+
+    pub fn url(&self, path: &str) -> String {
+        format!("root://127.0.0.1:{}/{path}", self.port)
+    }
+
+    /// Copies a file with a new `xrdcp`, and checks that it arrives intact.
+    #[track_caller]
+    pub fn read(&self, path: &str) {
+        self.site.assert_intact(path, &xrdcp(&self.url(path)));
+    }
+
+    /// A client that stays connected, and is far quicker than `read`. It does not outlast a restart.
+    pub fn client(&self) -> Client<'site> {
+        Client::new(self.site, self.url(""))
+    }
+
+    /// Fetches a URL path with a new `curl`, whole or by a range such as `0-99`.
+    #[track_caller]
+    pub fn http_get(&self, path: &str, range: Option<&str>) -> Vec<u8> {
+        let mut curl = Command::new("curl");
+        curl.args(["-q", "-sSf", "--noproxy", "*", "--max-time", "90"]);
+        curl.args(range.iter().flat_map(|range| ["--range", range]));
+        run(curl.arg(format!("http://127.0.0.1:{}{path}", self.port)))
+    }
+
+    /// Where the cache keeps a path's data.
+    pub fn data_file(&self, path: &str) -> PathBuf {
+        self.data_dir().join(path.trim_start_matches('/'))
+    }
+
+    pub fn holds(&self, path: &str) -> bool {
+        self.data_file(path).exists() && self.data_file(&format!("{path}.cinfo")).exists()
+    }
+
+    /// Each cached path with the bytes of it that are on disk.
+    pub fn files(&self) -> BTreeMap<String, u64> {
+        let root = self.data_dir();
+        let entries = walkdir::WalkDir::new(&root).into_iter().flatten();
+        entries
+            .filter_map(|entry| {
+                let path = format!("/{}", entry.path().strip_prefix(&root).ok()?.to_str()?.strip_suffix(".cinfo")?);
+                let data = fs::metadata(self.data_file(&path)).ok()?;
+                Some((path, data.len().min(data.blocks() * 512)))
+            })
+            .collect()
+    }
+
+    pub fn disk_bytes(&self) -> u64 {
+        self.files().values().sum()
+    }
+
+    /// `xcache-rl SUBCOMMAND --config FILE`, to which more arguments can be added.
+    pub fn cli(&self, subcommand: &str) -> Command {
+        let mut cli = Command::new(&Tools::get().cli);
+        cli.arg(subcommand).arg("--config").arg(self.config_path());
+        cli
+    }
+
+    /// Waits until `xcache-rl status --json` meets a condition, and returns it.
+    #[track_caller]
+    pub fn wait_for_status(&self, what: &str, mut condition: impl FnMut(&Value) -> bool) -> Value {
+        wait_for(what, || {
+            let output = self.cli("status").arg("--json").output().unwrap();
+            let status = serde_json::from_slice(&output.stdout)
+                .map_err(|_| String::from_utf8_lossy(&output.stderr).into_owned())?;
+            if condition(&status) { Ok(status) } else { Err(format!("{status:#}")) }
+        })
+    }
+
+    /// Waits for a line of XRootD's log that holds `text`, and returns it.
+    #[track_caller]
+    pub fn wait_for_log(&self, text: &str) -> String {
+        wait_for(text, || self.log().lines().find(|line| line.contains(text)).map(Into::into).ok_or("not logged".into()))
+    }
+}

@@ -1,0 +1,99 @@
+// A real XRootD client that stays connected and obeys commands on its standard input.
+//
+//   open LENGTH\nURL    read OFFSET LENGTH    readv COUNT OFFSET LENGTH...    close    fetch LENGTH\nURL
+//
+// `fetch` opens, reads all and closes. Each answer is "ok LENGTH\n" or "error LENGTH\n", then that many bytes.
+
+#include <iostream>
+#include <memory>
+#include <stdexcept>
+#include <string>
+
+#include "XrdCl/XrdClFile.hh"
+
+namespace {
+
+std::unique_ptr<XrdCl::File> file;
+
+void Check(const XrdCl::XRootDStatus &status) {
+    if (!status.IsOK()) throw std::runtime_error(status.ToStr());
+}
+
+uint64_t Number() {
+    uint64_t number = 0;
+    std::cin >> number;
+    return number;
+}
+
+void Open() {
+    std::string url(Number(), '\0');
+    std::cin.ignore().read(url.data(), url.size());
+    file = std::make_unique<XrdCl::File>();
+    Check(file->Open(url, XrdCl::OpenFlags::Read));
+}
+
+std::string Read(uint64_t offset, uint32_t length) {
+    std::string data(length, '\0');
+    uint32_t received = 0;
+    if (length > 0) Check(file->Read(offset, length, data.data(), received));
+    data.resize(received);
+    return data;
+}
+
+std::string ReadVector() {
+    XrdCl::ChunkList chunks;
+    size_t total = 0;
+    for (uint64_t count = Number(); count > 0; --count) {
+        const uint64_t offset = Number();
+        total += chunks.emplace_back(offset, Number()).length;
+    }
+    std::string data(total, '\0');
+    XrdCl::VectorReadInfo *info = nullptr;
+    Check(file->VectorRead(chunks, data.data(), info));
+    delete info;
+    return data;
+}
+
+std::string Fetch() {
+    Open();
+    XrdCl::StatInfo *info = nullptr;
+    Check(file->Stat(false, info));
+    const std::string data = Read(0, std::unique_ptr<XrdCl::StatInfo>(info)->GetSize());
+    Check(file->Close());
+    return data;
+}
+
+std::string Obey(const std::string &command) {
+    if (command == "fetch") return Fetch();
+    if (command == "open") {
+        Open();
+        return {};
+    }
+    if (!file) throw std::runtime_error("no file is open");
+    if (command == "readv") return ReadVector();
+    if (command == "read") {
+        const uint64_t offset = Number();
+        return Read(offset, Number());
+    }
+    if (command != "close") throw std::runtime_error("unknown command " + command);
+    Check(file->Close());
+    return {};
+}
+
+void Answer(const char *verdict, const std::string &body) {
+    std::cout << verdict << ' ' << body.size() << '\n' << body << std::flush;
+}
+
+} // namespace
+
+int main() {
+    std::ios::sync_with_stdio(false);
+    for (std::string command; std::cin >> command;) {
+        try {
+            Answer("ok", Obey(command));
+        } catch (const std::exception &error) {
+            Answer("error", error.what());
+        }
+    }
+    file.reset();
+}

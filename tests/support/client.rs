@@ -1,0 +1,92 @@
+//! Real XRootD clients: `xrdcp`, and the long-lived one of `client.cc`.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::process::{Child, ChildStdout, Command, Stdio};
+
+use super::{PATIENCE, Site, Tools, run};
+
+/// Makes a client fail, not retry for half an hour, when a server hangs or is gone.
+fn impatient(mut command: Command) -> Command {
+    let seconds = PATIENCE.as_secs().to_string();
+    command.env("XRD_REQUESTTIMEOUT", &seconds).env("XRD_STREAMTIMEOUT", &seconds);
+    command.env("XRD_CONNECTIONRETRY", "1").env("XRD_TIMEOUTRESOLUTION", "1").env("XRD_STREAMERRORWINDOW", "0");
+    command
+}
+
+#[track_caller]
+pub fn xrdcp(url: &str) -> Vec<u8> {
+    run(impatient(Command::new("xrdcp")).args(["--nopbar", url, "-"]))
+}
+
+/// One process, with at most one open file. Paths are appended to its base URL.
+pub struct Client<'site> {
+    site: &'site Site,
+    base_url: String,
+    child: Child,
+    answers: BufReader<ChildStdout>,
+}
+
+impl<'site> Client<'site> {
+    pub fn new(site: &'site Site, base_url: String) -> Self {
+        let mut command = impatient(Command::new(&Tools::get().client));
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let answers = BufReader::with_capacity(1 << 16, child.stdout.take().unwrap());
+        Client { site, base_url, child, answers }
+    }
+
+    fn ask(&mut self, command: &str) -> Result<Vec<u8>, String> {
+        self.child.stdin.as_ref().unwrap().write_all(format!("{command}\n").as_bytes()).unwrap();
+        let mut header = String::new();
+        self.answers.read_line(&mut header).unwrap();
+        let (verdict, length) = header.trim_end().split_once(' ').expect("the client to answer");
+        let mut body = vec![0; length.parse().unwrap()];
+        self.answers.read_exact(&mut body).unwrap();
+        if verdict == "ok" { Ok(body) } else { Err(String::from_utf8_lossy(&body).into_owned()) }
+    }
+
+    fn ask_about(&mut self, verb: &str, path: &str) -> Result<Vec<u8>, String> {
+        let url = format!("{}{path}", self.base_url);
+        self.ask(&format!("{verb} {}\n{url}", url.len()))
+    }
+
+    /// Opens a file, reads all of it and closes it.
+    pub fn fetch(&mut self, path: &str) -> Result<Vec<u8>, String> {
+        self.ask_about("fetch", path)
+    }
+
+    /// Fetches a file, and checks that it arrives intact.
+    #[track_caller]
+    pub fn read(&mut self, path: &str) {
+        let received = self.fetch(path).unwrap_or_else(|error| panic!("reading {path:.200}: {error}"));
+        self.site.assert_intact(path, &received);
+    }
+
+    #[track_caller]
+    pub fn open(&mut self, path: &str) {
+        self.ask_about("open", path).unwrap();
+    }
+
+    #[track_caller]
+    pub fn read_at(&mut self, offset: u64, length: u64) -> Vec<u8> {
+        self.ask(&format!("read {offset} {length}")).unwrap()
+    }
+
+    /// One vector read of (offset, length) pieces, which come back joined.
+    #[track_caller]
+    pub fn read_vector(&mut self, pieces: &[(u64, u64)]) -> Vec<u8> {
+        let list: String = pieces.iter().map(|(offset, length)| format!(" {offset} {length}")).collect();
+        self.ask(&format!("readv {}{list}", pieces.len())).unwrap()
+    }
+
+    #[track_caller]
+    pub fn close(&mut self) {
+        self.ask("close").unwrap();
+    }
+}
+
+impl Drop for Client<'_> {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}

@@ -1,0 +1,112 @@
+//! One xrootd or cmsd process.
+
+use std::fs::{self, File};
+use std::net::TcpStream;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+
+use rustix::process::{Signal, geteuid, set_parent_process_death_signal};
+
+use super::wait_for;
+
+/// XRootD refuses to run as root, so under root the servers run as `nobody`.
+fn other_user() -> Option<u32> {
+    geteuid().is_root().then_some(65534)
+}
+
+/// Makes a folder that the servers can write to.
+pub fn make_server_dir(dir: &Path) {
+    fs::create_dir_all(dir).unwrap();
+    fs::set_permissions(dir, fs::Permissions::from_mode(0o755)).unwrap();
+    std::os::unix::fs::chown(dir, other_user(), other_user()).unwrap();
+}
+
+/// Writes a file that the servers can read, in one step.
+pub fn write_server_file(path: &Path, contents: &[u8]) {
+    let parent = path.parent().unwrap();
+    for missing in parent.ancestors().take_while(|dir| !dir.exists()).collect::<Vec<_>>().into_iter().rev() {
+        make_server_dir(missing);
+    }
+    let file = tempfile::NamedTempFile::new_in(parent).unwrap();
+    fs::write(&file, contents).unwrap();
+    fs::set_permissions(&file, fs::Permissions::from_mode(0o644)).unwrap();
+    file.persist(path).unwrap();
+}
+
+pub struct Daemon {
+    command: Vec<String>,
+    dir: PathBuf,
+    log: PathBuf,
+    child: Option<Child>,
+}
+
+impl Daemon {
+    /// Prepares to run `command` in `dir`, where `NAME.log` takes its output.
+    pub fn new(name: &str, dir: &Path, command: Vec<String>) -> Daemon {
+        Daemon { command, dir: dir.to_owned(), log: dir.join(format!("{name}.log")), child: None }
+    }
+
+    /// Starts it, and waits until it says that it is ready and, if it has a port, listens there.
+    pub fn start(&mut self, port: Option<u16>) {
+        assert!(self.child.is_none(), "it is running already");
+        let log = File::options().create(true).append(true).open(&self.log).unwrap();
+        let old_length = self.log().len();
+        let mut command = Command::new(&self.command[0]);
+        command.args(&self.command[1..]).current_dir(&self.dir).stdin(Stdio::null());
+        // Cargo's library path would hide a shim that cannot find its library.
+        command.stdout(log.try_clone().unwrap()).stderr(log).env_remove("LD_LIBRARY_PATH").env("HOME", &self.dir);
+        if let Some(user) = other_user() {
+            command.uid(user).gid(user);
+        }
+        #[expect(unsafe_code, reason = "only the child can ask to die with its parent")]
+        // SAFETY: one system call, with no allocation or lock.
+        unsafe {
+            command.pre_exec(|| Ok(set_parent_process_death_signal(Some(Signal::KILL))?));
+        }
+        self.child = Some(command.spawn().unwrap_or_else(|error| panic!("{command:?}: {error}; see `make test`")));
+
+        wait_for("a server to start", || {
+            assert!(self.is_running(), "{:?} stopped", self.command);
+            let announced = self.log()[old_length..]
+                .lines()
+                .any(|line| line.starts_with("------ ") && line.contains('@') && line.contains("initialization completed"));
+            let ready = announced && port.is_none_or(|port| TcpStream::connect(("127.0.0.1", port)).is_ok());
+            if ready { Ok(()) } else { Err(format!("{:?} is not ready", self.command)) }
+        });
+    }
+
+    /// `kill -9`, which is no ruder than a service stop: XRootD runs no shutdown code.
+    pub fn kill(&mut self) {
+        if let Some(mut child) = self.child.take() {
+            let _ = child.kill();
+            let _ = child.wait();
+        }
+    }
+
+    pub fn is_running(&mut self) -> bool {
+        self.child.as_mut().is_some_and(|child| child.try_wait().unwrap().is_none())
+    }
+
+    pub fn pid(&self) -> u32 {
+        self.child.as_ref().expect("a running server").id()
+    }
+
+    /// All that it has logged, over every start.
+    pub fn log(&self) -> String {
+        String::from_utf8_lossy(&fs::read(&self.log).unwrap_or_default()).into_owned()
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        self.kill();
+        if std::thread::panicking() {
+            let log = self.log();
+            let lines: Vec<_> = log.lines().collect();
+            eprintln!("--- end of {}", self.log.display());
+            lines[lines.len().saturating_sub(25)..].iter().for_each(|line| eprintln!("{line:.300}"));
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! Builds the native pieces that tests run.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::LazyLock;
+
+/// `make` in the project's root, free of the flags of any `make` that runs the tests.
+pub fn make() -> Command {
+    let mut make = Command::new("make");
+    make.current_dir(env!("CARGO_MANIFEST_DIR")).env_remove("MAKEFLAGS").env_remove("MAKELEVEL").arg("-s");
+    make
+}
+
+pub struct Tools {
+    /// The folder of `libxcache_rl.so` and the shim.
+    pub lib_dir: PathBuf,
+    pub cli: PathBuf,
+    pub client: PathBuf,
+}
+
+impl Tools {
+    /// What cargo has just built or, if `XCRL_TEST_PREFIX` is set, what is installed there.
+    pub fn get() -> &'static Tools {
+        static TOOLS: LazyLock<Tools> = LazyLock::new(|| {
+            let built = Tools::build();
+            match std::env::var_os("XCRL_TEST_PREFIX").map(PathBuf::from) {
+                Some(prefix) => Tools { lib_dir: prefix.join("lib"), cli: prefix.join("bin/xcache-rl"), ..built },
+                None => built,
+            }
+        });
+        &TOOLS
+    }
+
+    fn build() -> Tools {
+        let scratch = Path::new(env!("CARGO_TARGET_TMPDIR"));
+        let lock = File::create(scratch.join("tools.lock")).unwrap();
+        lock.lock().unwrap();
+
+        let core = std::env::current_exe().unwrap().with_file_name("libxcache_rl.so");
+        let fresh = tempfile::tempdir_in(scratch).unwrap();
+        link_or_copy(&core, &fresh.path().join("libxcache_rl.so"));
+        super::run(make().args(["-j2", "test-tools"]).arg(format!("TOOLS={}", fresh.path().display())));
+
+        // Renamed into place, since another test process may be running the old ones.
+        let dir = scratch.join("tools");
+        fs::create_dir_all(&dir).unwrap();
+        for entry in fs::read_dir(fresh.path()).unwrap().map(Result::unwrap) {
+            fs::rename(entry.path(), dir.join(entry.file_name())).unwrap();
+        }
+        Tools { client: dir.join("client"), cli: env!("CARGO_BIN_EXE_xcache-rl").into(), lib_dir: dir }
+    }
+
+    /// Puts the libraries in `dir`, because the servers' user may not be allowed into the checkout.
+    pub fn copy_libraries_to(&self, dir: &Path) {
+        for entry in fs::read_dir(&self.lib_dir).unwrap().map(Result::unwrap) {
+            if entry.path().extension().is_some_and(|extension| extension == "so") {
+                link_or_copy(&entry.path(), &dir.join(entry.file_name()));
+            }
+        }
+    }
+}
+
+fn link_or_copy(from: &Path, to: &Path) {
+    let placed = fs::hard_link(from, to).or_else(|_| fs::copy(from, to).map(drop));
+    placed.unwrap_or_else(|error| panic!("{}: {error}", from.display()));
+}
