@@ -45,7 +45,7 @@ link_shim = $(CXX) -shared -pthread $(LDFLAGS) -o $(1)/$(SHIM) $(SHIM_OBJECTS) -
 # Cargo fetches and builds first, because the tests run with no network but their own loopback.
 run_isolated = $(CARGO) $(1) --locked --no-run && scripts/isolated.sh $(CARGO) $(1) --frozen
 
-.PHONY: all help demo test lint soak bench reproduce header install uninstall deb rpm clean test-tools
+.PHONY: all help demo test lint soak bench bench-xcache reproduce header install uninstall deb rpm clean test-tools
 .DELETE_ON_ERROR:
 
 all: $(CLI) $(CORE) $(SHIM_OBJECTS) ## Build the command line, the library and the shim
@@ -55,15 +55,15 @@ all: $(CLI) $(CORE) $(SHIM_OBJECTS) ## Build the command line, the library and t
 	@$(call link_shim,$(STAGE)/lib)
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' Makefile
 
 demo: all needs-server ## Watch the plugin run a real XCache
 	@scripts/isolated.sh scripts/demo.sh $(STAGE)
 
-test: needs-build needs-server needs-test ## Run the tests
+test: needs-rust needs-server needs-test ## Run the tests
 	$(call run_isolated,test)
 
-lint: needs-build needs-lint ## Run the formatters' checks and the linters
+lint: needs-rust needs-lint ## Run the formatters' checks and the linters
 	scripts/lint.sh
 
 soak: all needs-server needs-test ## Run 64 clients against a busy evictor for SOAK_SECONDS
@@ -73,10 +73,13 @@ soak: all needs-server needs-test ## Run 64 clients against a busy evictor for S
 bench: all needs-server needs-test ## Measure speed and memory beside the peers
 	XCRL_TEST_PREFIX=$(abspath $(STAGE)) benches/run.sh
 
+bench-xcache: all needs-server ## Of those, only what the plugin costs a real XCache
+	export XCRL_TEST_PREFIX=$(abspath $(STAGE)); $(call run_isolated,bench --profile dev --bench xcache)
+
 reproduce: $(CLI) ## Rerun the papers' comparisons on LOG, by default a generated year
 	$(CLI) reproduce $(LOG)
 
-header: needs-build ## Rewrite include/xcache_rl.h from src/ffi
+header: needs-rust ## Rewrite include/xcache_rl.h from src/ffi
 	XCRL_WRITE_HEADER=1 $(CARGO) test --locked --test xcache the_header_is_current
 
 install: all ## Install under PREFIX, with the libraries in LIBDIR
@@ -94,7 +97,6 @@ rpm: all needs-rpm ## Build an RPM in target/packages
 clean: ## Remove everything built
 	rm -rf $(TARGET)
 
-# The first prerequisite of each other group, so that two package managers never run at once.
 needs-build:
 	@scripts/deps.sh build
 needs-%: needs-build
@@ -102,10 +104,12 @@ needs-%: needs-build
 
 # These name their sources so that `sudo make install` after `make` needs no cargo.
 $(CLI): $(RUST_SOURCES) | needs-build
+	@scripts/deps.sh rust
 	$(CARGO) build --locked --profile $(PROFILE) --bin xcache-rl
 	@touch $@
 
 $(CORE): $(RUST_SOURCES) | needs-build
+	@scripts/deps.sh rust
 	$(CARGO) build --locked --profile $(PROFILE) --lib --no-default-features --target-dir $(TARGET)/server
 	@touch $@
 

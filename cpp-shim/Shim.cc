@@ -87,9 +87,11 @@ Bytes Shim::SizeIfNeeded(const std::string &key, const Facts &facts, XrdOss *pro
 }
 
 void Shim::BeforeOpen(Opening &opening) noexcept {
-    if (!originSizes.IsFar() || !keysAreClientPaths) return;
+    if (!keysAreClientPaths) return;
     core.Guarded([&] {
-        const std::string key = opening.clientPath;
+        opening.earlyHold = guard.ForOpen(opening.clientPath);
+        if (!originSizes.IsFar()) return;
+        const std::string &key = *opening.earlyHold;
         if (server::CachedBytes(*disk, key) || !core.NeedsSize(key, opening.visit.facts)) return;
         // The future's destructor waits for the answer, so the thread cannot outlive what it borrows.
         opening.earlySize = std::async(std::launch::async, [this, &opening] {
@@ -102,7 +104,8 @@ bool Shim::DecideInWrapper(Opening &opening, const std::string &key) {
     Visit &visit = opening.visit;
     Facts &facts = visit.facts;
     keysAreClientPaths.store(key == opening.clientPath, std::memory_order_release);
-    visit.key = guard.ForOpen(key);
+    const bool isHeld = opening.earlyHold && *opening.earlyHold == key;
+    visit.key = isHeld ? std::move(opening.earlyHold) : guard.ForOpen(key);
     visit.start = Clock::now();
     // "No" for a cached file would send its reads to the origin. The hit is reported once the open gives the size.
     visit.kind = Visit::Kind::hit;

@@ -27,6 +27,8 @@ struct Opening {
     XrdOss &proxy;
     const char *clientPath;
     XrdOucEnv &env;
+    // XCache finds a cached copy, and so puts off the origin's open, before it asks Decide. This keeps that copy.
+    KeyGuard::Hold earlyHold;
     std::future<Bytes> earlySize;
 
     static thread_local Opening *current;

@@ -45,7 +45,7 @@ public:
 
     int Open(const char *path, int flags, mode_t mode, XrdOucEnv &env) override {
         visit.facts.client = ClientOf(env.secEnv());
-        Opening opening{visit, proxy, path, env, {}};
+        Opening opening{visit, proxy, path, env, {}, {}};
         if ((flags & O_ACCMODE) == O_RDONLY) shim.BeforeOpen(opening);
         Opening::current = &opening;
         const int result = wrapDF.Open(path, flags, mode, env);

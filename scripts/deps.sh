@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the system packages that a group of make targets needs and lacks, through apt or dnf.
-# Usage: scripts/deps.sh build|server|test|lint|deb|rpm
+# Usage: scripts/deps.sh build|rust|server|test|lint|deb|rpm
 set -euo pipefail
 
 xrootd=${XROOTD_PREFIX:-/usr}
@@ -39,6 +39,14 @@ build)
     need_xrootd "$xrootd/include/xrootd/XrdPfc/XrdPfcDecision.hh" libxrootd-server-dev xrootd-server-devel
     need_xrootd "$xrootd/include/xrootd/XrdPosix/XrdPosixCache.hh" libxrootd-client-dev xrootd-client-devel
     ;;
+rust)
+    if ! command -v cargo >/dev/null && ! command -v dnf >/dev/null; then
+        echo "There is no cargo here, and apt's is usually too old. Install Rust from https://rustup.rs." >&2
+        echo "If you have it, and this is sudo: run make as yourself first." >&2
+        exit 1
+    fi
+    need cargo cargo cargo
+    ;;
 server)
     need_xrootd "$xrootd/bin/xrootd" xrootd-server xrootd-server
     need_xrootd "$xrootd/bin/xrdcp" xrootd-client xrootd-client
@@ -54,11 +62,14 @@ test)
     if apt-cache show promtool >/dev/null 2>&1; then promtool=promtool; else promtool=prometheus; fi
     need promtool "$promtool" golang-github-prometheus
     ;;
-lint) need shellcheck shellcheck ShellCheck ;;
+lint)
+    need shellcheck shellcheck ShellCheck
+    python3 -c 'import ensurepip' 2>/dev/null || need /nonexistent python3-venv python3
+    ;;
 deb) need dpkg-shlibdeps dpkg-dev dpkg-dev ;;
 rpm) need rpmbuild rpm rpm-build ;;
 *)
-    echo "usage: $0 build|server|test|lint|deb|rpm" >&2
+    echo "usage: $0 build|rust|server|test|lint|deb|rpm" >&2
     exit 2
     ;;
 esac
@@ -74,6 +85,10 @@ as_root() {
         exit 1
     fi
 }
+
+# Under `make -j` two groups may get here at once, and a package manager does not wait for another.
+exec 9<"$0"
+flock 9
 
 if command -v apt-get >/dev/null; then
     echo "Installing with apt: ${apt_packages[*]}"

@@ -10,13 +10,16 @@ use serde_json::{Value, json};
 
 use super::client::{Client, xrdcp};
 use super::daemon::{make_server_dir, write_server_file};
-use super::site::{common_directives, xrootd};
-use super::{Daemon, Site, Tools, free_port, run, wait_for};
+use super::site::common_directives;
+use super::{Daemon, Site, Tools, free_port, run, wait_for, wait_until};
 
 pub struct CacheBuilder<'site> {
     site: &'site Site,
     home: PathBuf,
+    port: u16,
     config: Option<String>,
+    whole_config: Option<String>,
+    name: Option<String>,
     plugin: bool,
     wrapper: bool,
     http: bool,
@@ -28,8 +31,9 @@ pub struct CacheBuilder<'site> {
 impl<'site> CacheBuilder<'site> {
     pub(super) fn new(site: &'site Site, home: PathBuf) -> Self {
         let origin = format!("127.0.0.1:{}", site.relay.port());
-        let (directives, launcher) = Default::default();
-        Self { site, home, config: None, plugin: true, wrapper: true, http: false, origin, directives, launcher }
+        let (config, whole_config, name, directives, launcher) = Default::default();
+        let (port, plugin, wrapper, http) = (free_port(), true, true, false);
+        Self { site, home, port, config, whole_config, name, plugin, wrapper, http, origin, directives, launcher }
     }
 
     /// The plugin's config. `state_dir` is added unless it is given. With no config at all, the file is missing.
@@ -72,6 +76,16 @@ impl<'site> CacheBuilder<'site> {
         Self { directives: format!("{}{lines}\n", self.directives), ..self }
     }
 
+    /// XRootD's whole config, in place of the harness's own. It is called with the cache's folder and port.
+    pub fn xrootd_config(self, make: impl FnOnce(&Path, u16) -> String) -> Self {
+        Self { whole_config: Some(make(&self.home, self.port)), ..self }
+    }
+
+    /// Gives the server an instance name, as `xrootd@NAME` does.
+    pub fn named(self, name: &str) -> Self {
+        Self { name: Some(name.to_owned()), ..self }
+    }
+
     /// Runs the server under another program, such as `env X=1` or `valgrind`.
     pub fn under(self, launcher: &[&str]) -> Self {
         Self { launcher: launcher.iter().map(|word| word.to_string()).collect(), ..self }
@@ -79,7 +93,7 @@ impl<'site> CacheBuilder<'site> {
 
     /// Makes the folders and configs, but starts nothing.
     pub fn build(self) -> Cache<'site> {
-        let (port, home, shim) = (free_port(), self.home.display(), self.site.shim());
+        let (port, home, shim) = (self.port, self.home.display(), self.site.shim());
         let mut config = common_directives(&self.home, port);
         config += &format!(
             "oss.localroot {home}/data\nofs.osslib libXrdPss.so\npss.cachelib libXrdPfc.so\npss.origin {}\n\
@@ -95,9 +109,10 @@ impl<'site> CacheBuilder<'site> {
         if self.http {
             config += &format!("xrd.protocol http:{port} libXrdHttp.so\n");
         }
-        config += &self.directives;
+        let config = self.whole_config.unwrap_or(config) + &self.directives;
 
-        let server = xrootd(&self.home, &config, &self.launcher);
+        write_server_file(&self.home.join("xrootd.cfg"), config.as_bytes());
+        let server = Daemon::new("xrootd", &self.home, self.name.as_deref(), &self.launcher);
         let cache = Cache { site: self.site, home: self.home, port, server };
         make_server_dir(&cache.data_dir());
         make_server_dir(&cache.state_dir());
@@ -143,6 +158,11 @@ impl<'site> Cache<'site> {
 
     pub fn log(&self) -> String {
         self.server.log()
+    }
+
+    /// The folder of its configs, log, data and state.
+    pub fn home(&self) -> &Path {
+        &self.home
     }
 
     pub fn data_dir(&self) -> PathBuf {
@@ -238,9 +258,32 @@ impl<'site> Cache<'site> {
         })
     }
 
+    /// Waits until the disk holds at most `limit` bytes and the plugin's ledger says the same, and returns the status.
+    #[track_caller]
+    pub fn settle_within(&self, limit: u64) -> Value {
+        wait_for("the ledger to equal the disk", || {
+            let status = self.wait_for_status("a status", |status| status["used_bytes"].is_u64());
+            let on_disk = self.disk_bytes();
+            let settled = on_disk <= limit && status["used_bytes"] == on_disk;
+            if settled { Ok(status) } else { Err(format!("{on_disk} bytes on disk, at most {limit}; {status:#}")) }
+        })
+    }
+
+    /// Waits until XCache has finished with every file, which it does some time after the last close.
+    #[track_caller]
+    pub fn wait_until_closed(&self) {
+        wait_until("XCache to close its files", || {
+            let descriptors = fs::read_dir(format!("/proc/{}/fd", self.server.pid())).unwrap().flatten();
+            let mut files = descriptors.flat_map(|descriptor| fs::read_link(descriptor.path()));
+            !files.any(|file| file.starts_with(self.data_dir()))
+        });
+    }
+
     /// Waits for a line of XRootD's log that holds `text`, and returns it.
     #[track_caller]
     pub fn wait_for_log(&self, text: &str) -> String {
-        wait_for(text, || self.log().lines().find(|line| line.contains(text)).map(Into::into).ok_or("not logged".into()))
+        wait_for(text, || {
+            self.log().lines().find(|line| line.contains(text)).map(Into::into).ok_or("not logged".into())
+        })
     }
 }

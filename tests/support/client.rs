@@ -34,8 +34,24 @@ impl<'site> Client<'site> {
         Client { site, base_url, child, answers }
     }
 
+    /// From now on logs in as another user, over another connection. To the plugin that is another client, whose
+    /// opens are not part of the last one's burst.
+    pub fn log_in_as(&mut self, user: usize) -> &mut Self {
+        let address = self.base_url.trim_start_matches("root://").rsplit('@').next().unwrap();
+        self.base_url = format!("root://user{user}@{address}");
+        self
+    }
+
+    fn send(&self, commands: &str) {
+        self.child.stdin.as_ref().unwrap().write_all(commands.as_bytes()).unwrap();
+    }
+
     fn ask(&mut self, command: &str) -> Result<Vec<u8>, String> {
-        self.child.stdin.as_ref().unwrap().write_all(format!("{command}\n").as_bytes()).unwrap();
+        self.send(&format!("{command}\n"));
+        self.answer()
+    }
+
+    fn answer(&mut self) -> Result<Vec<u8>, String> {
         let mut header = String::new();
         self.answers.read_line(&mut header).unwrap();
         let (verdict, length) = header.trim_end().split_once(' ').expect("the client to answer");
@@ -44,14 +60,26 @@ impl<'site> Client<'site> {
         if verdict == "ok" { Ok(body) } else { Err(String::from_utf8_lossy(&body).into_owned()) }
     }
 
-    fn ask_about(&mut self, verb: &str, path: &str) -> Result<Vec<u8>, String> {
+    fn about(&self, verb: &str, path: &str) -> String {
         let url = format!("{}{path}", self.base_url);
-        self.ask(&format!("{verb} {}\n{url}", url.len()))
+        format!("{verb} {}\n{url}\n", url.len())
     }
 
     /// Opens a file, reads all of it and closes it.
     pub fn fetch(&mut self, path: &str) -> Result<Vec<u8>, String> {
-        self.ask_about("fetch", path)
+        self.ask(&self.about("fetch", path))
+    }
+
+    /// Fetches files one after another with no pause between them, and returns the bytes received.
+    #[track_caller]
+    pub fn fetch_all(&mut self, paths: &[String]) -> u64 {
+        let mut received = 0;
+        // Few enough for the pipe to take at once.
+        for batch in paths.chunks(200) {
+            self.send(&batch.iter().map(|path| self.about("fetch", path)).collect::<String>());
+            received += batch.iter().map(|_| self.answer().unwrap().len() as u64).sum::<u64>();
+        }
+        received
     }
 
     /// Fetches a file, and checks that it arrives intact.
@@ -63,7 +91,7 @@ impl<'site> Client<'site> {
 
     #[track_caller]
     pub fn open(&mut self, path: &str) {
-        self.ask_about("open", path).unwrap();
+        self.ask(&self.about("open", path)).unwrap();
     }
 
     #[track_caller]

@@ -7,7 +7,7 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
-use rustix::process::{Signal, geteuid, set_parent_process_death_signal};
+use rustix::process::{Pid, Signal, geteuid, kill_process, set_parent_process_death_signal};
 
 use super::wait_for;
 
@@ -43,9 +43,11 @@ pub struct Daemon {
 }
 
 impl Daemon {
-    /// Prepares to run `command` in `dir`, where `NAME.log` takes its output.
-    pub fn new(name: &str, dir: &Path, command: Vec<String>) -> Daemon {
-        Daemon { command, dir: dir.to_owned(), log: dir.join(format!("{name}.log")), child: None }
+    /// Prepares to run `program`, under `launcher`, on the `xrootd.cfg` in `dir`. Its output goes to `PROGRAM.log`.
+    pub fn new(program: &str, dir: &Path, instance: Option<&str>, launcher: &[String]) -> Daemon {
+        let mut command = [launcher, &[program.into(), "-c".into(), format!("{}/xrootd.cfg", dir.display())]].concat();
+        command.extend(instance.iter().flat_map(|&name| ["-n".into(), name.into()]));
+        Daemon { command, dir: dir.to_owned(), log: dir.join(format!("{program}.log")), child: None }
     }
 
     /// Starts it, and waits until it says that it is ready and, if it has a port, listens there.
@@ -69,9 +71,9 @@ impl Daemon {
 
         wait_for("a server to start", || {
             assert!(self.is_running(), "{:?} stopped", self.command);
-            let announced = self.log()[old_length..]
-                .lines()
-                .any(|line| line.starts_with("------ ") && line.contains('@') && line.contains("initialization completed"));
+            let announced = self.log()[old_length..].lines().any(|line| {
+                line.starts_with("------ ") && line.contains('@') && line.contains("initialization completed")
+            });
             let ready = announced && port.is_none_or(|port| TcpStream::connect(("127.0.0.1", port)).is_ok());
             if ready { Ok(()) } else { Err(format!("{:?} is not ready", self.command)) }
         });
@@ -83,6 +85,18 @@ impl Daemon {
             let _ = child.kill();
             let _ = child.wait();
         }
+    }
+
+    /// Sends SIGTERM and waits, which lets a launcher such as valgrind write its report.
+    pub fn terminate(&mut self) {
+        let mut child = self.child.take().expect("a running server");
+        kill_process(Pid::from_child(&child), Signal::TERM).unwrap();
+        child.wait().unwrap();
+    }
+
+    /// A file of the process in `/proc`.
+    pub fn proc_file(&self, name: &str) -> String {
+        fs::read_to_string(format!("/proc/{}/{name}", self.pid())).unwrap()
     }
 
     pub fn is_running(&mut self) -> bool {

@@ -16,7 +16,9 @@ pub fn isolate_this_thread() {
             // SAFETY: the call takes no pointer, and leaves memory and open descriptors as they are.
             let isolated = unsafe { libc::unshare(libc::CLONE_NEWNET) } == 0;
             if isolated {
-                super::run(Command::new("ip").env("PATH", "/usr/sbin:/sbin:/usr/bin").args(["link", "set", "lo", "up"]));
+                super::run(
+                    Command::new("ip").env("PATH", "/usr/sbin:/sbin:/usr/bin").args(["link", "set", "lo", "up"]),
+                );
             }
         });
     });

@@ -36,7 +36,8 @@ impl Site {
 
         let (home, origin_port) = (dir.path().join("origin"), free_port());
         let config = format!("{}oss.localroot {}/data\n", common_directives(&home, origin_port), home.display());
-        let mut origin = xrootd(&home, &config, &[]);
+        write_server_file(&home.join("xrootd.cfg"), config.as_bytes());
+        let mut origin = Daemon::new("xrootd", &home, None, &[]);
         origin.start(Some(origin_port));
         Site { origin: origin.into(), origin_port, relay: Relay::new(origin_port), caches: 0.into(), dir }
     }
@@ -113,11 +114,4 @@ impl Site {
 pub(super) fn common_directives(home: &Path, port: u16) -> String {
     let home = home.display();
     format!("xrd.port {port}\nxrd.network nodnr\nall.export /\nall.adminpath {home}\nall.pidpath {home}\n")
-}
-
-/// Writes `xrootd.cfg` in `home`, and prepares a server on it that runs under `launcher`.
-pub(super) fn xrootd(home: &Path, config: &str, launcher: &[String]) -> Daemon {
-    let path = home.join("xrootd.cfg");
-    write_server_file(&path, config.as_bytes());
-    Daemon::new("xrootd", home, [launcher, &["xrootd".into(), "-c".into(), path.display().to_string()]].concat())
 }

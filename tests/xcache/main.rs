@@ -1,4 +1,4 @@
-//! The C ABI, the shim and the packages, against real XRootD servers and clients.
+//! The C ABI and the shim, against real XRootD servers and clients.
 
 #[path = "../support/mod.rs"]
 mod support;
