@@ -5,16 +5,21 @@
 // Reports and inspection are reached from the command line alone.
 #![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
+mod checkpoint;
 mod cinfo;
 #[cfg(feature = "cli")]
 mod cli;
+mod config;
+mod engine;
 mod ffi;
 mod learn;
 mod live;
+mod policy;
 #[cfg(feature = "cli")]
 mod replay;
 #[cfg(feature = "cli")]
 mod trace;
+mod world;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

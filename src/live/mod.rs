@@ -1,1 +1,3 @@
 //! The engine in a server.
+
+mod shared;

@@ -1,0 +1,95 @@
+//! What the engine knows of a file and would decide, without counting a request.
+
+use super::serve::Verdict;
+use super::{Engine, marks};
+use crate::config::{Action, Rule, Size};
+use crate::learn::Random;
+use crate::policy::{Facts, Request};
+use crate::world::FileId;
+use rand::{Rng, SeedableRng};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+impl Engine {
+    /// Decides on a miss when the engine cannot be changed. The lot comes from the path and the time.
+    pub fn would_store(&self, path: &[u8], size: Option<u64>, time: f64) -> bool {
+        let request = self.imagine(path, size, time);
+        let rule = self.settings.rules().find(path, request.stats.size(), time);
+        let lot =
+            Random::seed_from_u64(u64::from(crc32c::crc32c(path)) ^ time.to_bits().rotate_left(32)).random::<f64>();
+        lot < self.chance(&request, rule.map(|(_, rule)| rule))
+    }
+
+    pub fn explain(&self, path: &[u8], size: Option<u64>, time: f64) -> Facts {
+        let request = self.imagine(path, size, time);
+        let (file, catalog, ledger) = (request.file, &self.world.catalog, &self.world.ledger);
+        let rule = self.settings.rules().find(path, request.stats.size(), time);
+        let labels = self.settings.naming().labels(path);
+        let known = catalog.file(file);
+        let mut facts = Facts::new();
+        let mut say = |label: &str, value: String| facts.push((label.into(), value));
+
+        let state = match ledger.held().bytes(file) {
+            Some(bytes) if ledger.is_pinned(file) => format!("cached and pinned, {} on disk", Size(bytes)),
+            Some(bytes) if self.sweep.is_demoted(file) => format!("cached and next in line, {} on disk", Size(bytes)),
+            Some(bytes) => format!("cached, {} on disk", Size(bytes)),
+            None if file == FileId::UNSEEN => "not cached, and no request is remembered".into(),
+            None => "not cached".into(),
+        };
+        say("state", state);
+        say("size", request.stats.size().map_or("unknown".into(), |size| Size(size).to_string()));
+        let dataset = if file == FileId::UNSEEN { &labels.dataset } else { catalog.dataset_name(known.dataset) };
+        say("dataset", dataset.escape_ascii().to_string());
+        say("data type", labels.data_type.escape_ascii().to_string());
+        if known.requests > 0 {
+            say("requests", known.requests.to_string());
+            say("latest request", format!("{} ago, {}", span(time - known.last_time), known.served.name()));
+        }
+        if let Some((index, rule)) = rule {
+            say("rule", format!("rules[{index}]: {}", serde_json::to_string(rule).unwrap_or_default()));
+            if let Some(mark) = self.marks.get(file).filter(|_| rule.action == Action::Drop) {
+                say("dropped in", span(marks::expiry(rule, mark.stored_at) - time));
+            }
+        }
+        say("on a miss", self.decision(&request, rule.map(|(_, rule)| rule)));
+        for agent in self.agents.active() {
+            facts.extend(catch_unwind(AssertUnwindSafe(|| agent.explain(&self.world, &request))).unwrap_or_default());
+        }
+        facts
+    }
+
+    fn imagine(&self, path: &[u8], size: Option<u64>, time: f64) -> Request {
+        let catalog = &self.world.catalog;
+        match self.find(path) {
+            Some(file) => self.request(file, catalog.file(file), size, time),
+            None => self.request(FileId::UNSEEN, catalog.untracked(&self.settings.naming().labels(path)), size, time),
+        }
+    }
+
+    fn chance(&self, request: &Request, rule: Option<&Rule>) -> f64 {
+        match self.verdict(request, rule) {
+            Verdict::TooLarge => 0.0,
+            Verdict::Ruled(store) => f64::from(store),
+            Verdict::AgentDecides => {
+                let advice = catch_unwind(AssertUnwindSafe(|| self.agents.addition().advise(&self.world, request)));
+                advice.ok().filter(|chance| !chance.is_nan()).unwrap_or(1.0)
+            }
+        }
+    }
+
+    fn decision(&self, request: &Request, rule: Option<&Rule>) -> String {
+        let action = match self.chance(request, rule) {
+            1.0.. => "store".into(),
+            ..=0.0 => "decline".into(),
+            chance => format!("store with a chance of {:.0} %", chance * 100.0),
+        };
+        match self.verdict(request, rule) {
+            Verdict::TooLarge => format!("{action}, because it is larger than the low watermark"),
+            Verdict::Ruled(_) => format!("{action}, by the rule"),
+            Verdict::AgentDecides => format!("{action}, by the agent `{}`", self.settings.agents()[0].name),
+        }
+    }
+}
+
+fn span(seconds: f64) -> String {
+    humantime::format_duration(std::time::Duration::from_secs(seconds.clamp(0.0, 1e12) as u64)).to_string()
+}

@@ -1,0 +1,116 @@
+//! What site rules do to cached files: pins, and the times at which a pin ends or a file is dropped.
+
+use super::Engine;
+use crate::config::{Action, Rule};
+use crate::policy::{Arrival, Departure};
+use crate::world::FileId;
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeMap, BTreeSet};
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Mark {
+    pub stored_at: f64,
+    /// Unix milliseconds at which the file's rule must be looked at again.
+    due: u64,
+}
+
+/// Only files under a rule with a time have a mark.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Marks {
+    by_file: BTreeMap<FileId, Mark>,
+    by_time: BTreeSet<(u64, FileId)>,
+}
+
+impl Marks {
+    pub fn get(&self, file: FileId) -> Option<Mark> {
+        self.by_file.get(&file).copied()
+    }
+
+    #[inline]
+    pub fn clear(&mut self, file: FileId) {
+        if let Some(mark) = self.by_file.remove(&file) {
+            self.by_time.remove(&(mark.due, file));
+        }
+    }
+
+    #[inline]
+    pub fn first_due(&self, time: f64) -> Option<FileId> {
+        self.by_time.first().filter(|(due, _)| *due as f64 <= time * 1000.0).map(|&(_, file)| file)
+    }
+
+    fn set(&mut self, file: FileId, stored_at: f64, due: f64) {
+        // Rounded up and past the instant, so that the rule has certainly run out when the mark is due.
+        let due = ((due * 1000.0).ceil() as u64).saturating_add(1);
+        self.by_file.insert(file, Mark { stored_at, due });
+        self.by_time.insert((due, file));
+    }
+}
+
+/// When a rule's age runs out, counted from `start`.
+pub fn expiry(rule: &Rule, start: f64) -> f64 {
+    rule.expires_after.map_or(f64::INFINITY, |age| start + age.0.as_secs_f64())
+}
+
+impl Engine {
+    #[inline]
+    pub(super) fn rule_for(&self, file: FileId, size: Option<u64>) -> Option<&Rule> {
+        let rules = Some(self.settings.rules()).filter(|rules| !rules.is_empty())?;
+        rules.find(&self.world.catalog.paths().path(file), size, self.world.time).map(|(_, rule)| rule)
+    }
+
+    /// Brings a cached file's pin and mark in line with its rule. An earlier mark knows `stored_at` better.
+    /// Returns whether the file is due to be dropped.
+    pub(super) fn mark(&mut self, file: FileId, rule: Option<&Rule>, stored_at: f64) -> bool {
+        let stored_at = self.marks.get(file).map_or(stored_at, |mark| mark.stored_at);
+        self.marks.clear(file);
+        let action = rule.map(|rule| rule.action);
+        let start = if action == Some(Action::Pin) { self.world.catalog.file(file).last_time } else { stored_at };
+        let end = rule.map_or(f64::INFINITY, |rule| expiry(rule, start));
+        let ran_out = self.world.time >= end;
+        self.set_pinned(file, action == Some(Action::Pin) && !ran_out);
+        let due = end.min(rule.and_then(|rule| rule.until).map_or(f64::INFINITY, |until| until.0 as f64));
+        if due.is_finite() && (action == Some(Action::Drop) || !ran_out) {
+            self.marks.set(file, stored_at, due);
+        }
+        action == Some(Action::Drop) && ran_out
+    }
+
+    /// As `mark`, for a file whose rule may have changed. Without a mark, its age counts from its latest request.
+    pub(super) fn remark(&mut self, file: FileId) -> bool {
+        let stats = self.world.catalog.file(file);
+        self.world.ledger.held().contains(file) && {
+            let rule = self.rule_for(file, stats.size()).cloned();
+            self.mark(file, rule.as_ref(), stats.last_time)
+        }
+    }
+
+    pub(super) fn mark_all(&mut self) {
+        let ledger = &self.world.ledger;
+        let any_pinned = ledger.held().files() > u64::from(ledger.candidates().len());
+        if any_pinned || !self.marks.by_file.is_empty() || !self.settings.rules().is_empty() {
+            for file in (1..=self.world.catalog.paths().highest()).map(FileId) {
+                self.remark(file);
+            }
+        }
+    }
+
+    fn set_pinned(&mut self, file: FileId, wanted: bool) {
+        let (ledger, limits) = (&self.world.ledger, &self.world.limits);
+        let (pinned, bytes) = (ledger.is_pinned(file), ledger.bytes(file));
+        let cap = self.settings.config().cache.max_pinned.of(limits.capacity).min(limits.low_bytes);
+        let pinned_files = ledger.held().files() - u64::from(ledger.candidates().len()) + u64::from(!pinned);
+        let pinned_bytes = ledger.pinned_bytes().saturating_add(if pinned { 0 } else { bytes });
+        match (pinned, wanted && pinned_bytes <= cap && pinned_files <= limits.low_files) {
+            (false, true) => {
+                self.world.ledger.pin(file);
+                self.sweep.withdraw(file);
+                self.agents.tell_all(|agent| agent.removed(&self.world, file, bytes, Departure::Pinned));
+            }
+            (true, false) => {
+                self.world.ledger.unpin(file);
+                self.agents.tell_all(|agent| agent.added(&self.world, file, Arrival::Returned));
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! Makes every decision, for a server and for replay alike. It is handed the time: no clock, I/O or thread.
+//!
+//! A host serves a request with `resolve`, `open` and `close`. Afterwards it runs the agents' training and
+//! the evictions that are due: at once with `train` and `evict_due`, or on other threads with `lessons`,
+//! `next_eviction` and `settle`.
+//!
+//! Unless its comment says otherwise, a method does a small, bounded amount of work.
+
+mod agents;
+mod counters;
+mod evict;
+mod explain;
+mod marks;
+mod serve;
+#[cfg(test)]
+mod tests;
+mod track;
+
+pub use counters::Counters;
+pub use evict::{Outcome, Step, Victim};
+pub use serve::{Close, Open};
+pub use track::Found;
+
+use crate::config::Settings;
+use crate::learn::Random;
+use crate::policy::{Inspection, Report, Trainer};
+use crate::world::{DAY, Limits, Recency, Traffic, World};
+use rand::SeedableRng;
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+/// How long statistics last when neither the config nor the policy says.
+const DEFAULT_EXPIRY: f64 = 365.0 * DAY;
+
+/// All but the skipped fields is what a checkpoint holds.
+#[derive(Serialize, Deserialize)]
+pub struct Engine {
+    world: World,
+    agents: agents::Agents,
+    counters: Counters,
+    random: Random,
+    /// The tracked files that are not cached, from the first to be forgotten.
+    remembered: Recency,
+    marks: marks::Marks,
+    sweep: evict::Sweep,
+    fill: serve::Fill,
+    /// Unix seconds of the next midnight UTC, or 0 before the first request.
+    day_end: f64,
+    #[serde(skip)]
+    settings: Settings,
+    #[serde(skip)]
+    expiry: f64,
+    #[serde(skip)]
+    shadow_wanted: bool,
+    #[serde(skip)]
+    shadow_runs: bool,
+}
+
+impl Engine {
+    pub fn new(settings: &Settings, capacity: u64) -> Self {
+        let mut engine = Self {
+            world: World::default(),
+            agents: agents::Agents::default(),
+            counters: Counters::default(),
+            random: Random::seed_from_u64(settings.config().cache.seed),
+            remembered: Recency::default(),
+            marks: marks::Marks::default(),
+            sweep: evict::Sweep::default(),
+            fill: serve::Fill::default(),
+            day_end: 0.0,
+            settings: settings.clone(),
+            expiry: DEFAULT_EXPIRY,
+            shadow_wanted: false,
+            shadow_runs: false,
+        };
+        engine.world.limits.capacity = capacity;
+        engine.configure(settings);
+        engine
+    }
+
+    /// Takes new settings, and keeps the ledger, the statistics and every agent's learning.
+    /// It walks all cached files if there are site rules or a new agent.
+    pub fn configure(&mut self, settings: &Settings) {
+        self.settings = settings.clone();
+        self.set_capacity(self.world.limits.capacity);
+        if self.agents.configure(settings, &self.world) {
+            self.sweep.restart();
+        }
+        let expiry = settings.config().cache.statistics.expiry.map(|span| span.0);
+        self.expiry = expiry.or(self.agents.statistics_expiry()).map_or(DEFAULT_EXPIRY, |expiry| expiry.as_secs_f64());
+        self.shadow_runs = self.shadow_wanted || self.agents.any(|agent| agent.needs_shadow());
+        self.mark_all();
+    }
+
+    /// Completes an engine that was just decoded. It walks all tracked files.
+    pub fn restore(&mut self, settings: &Settings) {
+        self.world.catalog.rebuild_indexes();
+        self.configure(settings);
+    }
+
+    pub fn set_capacity(&mut self, capacity: u64) {
+        let cache = &self.settings.config().cache;
+        self.world.limits = Limits::new(capacity, cache.watermarks.low, cache.watermarks.high, cache.max_files);
+    }
+
+    /// Runs the shadow LRU even if the policy does not read it. A checkpoint does not hold this wish.
+    pub fn keep_shadow(&mut self) {
+        (self.shadow_wanted, self.shadow_runs) = (true, true);
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    pub fn world(&self) -> &World {
+        &self.world
+    }
+
+    pub fn counters(&self) -> &Counters {
+        &self.counters
+    }
+
+    /// Whether a missed file's size can change the decision, beyond its being too large for the cache.
+    pub fn needs_size(&self) -> bool {
+        self.settings.rules().need_size() || self.agents.addition().needs_size()
+    }
+
+    /// The training that is due, for a host that runs it off the lock.
+    pub fn lessons(&mut self) -> Vec<Arc<dyn Trainer>> {
+        let mut lessons = Vec::new();
+        self.agents.tell_active(|agent| lessons.extend(agent.training(&self.world)));
+        lessons
+    }
+
+    /// Runs the training that is due, however long it takes.
+    pub fn train(&mut self) {
+        self.agents.tell_active(|agent| {
+            if let Some(trainer) = agent.training(&self.world) {
+                trainer.train();
+            }
+        });
+    }
+
+    /// Leaves all decisions to LRU until the next `configure`, which starts the policy afresh.
+    pub fn abandon_policy(&mut self, cause: &str) {
+        self.agents.abandon(cause);
+    }
+
+    /// The agents' figures, and their troubles and the engine's.
+    pub fn report(&self) -> Report {
+        let mut report = self.agents.report(&self.world);
+        if self.is_crowded() {
+            let trouble = "cached files alone fill `statistics.max_memory`, so storing a file evicts others early";
+            report.troubles.push(trouble.into());
+        }
+        report
+    }
+
+    /// Every agent by name, parked ones too. It waits for training.
+    pub fn inspect(&self) -> Vec<(String, Inspection)> {
+        self.agents.inspect()
+    }
+
+    /// Makes the policy panic at the next request, for the tests of recovery.
+    #[cfg(debug_assertions)]
+    pub fn inject_panic(&mut self) {
+        self.agents.panic_next = true;
+    }
+
+    /// Turns the policy's weights to NaN, for the tests of recovery.
+    #[cfg(debug_assertions)]
+    pub fn inject_nan(&mut self) {
+        self.agents.tell_active(|agent| agent.poison());
+    }
+
+    #[inline]
+    fn set_time(&mut self, time: f64) {
+        self.world.time = time;
+        // A clock that was far ahead must not put off the next day's end.
+        if time >= self.day_end || time < self.day_end - 2.0 * DAY {
+            if self.world.today.requests > 0 {
+                self.agents.tell_active(|agent| agent.day_ended(&self.world));
+            }
+            self.world.today = Traffic::default();
+            self.day_end = ((time / DAY).floor() + 1.0) * DAY;
+        }
+    }
+}

@@ -1,0 +1,239 @@
+//! The engine behind its lock, such that no open waits for long work.
+//!
+//! Long work never holds the lock. A reader takes a `snapshot`, which freezes the engine without copying it, and a
+//! writer takes the engine away in `rebuild`. Meanwhile opens are answered from what the engine knows, and what they
+//! would have changed waits in a backlog, to be applied in order.
+
+use crate::config::Settings;
+use crate::engine::{Close, Engine, Open};
+use crate::world::Served;
+use parking_lot::{Mutex, MutexGuard};
+use std::collections::LinkedList;
+use std::sync::Arc;
+use std::time::Duration;
+
+/// Past this, changes are dropped and counted. The next look at the disk mends the ledger.
+const MAX_BACKLOG_BYTES: usize = 128 << 20;
+/// A change's list node and captured values, beyond its path.
+const CHANGE_BYTES: usize = 192;
+/// Each caller applies more than it adds, so that a backlog ends under any load.
+const CHANGES_PER_CALL: usize = 4;
+const CHANGES_PER_CATCH_UP: usize = 32;
+
+struct Change {
+    bytes: usize,
+    apply: Box<dyn FnOnce(&mut Engine) + Send>,
+}
+
+struct State {
+    engine: Arc<Engine>,
+    /// `engine` only stands in for the one that is being rebuilt.
+    away: bool,
+    /// A list, because growing a deque would copy it under the lock.
+    backlog: LinkedList<Change>,
+    backlog_bytes: usize,
+    dropped: u64,
+}
+
+impl State {
+    /// Applies some of the backlog, and returns the engine if it may be changed now.
+    #[inline]
+    fn current(&mut self, most_changes: usize) -> Option<&mut Engine> {
+        let engine = Arc::get_mut(&mut self.engine).filter(|_| !self.away)?;
+        for _ in 0..most_changes {
+            let Some(change) = self.backlog.pop_front() else { break };
+            self.backlog_bytes -= change.bytes;
+            (change.apply)(engine);
+        }
+        self.backlog.is_empty().then_some(engine)
+    }
+
+    fn defer(&mut self, path_bytes: usize, apply: impl FnOnce(&mut Engine) + Send + 'static) {
+        let bytes = CHANGE_BYTES + path_bytes;
+        if self.backlog_bytes + bytes > MAX_BACKLOG_BYTES {
+            self.dropped += 1;
+        } else {
+            self.backlog_bytes += bytes;
+            self.backlog.push_back(Change { bytes, apply: Box::new(apply) });
+        }
+    }
+}
+
+pub struct Shared {
+    state: Mutex<State>,
+    /// Held throughout a `rebuild`.
+    rebuilding: Mutex<()>,
+}
+
+impl Shared {
+    pub fn new(engine: Engine) -> Self {
+        let state =
+            State { engine: Arc::new(engine), away: false, backlog: LinkedList::new(), backlog_bytes: 0, dropped: 0 };
+        Self { state: Mutex::new(state), rebuilding: Mutex::new(()) }
+    }
+
+    pub fn open(&self, path: &[u8], open: &Open) -> Served {
+        let mut state = self.state.lock();
+        if let Some(engine) = state.current(CHANGES_PER_CALL) {
+            let file = engine.resolve(path).id;
+            return engine.open(file, open);
+        }
+        let engine = &state.engine;
+        let held = || engine.find(path).is_some_and(|file| engine.world().ledger.held().contains(file));
+        let hit = open.cached.unwrap_or_else(held);
+        let stored = hit || open.stored.unwrap_or_else(|| engine.would_store(path, open.size, open.time));
+        let (path, open) = (path.to_vec(), Open { stored: Some(stored), ..*open });
+        state.defer(path.len(), move |engine| {
+            let file = engine.resolve(&path).id;
+            engine.open(file, &open);
+        });
+        match (hit, stored) {
+            (true, _) => Served::Hit,
+            (false, true) => Served::Stored,
+            (false, false) => Served::Declined,
+        }
+    }
+
+    pub fn close(&self, path: &[u8], served: Served, close: &Close) {
+        let close = *close;
+        self.post(path, move |engine, path| {
+            let file = engine.resolve(path).id;
+            engine.close(file, served, &close);
+        });
+    }
+
+    /// Makes a short change now or, in its turn, later. `path` is handed back to it.
+    pub fn post(&self, path: &[u8], change: impl FnOnce(&mut Engine, &[u8]) + Send + 'static) {
+        let mut state = self.state.lock();
+        if let Some(engine) = state.current(CHANGES_PER_CALL) {
+            return change(engine, path);
+        }
+        let path = path.to_vec();
+        state.defer(path.len(), move |engine| change(engine, &path));
+    }
+
+    /// A short step of background work. It is not run while the engine is frozen or away, so try again later.
+    /// A backlog is applied first, in pieces.
+    pub fn try_update<T>(&self, step: impl FnOnce(&mut Engine) -> T) -> Option<T> {
+        let mut state = self.state.lock();
+        loop {
+            if let Some(engine) = state.current(CHANGES_PER_CATCH_UP) {
+                let result = step(engine);
+                MutexGuard::unlock_fair(state);
+                return Some(result);
+            }
+            if state.away || Arc::strong_count(&state.engine) > 1 {
+                return None;
+            }
+            MutexGuard::bump(&mut state);
+        }
+    }
+
+    /// A short look. The engine may lag by its backlog, and is an empty stand-in while `is_away`.
+    pub fn read<T>(&self, look: impl FnOnce(&Engine) -> T) -> T {
+        look(&self.state.lock().engine)
+    }
+
+    /// The engine for a long look, such as a checkpoint. It is frozen until this is dropped. `None` while it is away.
+    pub fn snapshot(&self) -> Option<Arc<Engine>> {
+        self.try_update(|_| ());
+        let state = self.state.lock();
+        (!state.away).then(|| state.engine.clone())
+    }
+
+    /// A long change, such as a load or new settings. Misses are meanwhile decided by the site rules alone.
+    /// It waits for every snapshot, so the caller must hold none.
+    pub fn rebuild<T>(&self, change: impl FnOnce(&mut Engine) -> T) -> T {
+        let _alone = self.rebuilding.lock();
+        let (settings, capacity) = self.read(|engine| (engine.settings().clone(), engine.world().limits.capacity));
+        let stand_in = Arc::new(Engine::new(&stock_policy(&settings), capacity));
+        let engine = {
+            let mut state = self.state.lock();
+            state.away = true;
+            std::mem::replace(&mut state.engine, stand_in)
+        };
+        let mut taken = Taken { shared: self, engine };
+        loop {
+            match Arc::get_mut(&mut taken.engine) {
+                Some(engine) => return change(engine),
+                None => std::thread::sleep(Duration::from_millis(2)),
+            }
+        }
+    }
+
+    pub fn is_away(&self) -> bool {
+        self.state.lock().away
+    }
+
+    /// The opens and closes that were never counted, because the backlog was full.
+    pub fn dropped(&self) -> u64 {
+        self.state.lock().dropped
+    }
+}
+
+/// Puts the engine back, even after a panic.
+struct Taken<'a> {
+    shared: &'a Shared,
+    engine: Arc<Engine>,
+}
+
+impl Drop for Taken<'_> {
+    fn drop(&mut self) {
+        let mut state = self.shared.state.lock();
+        std::mem::swap(&mut state.engine, &mut self.engine);
+        state.away = false;
+    }
+}
+
+fn stock_policy(settings: &Settings) -> Settings {
+    let stock = settings.with(|config| {
+        (config.cache.policy, config.cache.addition, config.cache.eviction) = ("lru".into(), None, None);
+    });
+    stock.expect("`lru` is a policy")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn shared() -> Shared {
+        let config = r#"{"policy": "lru", "rules": [{"action": "never-store", "path": "/scratch/*"}]}"#;
+        Shared::new(Engine::new(&Settings::parse(config, "test".as_ref()).unwrap(), 1000))
+    }
+
+    fn request(shared: &Shared, path: &str, cached: bool) -> Served {
+        let served = shared.open(path.as_bytes(), &Open { size: Some(10), cached: Some(cached), ..Open::default() });
+        shared.close(path.as_bytes(), served, &Close::default());
+        served
+    }
+
+    fn three_requests(shared: &Shared) {
+        let served = [("/a", false), ("/a", true), ("/scratch/b", false)].map(|(path, hit)| request(shared, path, hit));
+        assert_eq!(served, [Served::Stored, Served::Hit, Served::Declined]);
+    }
+
+    #[test]
+    fn requests_during_a_snapshot_or_a_rebuild_are_answered_and_counted_afterwards() {
+        let counters = |shared: &Shared| shared.try_update(|engine| *engine.counters());
+        let (plain, frozen, rebuilt) = (shared(), shared(), shared());
+        three_requests(&plain);
+
+        let snapshot = frozen.snapshot().unwrap();
+        three_requests(&frozen);
+        assert_eq!((snapshot.counters().traffic.requests, counters(&frozen)), (0, None));
+        drop(snapshot);
+        rebuilt.rebuild(|_| three_requests(&rebuilt));
+
+        assert_eq!(counters(&plain).map(|counters| counters.traffic.hit_bytes), Some(10));
+        assert_eq!([counters(&frozen), counters(&rebuilt)], [counters(&plain); 2]);
+    }
+
+    #[test]
+    fn a_full_backlog_drops_changes_and_counts_them() {
+        let (shared, long_path) = (shared(), "x".repeat(1 << 20));
+        let snapshot = shared.snapshot();
+        (0..100).for_each(|_| assert_eq!(request(&shared, &long_path, false), Served::Stored));
+        drop(snapshot);
+        assert_eq!(shared.dropped(), 200 - 127);
+    }
+}
