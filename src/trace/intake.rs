@@ -1,0 +1,166 @@
+//! Where every reader hands in its requests, its bad rows and its remarks.
+
+use super::filter::{Filter, Tags};
+use super::log::{Builder, Log, Summary};
+use super::row::Row;
+use super::{Request, printable};
+use anyhow::{Result, anyhow, bail};
+use std::fmt::Display;
+
+/// Of the warnings about single rows and files, this many are spelled out.
+const WARNINGS_SHOWN: usize = 10;
+
+/// Why a record gave no request.
+#[derive(Debug)]
+pub enum Fault {
+    /// It is damaged, and may be skipped.
+    Bad(String),
+    /// It can be read in two ways. Skipping such rows would drop sound requests.
+    Ambiguous(String),
+    /// No fault of the record's.
+    Other(anyhow::Error),
+}
+
+impl From<anyhow::Error> for Fault {
+    fn from(error: anyhow::Error) -> Self {
+        Self::Other(error)
+    }
+}
+
+/// Where in its file a record is.
+#[derive(Clone, Copy)]
+pub enum Place {
+    Line(u64),
+    Row(u64),
+    WholeFile,
+}
+
+impl Display for Place {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Line(line) => write!(out, "line {line}: "),
+            Self::Row(row) => write!(out, "row {row}: "),
+            Self::WholeFile => Ok(()),
+        }
+    }
+}
+
+pub struct Intake<'a> {
+    filter: &'a Filter,
+    skip_bad_rows: bool,
+    builder: Builder,
+    summary: Summary,
+    warnings_not_shown: u64,
+    /// The name of the file being read.
+    pub file: String,
+}
+
+impl<'a> Intake<'a> {
+    pub fn new(filter: &'a Filter, skip_bad_rows: bool) -> Self {
+        let (builder, summary) = Default::default();
+        Self { filter, skip_bad_rows, builder, summary, warnings_not_shown: 0, file: String::new() }
+    }
+
+    pub fn next_source(&mut self) {
+        self.builder.next_source();
+    }
+
+    #[inline]
+    pub fn accept(&mut self, request: &Request, tags: &Tags) -> Result<()> {
+        if let Some(reason) = self.filter.rejects_time(request.time).or_else(|| self.filter.rejects(request, tags)) {
+            self.leave_out(reason);
+            return Ok(());
+        }
+        let row = self.builder.names.row(request);
+        self.builder.push(request.time, &row)
+    }
+
+    /// The first half of `accept`, for a request whose time is not settled yet.
+    pub fn prepare(&mut self, request: &Request, tags: &Tags) -> Option<Row> {
+        match self.filter.rejects(request, tags) {
+            Some(reason) => self.leave_out(reason),
+            None => return Some(self.builder.names.row(request)),
+        }
+        None
+    }
+
+    /// The second half of `accept`.
+    pub fn commit(&mut self, time: f64, row: &Row) -> Result<()> {
+        match self.filter.rejects_time(time) {
+            Some(reason) => self.leave_out(reason),
+            None => self.builder.push(time, row)?,
+        }
+        Ok(())
+    }
+
+    pub fn leave_out(&mut self, reason: &'static str) {
+        *self.summary.left_out.entry(reason).or_default() += 1;
+    }
+
+    /// Stops the reading, or counts the row as skipped.
+    pub fn reject(&mut self, place: Place, fault: Fault) -> Result<()> {
+        match fault {
+            Fault::Bad(cause) if self.skip_bad_rows => {
+                self.summary.skipped_rows += 1;
+                self.warn(place, format_args!("skipped: {cause}"));
+                Ok(())
+            }
+            Fault::Bad(cause) => {
+                Err(self.error(place, format_args!("{cause} (--skip-bad-rows skips what cannot be read)")))
+            }
+            Fault::Ambiguous(cause) => Err(self.error(place, cause)),
+            Fault::Other(error) => Err(error),
+        }
+    }
+
+    pub fn error(&self, place: Place, cause: impl Display) -> anyhow::Error {
+        anyhow!("{}: {place}{cause}", self.file)
+    }
+
+    pub fn cut_off(&mut self, place: Place) {
+        self.warn(place, "the last line is cut off and was left out");
+    }
+
+    pub fn warn(&mut self, place: Place, warning: impl Display) {
+        if self.summary.warnings.len() < WARNINGS_SHOWN {
+            self.summary.warnings.push(format!("{}: {place}{warning}", self.file));
+        } else {
+            self.warnings_not_shown += 1;
+        }
+    }
+
+    /// Says a thing once, however many files it holds for.
+    pub fn note(&mut self, note: &str) {
+        if self.summary.notes.len() < WARNINGS_SHOWN && !self.summary.notes.iter().any(|known| known == note) {
+            self.summary.notes.push(note.to_owned());
+        }
+    }
+
+    pub fn finish(mut self) -> Result<Log> {
+        let Summary { warnings, notes, left_out, skipped_rows, .. } = &mut self.summary;
+        if self.warnings_not_shown > 0 {
+            warnings.push(format!("{} more warnings are not shown", self.warnings_not_shown));
+        }
+        if *skipped_rows > 0 {
+            warnings.push(format!("skipped {skipped_rows} bad row{}", if *skipped_rows == 1 { "" } else { "s" }));
+        }
+        if !left_out.is_empty() {
+            let counts: Vec<_> = left_out.iter().map(|(reason, count)| format!("{count} {reason}")).collect();
+            notes.push(format!("records left out: {}", counts.join(", ")));
+        }
+        let paths = &self.builder.names.paths;
+        if let Some(path) = paths.first_that_is_not_utf8() {
+            notes.push(format!(
+                "some paths, such as {}, are not UTF-8 and are kept as bytes; --encoding names a code page",
+                printable(path)
+            ));
+        }
+        let log = self.builder.finish(self.summary)?;
+        let Summary { requests, warnings, notes, .. } = log.summary();
+        if *requests == 0 {
+            let remarks: String = warnings.iter().chain(notes).map(|remark| format!("\n  {remark}")).collect();
+            bail!("the input holds no requests{remarks}");
+        }
+        Ok(log)
+    }
+}
