@@ -279,6 +279,15 @@ impl<'site> Cache<'site> {
         });
     }
 
+    /// Waits for a checkpoint that holds all that has happened so far.
+    #[track_caller]
+    pub fn wait_for_checkpoint(&self) {
+        let written = |status: &Value| status["checkpoints"].as_u64();
+        let before = written(&self.wait_for_status("a status", |status| written(status).is_some())).unwrap();
+        // The next one may have been under way already.
+        self.wait_for_status("two checkpoints", |status| written(status) >= Some(before + 2));
+    }
+
     /// Waits for a line of XRootD's log that holds `text`, and returns it.
     #[track_caller]
     pub fn wait_for_log(&self, text: &str) -> String {
