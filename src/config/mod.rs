@@ -5,6 +5,7 @@
 
 mod cache;
 mod check;
+mod edit;
 mod rules;
 pub mod server;
 #[cfg(test)]
@@ -14,6 +15,8 @@ mod units;
 
 pub use cache::*;
 pub use check::nearest;
+#[cfg(feature = "cli")]
+pub use edit::Edit;
 pub use rules::*;
 pub use units::*;
 

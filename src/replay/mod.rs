@@ -1,1 +1,23 @@
 //! The engine over a log.
+//!
+//! A `Plan` is a policy at a capacity. A `Study` plays plans over one `Workload`, in parallel, and gives a `Run` for each.
+
+mod cache;
+mod evictions;
+mod foresight;
+mod hosted;
+pub mod metrics;
+mod network;
+pub mod output;
+mod plan;
+mod run;
+mod station;
+mod study;
+mod tally;
+mod workload;
+
+pub use network::{Bandwidth, Congestion, Network};
+pub use plan::{Contender, Kind, Plan, Room};
+pub use run::Run;
+pub use study::{Counting, Start, Study, WarmUp};
+pub use workload::{MAX_NODES, Split, Workload};

@@ -1,0 +1,88 @@
+//! The plugin's engine as a simulated cache.
+
+use super::cache::{Cache, Demand, Outcome, entry};
+use super::evictions::Evictions;
+use crate::engine::{Close, Engine, Open};
+use crate::policy::Report;
+use crate::trace::Request;
+use crate::world::{FileId, FileKey, Served};
+
+pub struct Hosted {
+    pub engine: Engine,
+    pub evictions: Evictions,
+    whole_file: bool,
+    has_rules: bool,
+    /// By the log's number of a file, so that its path is looked up once and not at every request.
+    keys: Vec<FileKey>,
+}
+
+impl Hosted {
+    pub fn new(engine: Engine, whole_file: bool) -> Self {
+        let has_rules = !engine.settings().rules().is_empty();
+        Self { engine, evictions: Evictions::default(), whole_file, has_rules, keys: Vec::new() }
+    }
+
+    #[inline]
+    fn resolve(&mut self, file: u32, request: &Request) -> FileId {
+        let key = entry(&mut self.keys, file);
+        if !self.engine.is_current(*key) {
+            *key = self.engine.resolve_labelled(request.path, request.dataset, request.data_type);
+        }
+        key.id
+    }
+
+    #[inline]
+    fn evict_due(&mut self, time: f64, outcome: &mut Outcome) {
+        self.engine.evict_due(time, |engine, victim| {
+            outcome.deleted += victim.bytes;
+            outcome.evicted_files += 1;
+            self.evictions.count(engine, victim);
+        });
+    }
+}
+
+impl Cache for Hosted {
+    #[inline]
+    fn serve(&mut self, demand: Demand, request: &Request) -> Outcome {
+        let mut outcome = Outcome::default();
+        if self.has_rules {
+            // A live cache drops files between requests too.
+            self.evict_due(request.time, &mut outcome);
+        }
+        let file = self.resolve(demand.file, request);
+        let size = Some(request.size.unwrap_or(demand.footprint));
+        // The live cache may have evicted and refetched a file that we kept, but a kept file never shrinks.
+        let on_disk = request.bytes_on_disk.filter(|&bytes| bytes > 0 && !self.whole_file);
+        let bytes_on_disk = on_disk.map(|bytes| bytes.max(self.engine.world().ledger.bytes(file)));
+        let written_before = self.engine.counters().traffic.written_bytes;
+
+        outcome.served = self.engine.open(file, &Open { time: request.time, size, ..Open::default() });
+        let close = Close { size, bytes_read: Some(demand.read), bytes_on_disk, duration: request.duration };
+        self.engine.close(file, outcome.served, &close);
+        self.engine.train();
+        self.evict_due(request.time, &mut outcome);
+
+        outcome.written = self.engine.counters().traffic.written_bytes - written_before;
+        if outcome.served == Served::Hit {
+            outcome.hit_bytes = demand.read.saturating_sub(outcome.written);
+        }
+        outcome
+    }
+
+    fn holds(&self, _: Demand, request: &Request) -> bool {
+        self.engine.find(request.path).is_some_and(|file| self.engine.world().ledger.held().contains(file))
+    }
+
+    #[inline]
+    fn used(&self) -> u64 {
+        self.engine.world().ledger.held().used()
+    }
+
+    fn report(&self) -> Report {
+        self.engine.report()
+    }
+
+    fn evictions(&self) -> Option<&Evictions> {
+        Some(&self.evictions)
+    }
+}

@@ -1,0 +1,159 @@
+//! One simulated cache with its link, and the counting of what they do.
+
+use super::cache::{Cache, Demand, Outcome, entry};
+use super::network::{Link, Network};
+use super::tally::Tally;
+use crate::trace::Request;
+use crate::world::Served;
+
+/// What became of a request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Decision {
+    Served(Served),
+    /// The file was still loading.
+    Delayed,
+    Redirected,
+}
+
+impl Decision {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Served(served) => served.name(),
+            Self::Delayed => "delayed",
+            Self::Redirected => "redirected",
+        }
+    }
+}
+
+/// What the latest request of a file left behind, which is the cause of a later miss.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Past {
+    #[default]
+    Unseen,
+    Cached,
+    Declined,
+    Redirected,
+}
+
+pub struct Station<C> {
+    pub cache: C,
+    pub capacity: u64,
+    /// Since it was last taken.
+    pub tally: Tally,
+    link: Option<Box<Link>>,
+    pasts: Vec<Past>,
+}
+
+impl<C: Cache> Station<C> {
+    pub fn new(cache: C, capacity: u64, network: Option<Network>) -> Self {
+        Self {
+            cache,
+            capacity,
+            tally: Tally::default(),
+            link: network.map(|network| Box::new(Link::new(network))),
+            pasts: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub fn serve(&mut self, demand: Demand, request: &Request) -> Decision {
+        let decision = match self.link.take() {
+            None => {
+                let outcome = self.cache.serve(demand, request);
+                self.count_outcome(&outcome, fetched(demand, &outcome));
+                Decision::Served(outcome.served)
+            }
+            Some(mut link) => {
+                let decision = self.serve_over(&mut link, demand, request);
+                let (bytes, loads) = link.queue(request.time);
+                self.tally.queued_bytes += bytes;
+                self.tally.queued_loads += loads as f64;
+                self.tally.peak_queued_bytes = self.tally.peak_queued_bytes.max(bytes);
+                self.link = Some(link);
+                decision
+            }
+        };
+        self.count_request(demand, decision);
+        if let Some(job) = request.job {
+            self.tally.count_job(job, decision == Decision::Served(Served::Hit));
+        }
+        decision
+    }
+
+    fn serve_over(&mut self, link: &mut Link, demand: Demand, request: &Request) -> Decision {
+        link.advance(request.time);
+        if link.redirects_misses() && !self.cache.holds(demand, request) {
+            self.cache.skip();
+            return Decision::Redirected;
+        }
+        let unit = self.cache.load_unit(demand.file);
+        let outcome = self.cache.serve(demand, request);
+        if link.is_loading(unit, request.time) {
+            self.count_outcome(&Outcome { hit_bytes: 0, ..outcome }, 0);
+            return Decision::Delayed;
+        }
+        let bytes = fetched(demand, &outcome);
+        link.fetch(bytes, (outcome.served == Served::Stored).then_some(unit), request.time);
+        self.count_outcome(&outcome, bytes);
+        Decision::Served(outcome.served)
+    }
+
+    #[inline]
+    fn count_outcome(&mut self, outcome: &Outcome, fetched: u64) {
+        let tally = &mut self.tally;
+        tally.written_bytes += u128::from(outcome.written);
+        tally.deleted_bytes += u128::from(outcome.deleted);
+        tally.prefetched_bytes += u128::from(outcome.prefetched);
+        tally.fetched_bytes += u128::from(fetched);
+        tally.evicted += outcome.evicted_files;
+        tally.hit_bytes += outcome.hit_bytes;
+    }
+
+    #[inline]
+    fn count_request(&mut self, demand: Demand, decision: Decision) {
+        let tally = &mut self.tally;
+        let free = self.capacity.saturating_sub(self.cache.used()) as f64;
+        tally.samples += 1;
+        tally.free_bytes += free;
+        tally.free_bytes_squared += free * free;
+        tally.requests += 1;
+        tally.requested_bytes += demand.read;
+        let past = entry(&mut self.pasts, demand.file);
+        match decision {
+            Decision::Served(Served::Hit) => {
+                tally.hits += 1;
+                *past = Past::Cached;
+                return;
+            }
+            Decision::Served(Served::Stored) => tally.stored += 1,
+            Decision::Served(Served::Declined) => tally.declined += 1,
+            Decision::Delayed => {
+                tally.delayed_hits += 1;
+                tally.delayed_hit_bytes += demand.read;
+            }
+            Decision::Redirected => {
+                tally.redirected += 1;
+                tally.redirected_bytes += demand.read;
+            }
+        }
+        match *past {
+            Past::Unseen => {
+                tally.first_misses += 1;
+                tally.first_miss_bytes += demand.read;
+            }
+            Past::Cached if decision != Decision::Delayed => tally.misses_after_delete += 1,
+            Past::Declined => tally.misses_after_decline += 1,
+            Past::Cached | Past::Redirected => {}
+        }
+        *past = match decision {
+            Decision::Served(Served::Declined) => Past::Declined,
+            Decision::Redirected => Past::Redirected,
+            Decision::Served(_) | Decision::Delayed => Past::Cached,
+        };
+    }
+}
+
+#[inline]
+fn fetched(demand: Demand, outcome: &Outcome) -> u64 {
+    outcome.written + if outcome.served == Served::Declined { demand.read } else { 0 }
+}
