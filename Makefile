@@ -7,6 +7,8 @@ DESTDIR ?=
 XROOTD_PREFIX ?=
 # `dev` builds in a fraction of the time, and runs slower.
 PROFILE ?= release
+# Arguments for the test runner, such as a part of a test's name.
+TESTS ?=
 SOAK_SECONDS ?= 600
 LOG ?=
 
@@ -61,7 +63,7 @@ demo: all needs-server ## Watch the plugin run a real XCache
 	@scripts/isolated.sh scripts/demo.sh $(STAGE)
 
 test: needs-rust needs-server needs-test ## Run the tests
-	$(call run_isolated,test)
+	$(call run_isolated,test) --no-fail-fast -- $(TESTS)
 
 lint: needs-rust needs-lint ## Run the formatters' checks and the linters
 	scripts/lint.sh
