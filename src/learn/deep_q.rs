@@ -57,6 +57,11 @@ impl DeepQ {
         self.adam.steps()
     }
 
+    #[cfg(debug_assertions)]
+    pub(crate) fn poison(&mut self) {
+        self.online.weights_mut(0, 0).fill(f32::NAN);
+    }
+
     /// One step of gradient descent. Returns the mean loss before it.
     pub(crate) fn train(&mut self, transitions: &[Transition], settings: &DeepQSettings) -> f32 {
         let Self { online, target, adam, batch, goals } = self;

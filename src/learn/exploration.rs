@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::simd::fast_exp;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Schedule {
     pub start: f64,
     pub floor: f64,
@@ -62,6 +62,11 @@ impl Exploration {
 
     pub(crate) fn resets(&self) -> u64 {
         self.resets
+    }
+
+    /// Returns ε to its start. The sums go on.
+    pub(crate) fn restart(&mut self) {
+        (self.steps, self.falls_in_a_row, self.halved) = (0, 0, false);
     }
 
     pub(crate) fn record(&mut self, reward: f32) {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Rates {
     pub learning: f32,
     pub discount: f32,
@@ -49,6 +49,11 @@ impl QTable {
         let value = &mut self.values[state * self.actions + action];
         *value += rates.learning * (goal - *value);
         self.updates[state] = self.updates[state].saturating_add(1);
+    }
+
+    #[cfg(debug_assertions)]
+    pub(crate) fn poison(&mut self) {
+        self.values.fill(f32::NAN);
     }
 }
 

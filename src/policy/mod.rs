@@ -1,14 +1,28 @@
 //! Agents, and the named policies that pair an addition agent with an eviction agent.
 
 mod agent;
+mod baselines;
 mod basic;
+mod parts;
+mod ranking;
+mod section;
+mod tabular;
+mod weights;
+mod windows;
 
 pub use agent::*;
 pub use basic::Stock;
 
-use crate::config::Invalid;
+use crate::config::{Invalid, Span};
+use baselines::{CoinFlip, Order, Ranked, S3Fifo, TwoLru};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use std::time::Duration;
+use tabular::{Trigger, Version};
+use weights::{Family, Weights};
+
+/// How long Tedeschi 2022 keeps the statistics of a file that is not cached.
+const PUBLISHED_EXPIRY: Duration = Span::days(7).0;
 
 macro_rules! any_agent {
     ($($variant:ident($agent:ty),)*) => {
@@ -39,6 +53,13 @@ macro_rules! any_agent {
 // Checkpoints hold a variant's position: add new ones at the end.
 any_agent! {
     Stock(basic::Stock),
+    CoinFlip(CoinFlip),
+    TwoLru(TwoLru),
+    Ranked(Ranked),
+    S3Fifo(S3Fifo),
+    Weights(Weights),
+    TabularAddition(tabular::Addition),
+    TabularEviction(tabular::Eviction),
 }
 
 /// An agent as the config names it. One that a policy names in both roles is made once.
@@ -52,9 +73,30 @@ pub struct AgentKind {
 const ADDS: Roles = Roles { adds: true, evicts: false };
 const EVICTS: Roles = Roles { adds: false, evicts: true };
 
+const fn kind(name: &'static str, roles: Roles, make: fn(u64) -> AnyAgent) -> AgentKind {
+    AgentKind { name, roles, make }
+}
+
 pub const AGENTS: &[AgentKind] = &[
-    AgentKind { name: "always", roles: ADDS, make: |_| basic::Stock.into() },
-    AgentKind { name: "lru", roles: EVICTS, make: |_| basic::Stock.into() },
+    kind("always", ADDS, |_| Stock.into()),
+    kind("coin-flip", ADDS, |_| CoinFlip::default().into()),
+    kind("2-lru", ADDS, |_| TwoLru::default().into()),
+    kind("weight-additive", ADDS, |_| Weights::new(Family::Additive).into()),
+    kind("weight-exponential", ADDS, |_| Weights::new(Family::Exponential).into()),
+    kind("weight-multiplicative", ADDS, |_| Weights::new(Family::Multiplicative).into()),
+    kind("weight-xcache", ADDS, |_| Weights::new(Family::Xcache).into()),
+    kind("scdl", ADDS, |_| tabular::Addition::new(Version::Scdl).into()),
+    kind("scdl2", ADDS, |_| tabular::Addition::new(Version::Scdl2).into()),
+    kind("lru", EVICTS, |_| Stock.into()),
+    kind("lfu", EVICTS, |_| Ranked::new(Order::FewestRequests).into()),
+    kind("size-big", EVICTS, |_| Ranked::new(Order::Biggest).into()),
+    kind("size-small", EVICTS, |_| Ranked::new(Order::Smallest).into()),
+    kind("s3-fifo", EVICTS, |_| S3Fifo::default().into()),
+    kind("scdl2-on-free", EVICTS, |seed| tabular::Eviction::new(Trigger::OnFree, seed).into()),
+    kind("scdl2-on-day-end", EVICTS, |seed| tabular::Eviction::new(Trigger::DayEnd, seed).into()),
+    kind("scdl2-on-k", EVICTS, |seed| tabular::Eviction::new(Trigger::EveryK, seed).into()),
+    kind("dataset-evict-lru", EVICTS, |_| Ranked::new(Order::DatasetLru).into()),
+    kind("dataset-evict-mru", EVICTS, |_| Ranked::new(Order::DatasetMru).into()),
 ];
 
 pub struct Preset {
@@ -63,18 +105,63 @@ pub struct Preset {
     pub eviction: &'static str,
 }
 
+impl Preset {
+    /// A policy that is named after its addition agent, and evicts by LRU.
+    const fn adding(name: &'static str) -> Self {
+        Self { name, addition: name, eviction: "lru" }
+    }
+
+    /// A policy that is named after its eviction agent, and stores every miss.
+    const fn evicting(name: &'static str) -> Self {
+        Self { name, addition: "always", eviction: name }
+    }
+}
+
 pub const DEFAULT_POLICY: &str = "lru";
 
-pub const PRESETS: &[Preset] = &[Preset { name: "lru", addition: "always", eviction: "lru" }];
+pub const PRESETS: &[Preset] = &[
+    Preset::evicting("lru"),
+    Preset::evicting("lfu"),
+    Preset::evicting("size-big"),
+    Preset::evicting("size-small"),
+    Preset::adding("coin-flip"),
+    Preset::adding("2-lru"),
+    Preset::evicting("s3-fifo"),
+    Preset::adding("weight-additive"),
+    Preset::adding("weight-exponential"),
+    Preset::adding("weight-multiplicative"),
+    Preset::adding("weight-xcache"),
+    Preset::adding("scdl"),
+    Preset::adding("scdl2"),
+    Preset { addition: "scdl2", ..Preset::evicting("scdl2-on-free") },
+    Preset { addition: "scdl2", ..Preset::evicting("scdl2-on-day-end") },
+    Preset { addition: "scdl2", ..Preset::evicting("scdl2-on-k") },
+    Preset::evicting("dataset-evict-lru"),
+    Preset::evicting("dataset-evict-mru"),
+];
 
 /// The agents' sections. They stand at the top level of the config.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
-pub struct AgentsConfig {}
+pub struct AgentsConfig {
+    /// The agent `coin-flip`.
+    pub coin_flip: baselines::CoinFlipConfig,
+    /// The agent `2-lru`.
+    pub two_lru: baselines::TwoLruConfig,
+    /// The agent `s3-fifo`.
+    pub s3_fifo: baselines::S3FifoConfig,
+    /// The weight functions. `weight-xcache` has no alpha, beta or gamma.
+    pub weight: weights::WeightConfig,
+    /// The agent `scdl`.
+    pub scdl: tabular::ScdlConfig,
+    /// The agents of `scdl2` and its siblings.
+    pub scdl2: tabular::Scdl2Config,
+}
 
 impl AgentsConfig {
     /// Checks what a `#[schemars(range)]` cannot say.
     pub fn validate(&self) -> Result<(), Invalid> {
-        Ok(())
+        self.scdl.validate()?;
+        self.scdl2.validate()
     }
 }

@@ -1,0 +1,116 @@
+//! S3-FIFO (Yang et al. 2023): a small queue for newcomers, a main queue, and a ghost of the small one's victims.
+
+use crate::config::Config;
+use crate::policy::parts::fact;
+use crate::policy::section::section;
+use crate::policy::{Agent, Arrival, Closed, Departure, Facts, Pick, Reason, Request, Roles};
+use crate::world::{Column, DatasetId, FileId, Holdings, Limits, Recency, Served, ShadowLru, World};
+use serde::{Deserialize, Serialize};
+
+section! {
+    S3FifoConfig {
+        /// The small queue's share of the cache.
+        #[schemars(range(min = 0, max = 1))]
+        small_share: f64 = 0.1,
+        /// The bytes that the ghost queue stands for, as a multiple of the cache.
+        #[schemars(range(min = 0, max = 100))]
+        ghost_share: f64 = 0.9,
+        /// The hits that move a file from the small queue to the main one.
+        #[schemars(range(min = 1, max = 3))]
+        hits_to_promote: u8 = 2,
+    }
+}
+
+/// The count has two bits.
+const MAX_HITS: u8 = 3;
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct S3Fifo {
+    small: Recency,
+    in_small: Holdings,
+    main: Recency,
+    /// Nothing in it is ever requested again, which makes this LRU a FIFO.
+    ghost: ShadowLru,
+    hits: Column<u8>,
+    #[serde(skip)]
+    config: S3FifoConfig,
+}
+
+/// Sweeps end at the low watermark, so the queues divide that.
+fn share_of_cache(world: &World, share: f64) -> u64 {
+    (world.limits.low_bytes as f64 * share) as u64
+}
+
+impl Agent for S3Fifo {
+    fn configure(&mut self, config: &Config, _roles: Roles) {
+        self.config = config.agents.s3_fifo.clone();
+    }
+
+    fn explain(&self, world: &World, request: &Request) -> Facts {
+        let queue = match request.file {
+            file if self.in_small.contains(file) => "small",
+            file if world.ledger.candidates().contains(file) => "main",
+            file if self.ghost.held().contains(file) => "ghost",
+            _ => "none",
+        };
+        vec![fact("queue", queue), fact("hits to its credit", self.hits.get(request.file))]
+    }
+
+    fn requested(&mut self, world: &World, request: &Request, served: Served) {
+        if served == Served::Hit && world.ledger.candidates().contains(request.file) {
+            self.hits.set(request.file, (self.hits.get(request.file) + 1).min(MAX_HITS));
+        }
+    }
+
+    fn closed(&mut self, world: &World, closed: &Closed) {
+        if self.in_small.contains(closed.file) {
+            self.in_small.set(closed.file, world.ledger.bytes(closed.file));
+        }
+    }
+
+    fn added(&mut self, world: &World, file: FileId, arrival: Arrival) {
+        if arrival != Arrival::Stored || self.ghost.held().contains(file) {
+            self.ghost.remove(file);
+            self.main.touch(file);
+        } else {
+            self.small.touch(file);
+            self.in_small.set(file, world.ledger.bytes(file));
+        }
+    }
+
+    fn removed(&mut self, world: &World, file: FileId, bytes: u64, departure: Departure) {
+        self.hits.take(file);
+        self.main.remove(file);
+        self.in_small.remove(file);
+        if self.small.remove(file) && departure == Departure::Evicted(Reason::Policy) {
+            let limits = Limits::new(share_of_cache(world, self.config.ghost_share), 1.0, 1.0, None);
+            self.ghost.request(file, bytes, &limits);
+        }
+    }
+
+    fn forgot(&mut self, _world: &World, file: FileId, _dataset: Option<DatasetId>) {
+        self.ghost.remove(file);
+    }
+
+    fn pick(&mut self, world: &World) -> Pick {
+        let small_is_full = self.in_small.used() > share_of_cache(world, self.config.small_share);
+        match (self.small.coldest(), self.main.coldest()) {
+            (Some(file), oldest_in_main) if small_is_full || oldest_in_main.is_none() => {
+                if self.hits.get(file) < self.config.hits_to_promote {
+                    return Pick::Victim(file);
+                }
+                self.small.remove(file);
+                self.in_small.remove(file);
+                self.hits.take(file);
+                self.main.touch(file);
+            }
+            (_, Some(file)) => {
+                let Some(left) = self.hits.get(file).checked_sub(1) else { return Pick::Victim(file) };
+                self.hits.set(file, left);
+                self.main.touch(file);
+            }
+            (_, None) => return Pick::Done,
+        }
+        Pick::Working
+    }
+}

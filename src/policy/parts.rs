@@ -1,0 +1,85 @@
+//! Small pieces that several agents share.
+
+use super::Report;
+use crate::world::{FileId, World};
+use serde::{Deserialize, Serialize};
+
+pub const MIB: f64 = (1 << 20) as f64;
+
+pub fn fact(label: impl ToString, value: impl ToString) -> (String, String) {
+    (label.to_string(), value.to_string())
+}
+
+/// The chance of the first of two actions, when a share `epsilon` of the choices is left to a coin.
+pub fn epsilon_greedy(prefers_first: bool, epsilon: f64) -> f64 {
+    if prefers_first { 1.0 - epsilon / 2.0 } else { epsilon / 2.0 }
+}
+
+/// A pass over the candidates for eviction, made a piece at a time. If files leave meanwhile, a few others are
+/// seen twice, but none that stays is missed.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Scan {
+    left: u32,
+}
+
+impl Scan {
+    pub fn new(world: &World) -> Self {
+        Self { left: world.ledger.candidates().len() }
+    }
+
+    pub fn is_over(self) -> bool {
+        self.left == 0
+    }
+
+    pub fn next_piece<'a>(&mut self, world: &'a World, files: u32) -> impl Iterator<Item = FileId> + use<'a> {
+        let candidates = world.ledger.candidates();
+        let end = self.left.min(candidates.len());
+        self.left = end.saturating_sub(files);
+        (self.left..end).rev().map(|position| candidates.at(position))
+    }
+}
+
+/// Pays for passes over the whole cache with evictions, so that a victim's cost does not grow with the cache.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Turnover {
+    files_at_pass: u32,
+    removed: u32,
+}
+
+impl Turnover {
+    pub fn at_pass(world: &World) -> Self {
+        Self { files_at_pass: world.ledger.candidates().len(), removed: 0 }
+    }
+
+    pub fn count_removal(&mut self) {
+        self.removed = self.removed.saturating_add(1);
+    }
+
+    /// Whether this share of the files of the latest pass has left since.
+    pub fn has_reached(self, share: f64) -> bool {
+        f64::from(self.removed) >= (share * f64::from(self.files_at_pass)).floor()
+    }
+}
+
+/// How often an agent found NaN in what it had learned, and started afresh.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Recoveries {
+    ever: u64,
+    /// A restart clears the warning.
+    #[serde(skip)]
+    since_start: u64,
+}
+
+impl Recoveries {
+    pub fn count(&mut self) {
+        self.ever += 1;
+        self.since_start += 1;
+    }
+
+    pub fn report(self, total: &'static str, what: &str, report: &mut Report) {
+        report.totals.push((total, self.ever as f64));
+        if self.since_start > 0 {
+            report.troubles.push(format!("the weights of {what} turned to NaN, so it started to learn afresh"));
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! Files ordered by a key: a binary heap that knows where each file is, so that any can be removed.
+
+use crate::world::{Column, FileId};
+use serde::{Deserialize, Serialize};
+
+pub type Key = (u64, u64);
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Slot {
+    key: Key,
+    file: FileId,
+}
+
+impl Slot {
+    fn precedes(&self, other: &Self) -> bool {
+        (self.key, self.file.0) < (other.key, other.file.0)
+    }
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Ranking {
+    /// From position 1, so that place 0 means absent.
+    heap: Column<Slot>,
+    places: Column<u32>,
+    len: u32,
+}
+
+impl Ranking {
+    pub fn len(&self) -> u32 {
+        self.len
+    }
+
+    pub fn contains(&self, file: FileId) -> bool {
+        self.places.get(file) != 0
+    }
+
+    /// The file of the lowest key.
+    pub fn first(&self) -> Option<(FileId, Key)> {
+        (self.len > 0).then(|| self.heap.get(1)).map(|slot| (slot.file, slot.key))
+    }
+
+    /// Adds the file, or changes its key.
+    pub fn set(&mut self, file: FileId, key: Key) {
+        let mut place = self.places.get(file);
+        if place == 0 {
+            self.len += 1;
+            place = self.len;
+        }
+        self.sift(place, Slot { key, file });
+    }
+
+    pub fn remove(&mut self, file: FileId) {
+        let place = self.places.take(file);
+        if place == 0 {
+            return;
+        }
+        let last = self.heap.take(self.len);
+        self.len -= 1;
+        if last.file != file {
+            self.sift(place, last);
+        }
+    }
+
+    /// Moves the hole at `place` to where `slot` belongs, and fills it.
+    fn sift(&mut self, mut place: u32, slot: Slot) {
+        while place > 1 && slot.precedes(&self.heap.get(place / 2)) {
+            self.put(place, self.heap.get(place / 2));
+            place /= 2;
+        }
+        while place <= self.len / 2 {
+            let left = 2 * place;
+            let child = left + u32::from(left < self.len && self.heap.get(left + 1).precedes(&self.heap.get(left)));
+            if !self.heap.get(child).precedes(&slot) {
+                break;
+            }
+            self.put(place, self.heap.get(child));
+            place = child;
+        }
+        self.put(place, slot);
+    }
+
+    fn put(&mut self, place: u32, slot: Slot) {
+        self.heap.set(place, slot);
+        self.places.set(slot.file, place);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::learn::Random;
+    use rand::{Rng, SeedableRng};
+    use std::collections::BTreeMap;
+
+    #[test]
+    fn the_first_is_always_the_lowest() {
+        let (mut ranking, mut keys, mut random) = (Ranking::default(), BTreeMap::new(), Random::seed_from_u64(1));
+        for _ in 0..20_000 {
+            let (file, key) = (random.random_range(1..60), (random.random_range(0..9), random.random_range(0..3)));
+            if random.random_bool(0.6) {
+                ranking.set(FileId(file), key);
+                keys.insert(file, key);
+            } else {
+                ranking.remove(FileId(file));
+                keys.remove(&file);
+            }
+            let lowest = keys.iter().map(|(&file, &key)| (key, file)).min();
+            assert_eq!(ranking.first(), lowest.map(|(key, file)| (FileId(file), key)));
+            assert_eq!(ranking.len() as usize, keys.len());
+        }
+    }
+}

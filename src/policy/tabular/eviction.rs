@@ -1,0 +1,337 @@
+//! SCDL2's eviction agent. A call sorts the cached files into categories, and picks an action for each.
+//!
+//! A sweep that reaches the low watermark leaves some of the call's victims. The next sweep at the high watermark
+//! takes those first, so that close watermarks do not cost a pass over the cache for every few files.
+
+use super::config::Scdl2EvictionConfig;
+use super::learner::{Learner, cache_features};
+use super::rewards;
+use crate::config::Config;
+use crate::learn::Random;
+use crate::policy::parts::{MIB, Scan, Turnover, fact};
+use crate::policy::ranking::Ranking;
+use crate::policy::windows::Windows;
+use crate::policy::{Agent, Departure, Facts, Inspection, PUBLISHED_EXPIRY, Pick, Report, Request, Roles};
+use crate::world::{DatasetId, FileId, Served, World};
+use rand::{Rng, SeedableRng};
+use serde::{Deserialize, Serialize};
+use std::time::Duration;
+
+const FEATURES: [&str; 6] =
+    ["size_mib", "requests", "gap", "category_percent", "occupancy_percent", "hit_rate_percent"];
+const ACTIONS: [&str; 5] = ["not_delete", "delete_all", "delete_half", "delete_quarter", "delete_one"];
+const ACTION_TOTALS: [&str; 5] =
+    ["action_not_delete", "action_delete_all", "action_delete_half", "action_delete_quarter", "action_delete_one"];
+const NOT_DELETE: u8 = 0;
+const FILES_PER_PICK: u32 = 128;
+
+/// When the agent is called, besides at the high watermark.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Trigger {
+    OnFree,
+    DayEnd,
+    EveryK,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Category {
+    /// Counted up by the first pass, and down by the second.
+    files: u32,
+    bytes: u64,
+    /// `None` for an empty category.
+    choice: Option<Decision>,
+    victims_wanted: u32,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct Decision {
+    state: u32,
+    action: u8,
+    occupancy: f32,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+enum Phase {
+    Counting(Scan),
+    Choosing(Scan),
+    Deleting,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Eviction {
+    trigger: Trigger,
+    learner: Learner,
+    windows: Windows<Decision>,
+    random: Random,
+    categories: Vec<Category>,
+    /// The least recently used first. The key's second half is the category.
+    victims: Ranking,
+    phase: Phase,
+    /// The tick of the latest call, from which its gaps are measured.
+    called_at: u64,
+    called_in_this_sweep: bool,
+    turnover: Turnover,
+    /// Whether the high watermark caused a call in this sweep.
+    forced: bool,
+    due: bool,
+    calls: u64,
+    forced_calls: u64,
+    actions: [u64; 5],
+    #[serde(skip)]
+    config: Scdl2EvictionConfig,
+}
+
+/// How many of a category's files an action deletes.
+fn victims_of(action: u8, files: u32) -> u32 {
+    [0, files, (files / 2).max(1), (files / 4).max(1), 1][usize::from(action)]
+}
+
+impl Eviction {
+    pub fn new(trigger: Trigger, seed: u64) -> Self {
+        Self {
+            trigger,
+            learner: Learner::default(),
+            windows: Windows::default(),
+            random: Random::seed_from_u64(seed),
+            categories: Vec::new(),
+            victims: Ranking::default(),
+            phase: Phase::Deleting,
+            called_at: 0,
+            called_in_this_sweep: false,
+            turnover: Turnover::default(),
+            forced: false,
+            due: false,
+            calls: 0,
+            forced_calls: 0,
+            actions: [0; 5],
+            config: Scdl2EvictionConfig::default(),
+        }
+    }
+
+    fn category_of(&self, world: &World, file: FileId, now: u64) -> usize {
+        let stats = world.catalog.file(file);
+        let gap = if stats.requests == 0 { f64::INFINITY } else { now.saturating_sub(stats.last_tick) as f64 };
+        self.learner.grid.state(&[world.catalog.size_or_typical(&stats) as f64 / MIB, stats.requests.into(), gap])
+    }
+
+    fn state_of(&self, world: &World, category: usize) -> usize {
+        let bytes = self.categories.get(category).map_or(0, |category| category.bytes);
+        let [occupancy, hit_rate] = cache_features(world);
+        let share = 100.0 * bytes as f64 / world.limits.capacity.max(1) as f64;
+        self.learner.grid.refine(category, 3, &[share, occupancy, hit_rate])
+    }
+
+    /// The bins have changed, and with them the meaning of every state and category.
+    fn drop_decisions(&mut self) {
+        self.windows.clear();
+        self.categories.clear();
+        self.phase = Phase::Deleting;
+    }
+
+    fn should_call(&self) -> bool {
+        let paid_for = self.config.unbounded_sweeps || self.turnover.has_reached(self.config.min_turnover);
+        !self.called_in_this_sweep && paid_for && (self.due || self.victims.len() == 0)
+    }
+
+    fn call(&mut self, world: &World) {
+        self.turnover = Turnover::at_pass(world);
+        let categories = self.learner.grid.edges[..3].iter().map(|edges| edges.len() + 1).product();
+        self.categories = vec![Category::default(); categories];
+        self.phase = Phase::Counting(Scan::new(world));
+        (self.called_at, self.called_in_this_sweep) = (world.tick, true);
+        self.forced = world.limits.over_high(world.ledger.held());
+        self.calls += 1;
+        self.forced_calls += u64::from(self.forced);
+    }
+
+    fn count(&mut self, world: &World, file: FileId) {
+        let index = self.category_of(world, file, self.called_at);
+        let category = &mut self.categories[index];
+        category.files += 1;
+        category.bytes = category.bytes.saturating_add(world.ledger.bytes(file));
+    }
+
+    fn choose_actions(&mut self, world: &World) {
+        for index in 0..self.categories.len() {
+            if self.categories[index].files == 0 {
+                continue;
+            }
+            let state = self.state_of(world, index);
+            self.learner.check(state);
+            let action = if self.random.random::<f64>() < self.learner.epsilon() {
+                self.random.random_range(0..ACTIONS.len() as u8)
+            } else if self.learner.table.is_undecided(state) {
+                self.random.random_range(NOT_DELETE + 1..ACTIONS.len() as u8)
+            } else {
+                self.learner.table.best_action(state) as u8
+            };
+            self.actions[usize::from(action)] += 1;
+            let category = &mut self.categories[index];
+            category.choice = Some(Decision { state: state as u32, action, occupancy: world.occupancy() as f32 });
+            category.victims_wanted = victims_of(action, category.files);
+        }
+    }
+
+    /// Selection sampling: every set of the wanted size is as likely as any other.
+    fn choose_fate(&mut self, world: &World, file: FileId) {
+        self.victims.remove(file);
+        let (index, last_tick) = (self.category_of(world, file, self.called_at), world.catalog.file(file).last_tick);
+        let category = &mut self.categories[index];
+        let Some(choice) = category.choice.filter(|_| category.files > 0 && last_tick <= self.called_at) else {
+            return;
+        };
+        if choice.action == NOT_DELETE && !self.windows.is_waiting(file) {
+            self.windows.open(file, world.tick, choice);
+        } else if self.random.random_range(0..category.files) < category.victims_wanted {
+            category.victims_wanted -= 1;
+            self.victims.set(file, (last_tick, index as u64));
+        }
+        category.files -= 1;
+    }
+
+    fn next_victim(&mut self, world: &World) -> Option<FileId> {
+        let (file, (_, category)) = self.victims.first()?;
+        self.victims.remove(file);
+        if let Some(choice) = self.categories.get(category as usize).and_then(|category| category.choice) {
+            self.windows.open(file, world.tick, choice);
+        }
+        Some(file)
+    }
+
+    fn pay_for_shortfall(&mut self) {
+        for choice in self.categories.iter().filter_map(|category| category.choice) {
+            let reward = self.config.shortfall_penalty as f32 * rewards::unrequested(choice.action == NOT_DELETE);
+            self.learner.reward(choice.state, choice.action.into(), reward);
+        }
+    }
+
+    fn end_windows(&mut self, world: &World) {
+        self.windows.end(world.tick, |waiting| {
+            let Decision { state, action, .. } = waiting.decision;
+            self.learner.settle(state, action.into(), rewards::unrequested(action == NOT_DELETE));
+        });
+    }
+}
+
+impl Agent for Eviction {
+    fn configure(&mut self, config: &Config, _roles: Roles) {
+        self.config = config.agents.scdl2.eviction.clone();
+        self.windows.set_length(self.config.h_window);
+        if self.learner.configure(self.config.learning(), ACTIONS.len()) {
+            self.drop_decisions();
+        }
+    }
+
+    fn statistics_expiry(&self) -> Option<Duration> {
+        Some(PUBLISHED_EXPIRY)
+    }
+
+    fn explain(&self, world: &World, request: &Request) -> Facts {
+        if !world.ledger.candidates().contains(request.file) {
+            return Facts::new();
+        }
+        let state = self.state_of(world, self.category_of(world, request.file, world.tick));
+        let facts = self.learner.explain(state, &FEATURES, &ACTIONS).into_iter();
+        let chosen = fact("chosen by the latest call", self.victims.contains(request.file));
+        facts.chain([chosen]).map(|(label, value)| (format!("eviction: {label}"), value)).collect()
+    }
+
+    fn requested(&mut self, world: &World, request: &Request, served: Served) {
+        if self.learner.observe(request) {
+            self.drop_decisions();
+        }
+        let (hit, followed_a_hit) = (served == Served::Hit, request.stats.served == Served::Hit);
+        self.windows.count(request.file, world.tick, hit, |waiting| {
+            let Decision { state, action, occupancy } = waiting.decision;
+            let grew = world.occupancy() as f32 > occupancy;
+            let reward = rewards::scdl2_eviction(action == NOT_DELETE, followed_a_hit, hit, grew);
+            self.learner.reward(state, action.into(), reward);
+        });
+        self.windows.settle(request.file);
+        self.victims.remove(request.file);
+        self.end_windows(world);
+        self.due |= self.trigger == Trigger::EveryK && world.tick.is_multiple_of(self.config.k);
+    }
+
+    fn removed(&mut self, _world: &World, file: FileId, _bytes: u64, _departure: Departure) {
+        self.turnover.count_removal();
+        self.victims.remove(file);
+    }
+
+    fn forgot(&mut self, _world: &World, file: FileId, _dataset: Option<DatasetId>) {
+        self.windows.forget(file);
+    }
+
+    fn day_ended(&mut self, _world: &World) {
+        self.due |= self.trigger == Trigger::DayEnd;
+        if self.learner.day_ended() {
+            self.windows.clear();
+        }
+    }
+
+    fn wants_sweep(&self, _world: &World) -> bool {
+        self.due
+    }
+
+    fn sweeps_unbounded(&self) -> bool {
+        self.config.unbounded_sweeps
+    }
+
+    fn pick(&mut self, world: &World) -> Pick {
+        self.end_windows(world);
+        match self.phase {
+            Phase::Counting(scan) if scan.is_over() => {
+                self.choose_actions(world);
+                self.phase = Phase::Choosing(Scan::new(world));
+            }
+            Phase::Counting(mut scan) => {
+                scan.next_piece(world, FILES_PER_PICK).for_each(|file| self.count(world, file));
+                self.phase = Phase::Counting(scan);
+            }
+            Phase::Choosing(mut scan) => {
+                // Half a piece, so that no more windows open than one call of `end_windows` can end.
+                scan.next_piece(world, FILES_PER_PICK / 2).for_each(|file| self.choose_fate(world, file));
+                self.phase = if scan.is_over() { Phase::Deleting } else { Phase::Choosing(scan) };
+            }
+            Phase::Deleting if self.should_call() => self.call(world),
+            Phase::Deleting => {
+                if let Some(file) = self.next_victim(world) {
+                    return Pick::Victim(file);
+                }
+                if std::mem::take(&mut self.forced) && world.limits.over_high(world.ledger.held()) {
+                    self.pay_for_shortfall();
+                }
+                return Pick::Done;
+            }
+        }
+        Pick::Working
+    }
+
+    fn sweep_ended(&mut self, _world: &World) {
+        (self.phase, self.called_in_this_sweep, self.due, self.forced) = (Phase::Deleting, false, false, false);
+    }
+
+    fn report(&self, _world: &World, report: &mut Report) {
+        let categories = self.categories.iter().filter(|category| category.choice.is_some()).count();
+        report
+            .gauges
+            .extend([("eviction_epsilon", self.learner.epsilon()), ("eviction_categories", categories as f64)]);
+        report.totals.extend([
+            ("eviction_reward", self.learner.exploration.reward_sum()),
+            ("eviction_epsilon_resets", self.learner.exploration.resets() as f64),
+            ("eviction_calls", self.calls as f64),
+            ("eviction_forced_calls", self.forced_calls as f64),
+        ]);
+        report.totals.extend(ACTION_TOTALS.into_iter().zip(self.actions.map(|count| count as f64)));
+        self.learner.recoveries.report("eviction_recoveries", "the eviction agent", report);
+    }
+
+    fn inspect(&self) -> Inspection {
+        self.learner.inspect("eviction", &FEATURES, &ACTIONS)
+    }
+
+    #[cfg(debug_assertions)]
+    fn poison(&mut self) {
+        self.learner.table.poison();
+    }
+}

@@ -1,0 +1,11 @@
+//! SCDL and SCDL2 (Tedeschi 2022, sections 4.2 and 4.3): Q-learning over binned states.
+
+mod addition;
+mod config;
+mod eviction;
+mod learner;
+mod rewards;
+
+pub use addition::{Addition, Version};
+pub use config::{Scdl2Config, ScdlConfig};
+pub use eviction::{Eviction, Trigger};
