@@ -18,6 +18,7 @@ pub use check::nearest;
 #[cfg(feature = "cli")]
 pub use edit::Edit;
 pub use rules::*;
+pub use text::read_bounded;
 pub use units::*;
 
 use crate::policy::{AgentKind, AgentsConfig};

@@ -5,6 +5,10 @@ use std::path::Path;
 
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark, and refuses a file of more than `limit` bytes.
 pub fn read(path: &Path, limit: u64) -> Result<String, String> {
+    decode(read_bounded(path, limit)?)
+}
+
+pub fn read_bounded(path: &Path, limit: u64) -> Result<Vec<u8>, String> {
     let cannot = |error| format!("cannot be read: {error}");
     let too_large = || format!("is larger than the limit of {}", super::Size(limit));
     let file = std::fs::File::open(path).map_err(cannot)?;
@@ -13,7 +17,7 @@ pub fn read(path: &Path, limit: u64) -> Result<String, String> {
     }
     let mut bytes = Vec::new();
     file.take(limit + 1).read_to_end(&mut bytes).map_err(cannot)?;
-    if bytes.len() as u64 > limit { Err(too_large()) } else { decode(bytes) }
+    if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }
 
 fn decode(bytes: Vec<u8>) -> Result<String, String> {

@@ -72,6 +72,13 @@ impl Shared {
         Self { state: Mutex::new(state), rebuilding: Mutex::new(()) }
     }
 
+    /// Starts away, so that the requests that come before the first `rebuild` reach the engine that it makes.
+    pub fn awaiting_rebuild(settings: &Settings, capacity: u64) -> Self {
+        let shared = Self::new(Engine::new(&stock_policy(settings), capacity));
+        shared.state.lock().away = true;
+        shared
+    }
+
     pub fn open(&self, path: &[u8], open: &Open) -> Served {
         let mut state = self.state.lock();
         if let Some(engine) = state.current(CHANGES_PER_CALL) {
@@ -132,6 +139,12 @@ impl Shared {
     /// A short look. The engine may lag by its backlog, and is an empty stand-in while `is_away`.
     pub fn read<T>(&self, look: impl FnOnce(&Engine) -> T) -> T {
         look(&self.state.lock().engine)
+    }
+
+    /// As `read`, but `None` while the engine is away.
+    pub fn read_present<T>(&self, look: impl FnOnce(&Engine) -> T) -> Option<T> {
+        let state = self.state.lock();
+        (!state.away).then(|| look(&state.engine))
     }
 
     /// The engine for a long look, such as a checkpoint. It is frozen until this is dropped. `None` while it is away.

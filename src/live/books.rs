@@ -1,0 +1,101 @@
+//! Tells the real cache's figures from the virtual one's. The engine counts whichever cache it runs.
+
+use super::status::{Removed, Tally};
+use crate::engine::Counters;
+use crate::policy::Reason;
+use crate::world::Traffic;
+use serde::{Deserialize, Serialize};
+
+/// What a cache has done over some stretch of time.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Account {
+    pub tally: Tally,
+    /// By `Reason as usize`.
+    pub evictions: [Removed; Reason::ALL.len()],
+}
+
+impl Account {
+    pub fn of(counters: &Counters) -> Self {
+        let removed = |reason| Removed { files: counters.evicted[reason], bytes: counters.evicted_bytes[reason] };
+        Self { tally: tally(&counters.traffic, counters.declined), evictions: std::array::from_fn(removed) }
+    }
+
+    pub fn combine(self, other: Self, with: fn(u64, u64) -> u64) -> Self {
+        let removed = |reason: usize| {
+            let (ours, theirs) = (self.evictions[reason], other.evictions[reason]);
+            Removed { files: with(ours.files, theirs.files), bytes: with(ours.bytes, theirs.bytes) }
+        };
+        Self { tally: self.tally.combine(other.tally, with), evictions: std::array::from_fn(removed) }
+    }
+
+    /// All that we deleted, which leaves out what vanished.
+    pub fn evicted(&self) -> Removed {
+        let ours = Reason::ALL.iter().zip(self.evictions).filter(|(reason, _)| **reason != Reason::Vanished);
+        ours.fold(Removed::default(), |sum, (_, more)| Removed {
+            files: sum.files.saturating_add(more.files),
+            bytes: sum.bytes.saturating_add(more.bytes),
+        })
+    }
+}
+
+pub fn tally(traffic: &Traffic, declined: u64) -> Tally {
+    let Traffic { requests, hits, requested_bytes, hit_bytes, written_bytes } = *traffic;
+    let stored = requests.saturating_sub(hits).saturating_sub(declined);
+    let miss_bytes = requested_bytes.saturating_sub(hit_bytes);
+    Tally { requests, hits, stored, declined, requested_bytes, hit_bytes, miss_bytes, written_bytes }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Books {
+    /// The engine's account when observe mode began, while it lasts.
+    observing_since: Option<Account>,
+    /// The virtual cache in earlier spells of observe mode.
+    virtual_before: Account,
+    /// The real cache in observe mode.
+    observed: Traffic,
+    /// What the real cache holds in observe mode: as of the last walk of the disk, plus what has been stored since.
+    pub observed_contents: Removed,
+}
+
+impl Books {
+    pub fn is_observing(&self) -> bool {
+        self.observing_since.is_some()
+    }
+
+    pub fn set_observing(&mut self, observing: bool, counters: &Counters) {
+        self.virtual_before = self.virtual_cache(counters);
+        self.observing_since = observing.then(|| Account::of(counters));
+    }
+
+    pub fn count_observed_open(&mut self, hit: bool) {
+        self.observed.count_request(hit);
+        self.observed_contents.files += u64::from(!hit);
+    }
+
+    pub fn count_observed_close(&mut self, read: u64, from_disk: u64, written: u64) {
+        self.observed.count_bytes(read, from_disk, written);
+        self.observed_contents.bytes = self.observed_contents.bytes.saturating_add(written);
+    }
+
+    /// For files that vanished from the ledger because only the virtual cache ever had them.
+    pub fn disown_vanished(&mut self, gone: Removed) {
+        let mut account = Account::default();
+        account.evictions[Reason::Vanished as usize] = gone;
+        self.virtual_before = self.virtual_before.combine(account, u64::saturating_add);
+    }
+
+    pub fn observed(&self) -> Tally {
+        tally(&self.observed, 0)
+    }
+
+    pub fn virtual_cache(&self, counters: &Counters) -> Account {
+        let spell = self.observing_since.map(|since| Account::of(counters).combine(since, u64::saturating_sub));
+        self.virtual_before.combine(spell.unwrap_or_default(), u64::saturating_add)
+    }
+
+    pub fn real_cache(&self, counters: &Counters) -> Account {
+        let enforced = Account::of(counters).combine(self.virtual_cache(counters), u64::saturating_sub);
+        Account { tally: enforced.tally.combine(self.observed(), u64::saturating_add), ..enforced }
+    }
+}

@@ -1,0 +1,149 @@
+//! What each command does.
+
+use super::{Command, Fate, Reply};
+use crate::engine::{Engine, Outcome};
+use crate::live::core::{Core, Role};
+use crate::live::evictor::Order;
+use crate::live::troubles::Trouble;
+use crate::world::FileId;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+/// Files looked at in one hold of the engine's lock, and deleted before the client hears of them.
+const BATCH: usize = 128;
+const STOPPING: &str = "the plugin is stopping";
+
+type Send<'a> = &'a mut dyn FnMut(Reply) -> Result<(), String>;
+
+/// Returns the last words for the client.
+pub fn run(core: &Core, command: Command, send: Send) -> Result<String, String> {
+    match command {
+        Command::Status => send(Reply::Status(Box::new(core.status())))?,
+        _ if core.role() == Role::Off => return Err("the plugin has no valid config; see `xcache-rl status`".into()),
+        Command::Explain { path, size } => {
+            let mut facts = step(core, |engine| engine.explain(&path, size, core.clock.now()))?;
+            match core.role() {
+                Role::Observing => facts.push(("note".into(), "this is the virtual cache of observe mode".into())),
+                Role::Following => facts.push(("note".into(), "every miss is stored for now; see `status`".into())),
+                Role::Off | Role::Deciding => {}
+            }
+            send(Reply::Facts(facts))?;
+        }
+        Command::Evict { pattern, next, dry_run } => return Eviction { core, next, dry_run }.run(&pattern, send),
+        Command::GoAhead => return go_ahead(core),
+        #[cfg(debug_assertions)]
+        Command::InjectPanic => step(core, Engine::inject_panic)?,
+        #[cfg(debug_assertions)]
+        Command::InjectNan => step(core, Engine::inject_nan)?,
+    }
+    Ok(String::new())
+}
+
+fn step<T>(core: &Core, step: impl FnMut(&mut Engine) -> T) -> Result<T, String> {
+    core.when_able(step).ok_or_else(|| STOPPING.into())
+}
+
+/// It holds for the limits that are waiting now, and for no later ones.
+fn go_ahead(core: &Core) -> Result<String, String> {
+    let effect = {
+        let mut progress = core.progress.lock();
+        let request = progress.go_ahead.as_mut().ok_or("nothing is waiting for a go-ahead")?;
+        request.is_granted = true;
+        request.effect.clone()
+    };
+    tracing::info!("go-ahead given: {effect}");
+    while core.progress.lock().go_ahead.as_ref().is_some_and(|request| request.is_granted) {
+        core.rest(Duration::from_millis(20)).then_some(()).ok_or(STOPPING)?;
+    }
+    Ok(format!("Going ahead, although {effect}."))
+}
+
+struct Eviction<'a> {
+    core: &'a Core,
+    next: bool,
+    dry_run: bool,
+}
+
+struct Cached {
+    path: Vec<u8>,
+    bytes: u64,
+    is_pinned: bool,
+}
+
+fn cached(engine: &Engine, file: FileId) -> Option<Cached> {
+    let (ledger, paths) = (&engine.world().ledger, engine.world().catalog.paths());
+    ledger.held().bytes(file).map(|bytes| Cached { path: paths.path(file), bytes, is_pinned: ledger.is_pinned(file) })
+}
+
+impl Eviction<'_> {
+    /// A pattern that is the very name of a cached file means that file alone.
+    fn run(&self, pattern: &[u8], send: Send) -> Result<String, String> {
+        let core = self.core;
+        if core.role() == Role::Observing {
+            return Err("the plugin is in observe mode, in which it deletes nothing".into());
+        }
+        if core.troubles.is_active(Trouble::NoEviction) {
+            return Err("this server cannot delete files; see `xcache-rl status`".into());
+        }
+        if let Some(file) = step(core, |engine| cached(engine, engine.find(pattern)?))? {
+            return self.apply(vec![file], send).map(|()| String::new());
+        }
+        let is_listing = !core.progress.lock().scanned;
+        if let Some(glob) = str::from_utf8(pattern).ok().filter(|text| text.contains(['*', '?', '[', '{', '\\'])) {
+            let glob = crate::config::glob(glob).map_err(|problem| format!("{glob:?} {problem}"))?.compile_matcher();
+            let highest = step(core, |engine| engine.world().catalog.paths().highest())?;
+            for first in (1..=highest).step_by(BATCH) {
+                let files = || (first..=highest).take(BATCH).map(FileId);
+                let mut files: Vec<_> = step(core, |engine| files().filter_map(|file| cached(engine, file)).collect())?;
+                files.retain(|file| glob.is_match(OsStr::from_bytes(&file.path)));
+                self.apply(files, send)?;
+            }
+        }
+        if is_listing { Err("the disk is still being listed, so files may have been missed".into()) } else { Ok(String::new()) }
+    }
+
+    fn apply(&self, files: Vec<Cached>, send: Send) -> Result<(), String> {
+        if !self.next && !self.dry_run {
+            return self.delete(files, send);
+        }
+        files.into_iter().try_for_each(|Cached { path, bytes, is_pinned }| {
+            let demote = |engine: &mut Engine| engine.find(&path).is_some_and(|file| engine.demote(file));
+            let fate = match (self.next, self.dry_run) {
+                (false, _) => Fate::WouldEvict,
+                (true, _) if is_pinned => Fate::Pinned,
+                (true, true) => Fate::WouldBeNextInLine,
+                (true, false) if step(self.core, demote)? => Fate::NextInLine,
+                (true, false) => Fate::AlreadyGone,
+            };
+            send(Reply::File { path, bytes, fate })
+        })
+    }
+
+    /// The host's evictor does the deleting, at its pace and with its care for open files.
+    fn delete(&self, files: Vec<Cached>, send: Send) -> Result<(), String> {
+        if files.is_empty() {
+            return Ok(());
+        }
+        let (reply, outcomes) = mpsc::channel();
+        let orders = files.iter().map(move |file| Order { path: file.path.clone(), reply: reply.clone() });
+        self.core.evictor.lock().orders.extend(orders);
+        loop {
+            let (path, outcome) = match outcomes.recv_timeout(Duration::from_millis(200)) {
+                Ok(answer) => answer,
+                Err(RecvTimeoutError::Timeout) if self.core.rest(Duration::ZERO) => continue,
+                Err(RecvTimeoutError::Timeout) => return Err(STOPPING.into()),
+                Err(RecvTimeoutError::Disconnected) => return Ok(()),
+            };
+            let fate = match outcome {
+                Outcome::Removed => Fate::Evicted,
+                Outcome::Busy => Fate::Open,
+                Outcome::Gone => Fate::AlreadyGone,
+                Outcome::Failed => Fate::Failed,
+            };
+            let bytes = files.iter().find(|file| file.path == path).map_or(0, |file| file.bytes);
+            send(Reply::File { path, bytes, fate })?;
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Hands victims to the host at a pace, and takes back what became of them.
+
+use super::Access;
+use super::core::{Core, Role};
+use super::pacer::Pacer;
+use crate::engine::{Engine, Outcome, Step, Victim};
+use std::collections::{HashMap, VecDeque};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::Sender;
+use std::time::{Duration, Instant};
+
+/// Small, because a victim is out of the ledger from its choice to its deletion.
+const BATCH: usize = 32;
+/// How long one call may spend on an agent that is slow to choose.
+const PATIENCE: Duration = Duration::from_millis(100);
+
+/// An admin's wish to see a file deleted now.
+pub struct Order {
+    pub path: Vec<u8>,
+    pub reply: Sender<(Vec<u8>, Outcome)>,
+}
+
+#[derive(Default)]
+pub struct Evictor {
+    pacer: Pacer,
+    pub orders: VecDeque<Order>,
+    /// The victims whose outcome has not been reported.
+    chosen: HashMap<Vec<u8>, (Victim, Option<Order>)>,
+}
+
+impl Core {
+    pub fn choose_evictions(&self) -> Vec<Vec<u8>> {
+        let mut paths = Vec::new();
+        let Some(settings) = self.settings() else { return paths };
+        let (mut evictor, start) = (self.evictor.lock(), Instant::now());
+        if let Some(counters) = self.shared.read_present(|engine| *engine.counters()) {
+            evictor.pacer.note_inflow(counters.stored, counters.traffic.written_bytes);
+        }
+        while paths.len() < BATCH && start.elapsed() < PATIENCE && evictor.pacer.allows(self.clock.uptime()) {
+            let Some((step, path)) = self.shared.try_update(|engine| self.step(engine, evictor.orders.front())) else {
+                break;
+            };
+            let order = evictor.orders.pop_front();
+            match (step, order) {
+                (Step::Victim(victim), order) => {
+                    evictor.pacer.spend(victim.bytes, &settings.config().server.pacing, self.clock.uptime());
+                    evictor.chosen.insert(path.clone(), (victim, order));
+                    paths.push(path);
+                }
+                (_, Some(Order { path, reply })) => _ = reply.send((path, Outcome::Gone)),
+                (Step::Working, None) => {}
+                (Step::Idle, None) => {
+                    evictor.pacer.forget_inflow();
+                    break;
+                }
+            }
+        }
+        paths
+    }
+
+    pub fn report_eviction(&self, path: &[u8], outcome: Outcome) {
+        self.stop_waiting_for_size(&Access { path, ..Access::default() });
+        let (victim, order) = self.evictor.lock().chosen.remove(path).unzip();
+        if victim.is_some() || matches!(self.role(), Role::Deciding | Role::Following) {
+            self.shared.post(path, move |engine, path| super::settle(engine, path, victim, outcome));
+        }
+        if let Some(Order { path, reply }) = order.flatten() {
+            _ = reply.send((path, outcome));
+        }
+    }
+
+    /// Makes the evictions that are due in the virtual cache of observe mode.
+    pub fn evict_virtually(&self) {
+        let step = |engine: &mut Engine| {
+            let step = if self.role() == Role::Observing { engine.next_eviction(self.clock.now()) } else { Step::Idle };
+            if let Step::Victim(victim) = step {
+                engine.settle(&victim, Outcome::Removed);
+            }
+            step != Step::Idle
+        };
+        while self.role() == Role::Observing && self.shared.try_update(step) == Some(true) {}
+    }
+
+    /// The role is read under the engine's lock, so that no victim comes from a virtual cache.
+    fn step(&self, engine: &mut Engine, order: Option<&Order>) -> (Step, Vec<u8>) {
+        let step = match (self.role(), order) {
+            (Role::Deciding | Role::Following, Some(order)) => {
+                engine.find(&order.path).and_then(|file| engine.evict(file)).map_or(Step::Idle, Step::Victim)
+            }
+            (Role::Deciding, None) if self.evicts.load(Relaxed) => engine.next_eviction(self.clock.now()),
+            _ => Step::Idle,
+        };
+        match step {
+            Step::Victim(victim) => (step, engine.world().catalog.paths().path(victim.file.id)),
+            Step::Working | Step::Idle => (step, Vec::new()),
+        }
+    }
+}
