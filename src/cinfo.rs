@@ -65,9 +65,13 @@ impl Cinfo {
         if length > MAX_BYTES {
             return Err(Error::TooLarge);
         }
-        let mut bytes = Vec::with_capacity(length as usize + 1);
-        file.take(MAX_BYTES).read_to_end(&mut bytes)?;
-        Self::parse(&bytes)
+        Self::read_from(file, length as usize)
+    }
+
+    pub fn read_from(stream: impl Read, expected_length: usize) -> Result<Self, Error> {
+        let mut bytes = Vec::with_capacity(expected_length + 1);
+        stream.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+        if bytes.len() as u64 > MAX_BYTES { Err(Error::TooLarge) } else { Self::parse(&bytes) }
     }
 
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {

@@ -1,15 +1,16 @@
 //! Chooses the part of a log to study.
 
 use super::Request;
+use super::read::dates::{self, Reading};
 
 #[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Filters")]
 pub struct Filter {
     /// Keep requests from this day or moment on, such as 2018-03-01 (UTC)
-    #[arg(long, value_name = "DATE")]
+    #[arg(long, value_name = "DATE", value_parser = start_of)]
     from: Option<f64>,
     /// Keep requests up to the end of this day, or before this moment
-    #[arg(long, value_name = "DATE")]
+    #[arg(long, value_name = "DATE", value_parser = end_of)]
     to: Option<f64>,
     /// Keep these regions: the log's column, or the middle of a site's name, as "it" in T2_IT_Bari
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
@@ -36,7 +37,26 @@ pub struct Tags<'a> {
     pub success: Option<bool>,
 }
 
+/// A date, or Unix seconds.
+fn start_of(text: &str) -> Result<f64, &'static str> {
+    match dates::parse(text, None) {
+        Some(Reading::Certain(time) | Reading::Showing(_, time)) => Some(time as f64 / 1e6),
+        _ => text.parse().ok().filter(|seconds: &f64| seconds.is_finite()),
+    }
+    .ok_or("expected a date like 2018-03-01 or 2018-03-01T12:00:00Z, or Unix seconds")
+}
+
+fn end_of(text: &str) -> Result<f64, &'static str> {
+    let is_a_day = dates::parse(text, None).is_some() && !text.contains([':', 'T']);
+    start_of(text).map(|start| if is_a_day { start + 86_400.0 } else { start })
+}
+
 impl Filter {
+    pub fn check(&self) -> anyhow::Result<()> {
+        anyhow::ensure!(self.from.zip(self.to).is_none_or(|(from, to)| from < to), "--from must lie before --to");
+        Ok(())
+    }
+
     /// The reason to leave out a request at this time, if any.
     #[inline]
     pub fn rejects_time(&self, time: f64) -> Option<&'static str> {

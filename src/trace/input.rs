@@ -1,33 +1,192 @@
 //! The logs that a command reads, as the command line names them.
 
 use super::filter::Filter;
-use super::intake::Intake;
-use super::{Log, read};
-use anyhow::{Context, Result};
-use std::path::PathBuf;
+use super::intake::{Intake, Place};
+use super::read::{self, Format, Readers, Unrecognised};
+use super::{Log, printable, progress};
+use crate::cinfo::Cinfo;
+use anyhow::{Context, Result, ensure};
+use std::fs::File;
+use std::io::{IsTerminal, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use walkdir::{DirEntry, WalkDir};
+
+const STANDARD_INPUT: &str = "-";
+const CINFO: &str = ".cinfo";
+const ACCESS_LOG: &str = "access.jsonl";
+/// In a folder, a file with one of these in its name must be a log. Any other may be a README.
+const LOG_ENDINGS: [&str; 6] = [".csv", ".tsv", ".jsonl", ".ndjson", ".eosreport", ".parquet"];
 
 #[derive(clap::Args, Clone, Debug, Default)]
 pub struct Input {
-    /// Log files
+    /// Files, folders, or - for standard input; plain, gzip or zstd. They are merged by time
     #[arg(value_name = "LOG", required = true)]
     pub logs: Vec<PathBuf>,
+    #[command(flatten)]
+    options: read::Options,
+    #[command(flatten)]
+    filter: Filter,
+    #[command(flatten)]
+    _end: EndOfHeadings,
+}
+
+/// Keeps the flags that a command declares after its input from falling under the input's last heading.
+#[derive(clap::Args, Clone, Debug, Default)]
+#[command(next_help_heading = None::<&str>)]
+struct EndOfHeadings {}
+
+/// What a name on the command line turns out to hold.
+enum Source {
+    StandardInput,
+    File { path: PathBuf, must_be_a_log: bool },
+    Cache(PathBuf),
 }
 
 impl Input {
     /// Reads every log, and prints what the user should know about them to standard error.
     pub fn load(&self) -> Result<Log> {
-        let filter = Filter::default();
-        let mut intake = Intake::new(&filter, false);
-        for path in &self.logs {
-            intake.next_source();
-            intake.file = path.display().to_string();
-            let file = std::fs::File::open(path).with_context(|| intake.file.clone())?;
-            if path.extension().is_some_and(|extension| extension == "gz") {
-                read::csv(flate2::read::MultiGzDecoder::new(file), &mut intake)?;
-            } else {
-                read::csv(file, &mut intake)?;
-            }
+        let log = self.read()?;
+        let mut out = std::io::stderr().lock();
+        for (kind, remarks) in [("warning", &log.summary().warnings), ("note", &log.summary().notes)] {
+            // Nobody is listening if this fails.
+            remarks.iter().try_for_each(|remark| writeln!(out, "{kind}: {remark}")).ok();
         }
+        Ok(log)
+    }
+
+    pub(super) fn read(&self) -> Result<Log> {
+        self.filter.check()?;
+        let mut sources = Vec::new();
+        for log in &self.logs {
+            self.find_sources(log, &mut sources).with_context(|| shown(log))?;
+        }
+        let bar = match sources.iter().map(Source::length).sum() {
+            Some(bytes) => progress::bar("Reading", bytes),
+            None => progress::byte_counter("Reading"),
+        };
+        let mut intake = Intake::new(&self.filter, self.options.skip_bad_rows);
+        let mut readers = Readers::new(&self.options);
+        for source in &sources {
+            intake.next_source();
+            let outcome = match source {
+                Source::StandardInput => {
+                    intake.file = "standard input".into();
+                    readers.read(bar.wrap_read(std::io::stdin().lock()), None, b"/-", &mut intake)
+                }
+                Source::File { path, must_be_a_log } => {
+                    intake.file = shown(path);
+                    let outcome = File::open(path)
+                        .context("cannot be opened")
+                        .and_then(|file| readers.read(bar.wrap_read(&file), Some(&file), &key_of(path), &mut intake));
+                    match outcome {
+                        Err(error) if !must_be_a_log && error.is::<Unrecognised>() => {
+                            intake.warn(Place::WholeFile, "is no log in a known format and was left out");
+                            Ok(())
+                        }
+                        outcome => outcome,
+                    }
+                }
+                Source::Cache(folder) => read_cache(folder, &bar, &mut intake),
+            };
+            outcome.with_context(|| intake.file.clone())?;
+        }
+        readers.finish(&mut intake)?;
         intake.finish()
     }
+
+    fn find_sources(&self, log: &Path, sources: &mut Vec<Source>) -> Result<()> {
+        if log == Path::new(STANDARD_INPUT) {
+            ensure!(!std::io::stdin().is_terminal(), "standard input is a terminal; pipe a log in, or name a file");
+            sources.push(Source::StandardInput);
+            return Ok(());
+        }
+        if !log.metadata().context("cannot be opened")?.is_dir() {
+            sources.push(Source::File { path: log.into(), must_be_a_log: true });
+            return Ok(());
+        }
+        let may_be_a_cache = self.options.format.is_none_or(|format| format == Format::Cinfo);
+        let is_visible = |entry: &DirEntry| {
+            // Spark and Hadoop leave files such as _SUCCESS beside their output.
+            entry.depth() == 0 || !matches!(entry.file_name().as_bytes(), [b'.' | b'_', ..])
+        };
+        let (mut files, mut first_error) = (Vec::new(), None);
+        for entry in walk(log).filter_entry(is_visible) {
+            match entry {
+                Ok(entry) if may_be_a_cache && is_cinfo(&entry) => {
+                    // The cached files beside it are data, whatever they look like.
+                    sources.push(Source::Cache(log.into()));
+                    return Ok(());
+                }
+                Ok(entry) => files.extend(entry.file_type().is_file().then(|| entry.into_path())),
+                Err(error) => first_error = first_error.or(Some(error)),
+            }
+        }
+        let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        if is_state_folder(&files, name) {
+            files.retain(|path| name(path).starts_with(ACCESS_LOG));
+        } else if let Some(error) = first_error {
+            anyhow::bail!("{}", printable(error.to_string().as_bytes()));
+        }
+        ensure!(!files.is_empty(), "the folder holds no files");
+        sources.extend(files.into_iter().map(|path| {
+            let must_be_a_log = LOG_ENDINGS.iter().any(|ending| name(&path).contains(ending));
+            Source::File { path, must_be_a_log }
+        }));
+        Ok(())
+    }
+}
+
+/// The plugin's state folder holds checkpoints beside the access log.
+fn is_state_folder(files: &[PathBuf], name: impl Fn(&Path) -> String) -> bool {
+    let mut logs = files.iter().map(|path| name(path)).filter(|name| LOG_ENDINGS.iter().any(|end| name.contains(end)));
+    logs.next().is_some_and(|first| first.starts_with(ACCESS_LOG)) && logs.all(|name| name.starts_with(ACCESS_LOG))
+}
+
+impl Source {
+    fn length(&self) -> Option<u64> {
+        let Self::File { path, .. } = self else { return None };
+        path.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len())
+    }
+}
+
+/// With `oss.space` a cache's entries are symbolic links.
+fn walk(folder: &Path) -> walkdir::IntoIter {
+    WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter()
+}
+
+fn is_cinfo(entry: &DirEntry) -> bool {
+    entry.file_type().is_file() && entry.file_name().as_bytes().ends_with(CINFO.as_bytes())
+}
+
+fn read_cache(folder: &Path, bar: &indicatif::ProgressBar, intake: &mut Intake) -> Result<()> {
+    for entry in walk(folder) {
+        let (path, info) = match entry {
+            Ok(entry) if is_cinfo(&entry) => (entry.path().to_owned(), Cinfo::read(entry.path())),
+            Ok(_) => continue,
+            Err(error) => {
+                let path = error.path().unwrap_or(folder).to_owned();
+                // Every ext4 disk has one, which only root may list.
+                if path.ends_with("lost+found") {
+                    continue;
+                }
+                (path, Err(error.into_io_error().unwrap_or_else(|| std::io::Error::other("links form a loop")).into()))
+            }
+        };
+        bar.inc(info.as_ref().map_or(0, |info| info.file_size));
+        intake.file = shown(&path);
+        read::cinfo::read(info, &key_of(path.strip_prefix(folder).unwrap_or(&path)), intake)?;
+    }
+    Ok(())
+}
+
+/// The cache's key for the file that a `.cinfo` at this path below the cache's folder describes.
+fn key_of(path: &Path) -> Vec<u8> {
+    let key = Path::new("/").join(path);
+    let key = key.as_os_str().as_bytes();
+    key.strip_suffix(CINFO.as_bytes()).unwrap_or(key).to_vec()
+}
+
+fn shown(path: &Path) -> String {
+    printable(path.as_os_str().as_bytes())
 }

@@ -9,14 +9,16 @@ use std::fmt::Display;
 
 /// Of the warnings about single rows and files, this many are spelled out.
 const WARNINGS_SHOWN: usize = 10;
+/// Between two records.
+pub const MAX_BLANK: usize = 16 << 20;
 
 /// Why a record gave no request.
 #[derive(Debug)]
 pub enum Fault {
     /// It is damaged, and may be skipped.
     Bad(String),
-    /// It can be read in two ways. Skipping such rows would drop sound requests.
-    Ambiguous(String),
+    /// It can be read in two ways, or is past a limit. Skipping such rows would drop sound requests.
+    Refused(String),
     /// No fault of the record's.
     Other(anyhow::Error),
 }
@@ -45,12 +47,21 @@ impl Display for Place {
     }
 }
 
+impl Place {
+    /// The file's name is put before it by whoever opened the file.
+    pub fn error(self, cause: impl Display) -> anyhow::Error {
+        anyhow!("{self}{cause}")
+    }
+}
+
 pub struct Intake<'a> {
     filter: &'a Filter,
     skip_bad_rows: bool,
     builder: Builder,
     summary: Summary,
     warnings_not_shown: u64,
+    /// The count of records when lines were last passed over, and the bytes of such lines since the last record.
+    passed_over: (u64, usize),
     /// The name of the file being read.
     pub file: String,
 }
@@ -58,7 +69,15 @@ pub struct Intake<'a> {
 impl<'a> Intake<'a> {
     pub fn new(filter: &'a Filter, skip_bad_rows: bool) -> Self {
         let (builder, summary) = Default::default();
-        Self { filter, skip_bad_rows, builder, summary, warnings_not_shown: 0, file: String::new() }
+        Self {
+            filter,
+            skip_bad_rows,
+            builder,
+            summary,
+            warnings_not_shown: 0,
+            passed_over: (0, 0),
+            file: String::new(),
+        }
     }
 
     pub fn next_source(&mut self) {
@@ -105,16 +124,21 @@ impl<'a> Intake<'a> {
                 self.warn(place, format_args!("skipped: {cause}"));
                 Ok(())
             }
-            Fault::Bad(cause) => {
-                Err(self.error(place, format_args!("{cause} (--skip-bad-rows skips what cannot be read)")))
-            }
-            Fault::Ambiguous(cause) => Err(self.error(place, cause)),
+            Fault::Bad(cause) => Err(place.error(format_args!("{cause} (--skip-bad-rows skips what cannot be read)"))),
+            Fault::Refused(cause) => Err(place.error(cause)),
             Fault::Other(error) => Err(error),
         }
     }
 
-    pub fn error(&self, place: Place, cause: impl Display) -> anyhow::Error {
-        anyhow!("{}: {place}{cause}", self.file)
+    /// Notes a line that holds no record, such as a comment. A small compressed file can hold gigabytes of them.
+    pub fn pass_over(&mut self, place: Place, length: usize) -> Result<()> {
+        let records = self.builder.rows_so_far() + self.summary.left_out.values().sum::<u64>();
+        let since_a_record = if self.passed_over.0 == records { self.passed_over.1 } else { 0 };
+        self.passed_over = (records, since_a_record + length + 1);
+        if self.passed_over.1 > MAX_BLANK {
+            return Err(place.error(format_args!("more than the limit of {} MiB without a record", MAX_BLANK >> 20)));
+        }
+        Ok(())
     }
 
     pub fn cut_off(&mut self, place: Place) {

@@ -91,13 +91,19 @@ impl Log {
 pub(super) struct Builder {
     pub names: Names,
     rows: Sorter,
+    count: u64,
 }
 
 impl Builder {
     /// `time` is not negative, so its bits sort as it does.
     #[inline]
     pub fn push(&mut self, time: f64, row: &Row) -> Result<()> {
+        self.count += 1;
         self.rows.push(time.abs().to_bits(), |out| row.pack(out))
+    }
+
+    pub fn rows_so_far(&self) -> u64 {
+        self.count
     }
 
     pub fn next_source(&mut self) {
