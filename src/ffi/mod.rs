@@ -1,1 +1,33 @@
-//! The C ABI: guard, convert, call safe Rust, write the outputs.
+//! The C ABI. Each export guards against panics, converts its arguments, calls safe Rust and writes its outputs.
+//!
+//! Doc comments on public items become `include/xcache_rl.h`, so they are written for C readers.
+#![expect(unsafe_code, reason = "this is the C boundary")]
+#![expect(non_camel_case_types, reason = "types take their C spelling")]
+
+mod boundary;
+mod eviction;
+mod log;
+mod plugin;
+mod request;
+
+/// The version of this ABI. It rises when a function, field or constant is added; nothing is ever changed or removed.
+pub const XCRL_ABI_VERSION: u32 = 1;
+
+/// What became of a call. Treat any value but `XCRL_OK` as a failure: later versions may add more.
+pub type xcrl_result = u32;
+/// The call succeeded.
+pub const XCRL_OK: xcrl_result = 0;
+/// A pointer that must not be NULL was NULL.
+pub const XCRL_NULL_POINTER: xcrl_result = 1;
+/// An argument or field was out of range. Nothing was counted.
+pub const XCRL_INVALID_ARGUMENT: xcrl_result = 2;
+/// The caller uses something that only a newer library has.
+pub const XCRL_UNSUPPORTED: xcrl_result = 3;
+/// The library failed inside, and logged why. The handle can still be used.
+pub const XCRL_INTERNAL_ERROR: xcrl_result = 4;
+
+/// Returns the `XCRL_ABI_VERSION` of the loaded library.
+#[unsafe(no_mangle)]
+pub extern "C" fn xcrl_abi_version() -> u32 {
+    XCRL_ABI_VERSION
+}
