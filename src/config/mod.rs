@@ -107,7 +107,7 @@ impl Settings {
     }
 
     pub fn load(path: &Path) -> Result<Self, ConfigError> {
-        let text = text::read(path, MAX_CONFIG_BYTES);
+        let text = read_text(path);
         Self::parse(&text.map_err(|problem| ConfigError(format!("{} {problem}", path.display())))?, path)
     }
 
@@ -159,6 +159,11 @@ impl Settings {
         let rules = Arc::new(Rules::compile(&config.cache.rules)?);
         Ok(Self { agents: config.cache.agents()?, config: Arc::new(config), rules, naming })
     }
+}
+
+/// The text of a file of a config's size, in any encoding that a config may have.
+pub fn read_text(path: &Path) -> Result<String, String> {
+    text::read(path, MAX_CONFIG_BYTES)
 }
 
 /// Each part reads the whole object by itself, because serde's `flatten` would lose the key of an error.

@@ -177,7 +177,8 @@ mod tests {
             append(dir.path(), &AccessLog { max_file_size: Size(1024), files, ..AccessLog::default() }, batch).unwrap();
         }
         assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 3);
-        let texts = [".2", ".1", ""].map(|age| fs::read_to_string(dir.path().join(format!("access.jsonl{age}"))).unwrap());
+        let texts =
+            [".2", ".1", ""].map(|age| fs::read_to_string(dir.path().join(format!("access.jsonl{age}"))).unwrap());
         assert!(texts.iter().all(|text| text.len() <= 1024 && text.as_bytes().starts_with(HEADER)));
         let lines: Vec<&str> = texts.iter().flat_map(|text| text.lines().skip(1)).collect();
         let newest = entries[400 - lines.len()..].iter().map(|entry| serde_json::to_string(entry).unwrap());

@@ -108,7 +108,11 @@ impl Core {
         };
         if let Some(settings) = settings {
             core.set_settings(settings);
-            core.set_role(if settings.config().server.mode == Mode::Observe { Role::Observing } else { Role::Deciding });
+            core.set_role(if settings.config().server.mode == Mode::Observe {
+                Role::Observing
+            } else {
+                Role::Deciding
+            });
         }
         core
     }

@@ -155,7 +155,8 @@ impl Keeper {
 
     fn load(&mut self, engine: &mut Engine, settings: &Settings, is_start: bool) {
         let (core, server) = (self.core.clone(), &settings.config().server);
-        let saved = if let Folder::Open(store) = &mut self.folder { store.load(settings, &core.troubles) } else { None };
+        let saved =
+            if let Folder::Open(store) = &mut self.folder { store.load(settings, &core.troubles) } else { None };
         let trained = || {
             let path = server.initial_state.as_ref().filter(|_| is_start)?;
             let state = store::read(path, settings).map_err(|error| format!("{} {error}", path.display()));
@@ -291,7 +292,8 @@ impl Keeper {
             return;
         }
         let mends = server.mode == Mode::Enforce || self.ledger_is_new;
-        let (plan, cancelled) = (Plan { mends, is_first, stale_tick: self.stale_tick }, Arc::new(AtomicBool::new(false)));
+        let (plan, cancelled) =
+            (Plan { mends, is_first, stale_tick: self.stale_tick }, Arc::new(AtomicBool::new(false)));
         let flag = cancelled.clone();
         let work = move || scan::run(&core, &core.site.get()?.data_dir, plan, &flag);
         match std::thread::Builder::new().name("xcrl-scan".into()).spawn(work) {

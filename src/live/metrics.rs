@@ -23,7 +23,13 @@ impl Page {
         self.family(name, help, [(String::new(), value)]);
     }
 
-    fn by<K: Display, V: Display>(&mut self, name: &str, help: &str, label: &str, rows: impl IntoIterator<Item = (K, V)>) {
+    fn by<K: Display, V: Display>(
+        &mut self,
+        name: &str,
+        help: &str,
+        label: &str,
+        rows: impl IntoIterator<Item = (K, V)>,
+    ) {
         self.family(name, help, rows.into_iter().map(|(key, value)| (format!("{{{label}=\"{key}\"}}"), value)));
     }
 
@@ -48,7 +54,12 @@ pub fn render(status: &Status) -> String {
     let labels = format!("{{version=\"{}\",policy=\"{policy}\",mode=\"{mode}\"}}", status.version);
     page.family("info", "The plugin's version, policy and mode.", [(labels, 1)]);
     let deciders = [("policy", Decider::Policy), ("lru", Decider::Lru), ("stock", Decider::Stock)];
-    page.by("deciding", "1 for whoever decides.", "who", deciders.map(|(name, who)| (name, u8::from(who == status.deciding))));
+    page.by(
+        "deciding",
+        "1 for whoever decides.",
+        "who",
+        deciders.map(|(name, who)| (name, u8::from(who == status.deciding))),
+    );
     page.one("updated_timestamp_seconds", "When these figures were taken.", status.time);
 
     // Counters that dropped to zero during a load would show as a burst of traffic after it.
@@ -57,8 +68,18 @@ pub fn render(status: &Status) -> String {
         page.tally("shadow_", "the shadow LRU", &figures.shadow_lru);
         page.tally("virtual_", "the virtual cache of observe mode", &figures.observed.r#virtual);
         let evictions = || figures.evictions.iter();
-        page.by("evictions_total", "Files that left the cache.", "reason", evictions().map(|(why, gone)| (why, gone.files)));
-        page.by("evicted_bytes_total", "Bytes that left the cache.", "reason", evictions().map(|(why, gone)| (why, gone.bytes)));
+        page.by(
+            "evictions_total",
+            "Files that left the cache.",
+            "reason",
+            evictions().map(|(why, gone)| (why, gone.files)),
+        );
+        page.by(
+            "evicted_bytes_total",
+            "Bytes that left the cache.",
+            "reason",
+            evictions().map(|(why, gone)| (why, gone.bytes)),
+        );
     }
     page.one("merged_opens_total", "Opens that continued a client's burst.", figures.merged_opens);
     page.one("used_bytes", "Bytes of cached files.", figures.used_bytes);
@@ -77,7 +98,12 @@ pub fn render(status: &Status) -> String {
     }
 
     let is_active = |name: &String| u8::from(status.troubles.iter().any(|trouble| trouble.name == *name));
-    page.by("trouble", "1 while status shows the trouble.", "name", status.errors.keys().map(|name| (name, is_active(name))));
+    page.by(
+        "trouble",
+        "1 while status shows the trouble.",
+        "name",
+        status.errors.keys().map(|name| (name, is_active(name))),
+    );
     page.by("errors_total", "How often each trouble has arisen.", "name", &status.errors);
     let age = status.checkpoint_age_seconds.unwrap_or(status.uptime_seconds);
     page.one("checkpoint_age_seconds", "Time since the last checkpoint or, if there is none, the start.", age);

@@ -29,6 +29,8 @@ pub mod xrootd;
 
 pub use crate::engine::Outcome;
 pub use source::ConfigSource;
+#[cfg(feature = "cli")]
+pub use {bounds::Bounds, keeper::describe};
 
 use self::inline::Inline;
 use self::workers::Server;

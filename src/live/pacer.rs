@@ -24,7 +24,8 @@ impl Pacer {
         let before = std::mem::replace(&mut self.inflow, [files, bytes]);
         // The first figures are those of a loaded state, and no news.
         if before != [0; 2] {
-            self.owed = [0, 1].map(|kind| self.owed[kind].saturating_add(self.inflow[kind].saturating_sub(before[kind])));
+            self.owed =
+                [0, 1].map(|kind| self.owed[kind].saturating_add(self.inflow[kind].saturating_sub(before[kind])));
         }
     }
 

@@ -81,7 +81,9 @@ pub fn run(core: &Core, data_dir: &Path, plan: Plan, cancelled: &AtomicBool) -> 
     std::thread::scope(|scope| {
         for _ in 0..if plan.is_first { FIRST_WALK_THREADS } else { 1 } {
             let (batches, scan) = (batches.clone(), &scan);
-            scope.spawn(move || std::iter::from_fn(|| batches.lock().recv().ok()).try_for_each(|batch| scan.look(batch)));
+            scope.spawn(move || {
+                std::iter::from_fn(|| batches.lock().recv().ok()).try_for_each(|batch| scan.look(batch))
+            });
         }
         // With no reader left, the walk must fail to send and not wait.
         drop(batches);
@@ -231,7 +233,8 @@ impl Scan<'_> {
         for group in strangers.chunks(ADOPTIONS) {
             let keys = group.iter().map(|stranger| ([&stranger.folder, &stranger.name[..]].concat(), &stranger.found));
             // While evictions run, a stranger may be a victim that was about to be deleted.
-            let keys: Vec<_> = keys.filter(|(key, _)| !(self.core.evicts.load(Relaxed) && self.is_missing(key))).collect();
+            let keys: Vec<_> =
+                keys.filter(|(key, _)| !(self.core.evicts.load(Relaxed) && self.is_missing(key))).collect();
             self.step(|engine| {
                 for (key, found) in &keys {
                     if engine.find(key).is_none_or(|file| !engine.world().ledger.held().contains(file)) {

@@ -91,7 +91,8 @@ impl Store {
     /// Finds a full or read-only folder without waiting for the first checkpoint.
     pub fn probe(&self) -> io::Result<()> {
         let draft = self.draft();
-        let written = files::private().write(true).truncate(true).open(&draft).and_then(|mut file| file.write_all(b"?"));
+        let written =
+            files::private().write(true).truncate(true).open(&draft).and_then(|mut file| file.write_all(b"?"));
         written.and(unless_missing(fs::remove_file(&draft)))
     }
 

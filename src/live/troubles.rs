@@ -112,7 +112,8 @@ impl Troubles {
     pub fn active(&self) -> Vec<TroubleReport> {
         let records = self.0.lock();
         let shown = records.iter().filter_map(|(trouble, record)| {
-            let active = record.active.as_ref().filter(|active| !trouble.is_event() || active.raised.elapsed() < SHOWN_FOR)?;
+            let active =
+                record.active.as_ref().filter(|active| !trouble.is_event() || active.raised.elapsed() < SHOWN_FOR)?;
             Some(TroubleReport { name: trouble.name().into(), message: active.message.clone() })
         });
         shown.collect()
@@ -144,7 +145,10 @@ mod tests {
     #[test]
     fn the_docs_explain_every_trouble() {
         for trouble in Trouble::ALL {
-            assert!(include_str!("../../docs/operations.md").contains(&format!("| `{}` |", trouble.name())), "{trouble:?}");
+            assert!(
+                include_str!("../../docs/operations.md").contains(&format!("| `{}` |", trouble.name())),
+                "{trouble:?}"
+            );
         }
     }
 }

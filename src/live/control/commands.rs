@@ -101,7 +101,11 @@ impl Eviction<'_> {
                 self.apply(files, send)?;
             }
         }
-        if is_listing { Err("the disk is still being listed, so files may have been missed".into()) } else { Ok(String::new()) }
+        if is_listing {
+            Err("the disk is still being listed, so files may have been missed".into())
+        } else {
+            Ok(String::new())
+        }
     }
 
     fn apply(&self, files: Vec<Cached>, send: Send) -> Result<(), String> {

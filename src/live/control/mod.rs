@@ -26,8 +26,15 @@ pub const SLOTS: u32 = 4;
 #[serde(rename_all = "snake_case")]
 pub enum Command {
     Status,
-    Explain { path: Vec<u8>, size: Option<u64> },
-    Evict { pattern: Vec<u8>, next: bool, dry_run: bool },
+    Explain {
+        path: Vec<u8>,
+        size: Option<u64>,
+    },
+    Evict {
+        pattern: Vec<u8>,
+        next: bool,
+        dry_run: bool,
+    },
     GoAhead,
     #[cfg(debug_assertions)]
     InjectPanic,
@@ -40,7 +47,11 @@ pub enum Command {
 pub enum Reply {
     Status(Box<Status>),
     Facts(Facts),
-    File { path: Vec<u8>, bytes: u64, fate: Fate },
+    File {
+        path: Vec<u8>,
+        bytes: u64,
+        fate: Fate,
+    },
     /// The last line of a command that worked.
     Done(String),
     /// The last line of one that did not.

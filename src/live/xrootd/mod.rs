@@ -70,8 +70,10 @@ impl XrootdConfig {
                 let word = words.get(index).map_or("", String::as_str);
                 let share = word.parse::<f64>().ok().filter(|share| (0.0..=1.0).contains(share));
                 let size = word.parse().ok().filter(|_| word.ends_with(char::is_alphabetic));
-                let amount = share.map(|share| Amount::Percent(share * 100.0)).or(size.map(|Size(bytes)| Amount::Bytes(bytes)));
-                amount.ok_or_else(|| format!("{place}: `pfc.diskusage` has {word:?} where a fraction or a size belongs"))
+                let amount =
+                    share.map(|share| Amount::Percent(share * 100.0)).or(size.map(|Size(bytes)| Amount::Bytes(bytes)));
+                amount
+                    .ok_or_else(|| format!("{place}: `pfc.diskusage` has {word:?} where a fraction or a size belongs"))
             };
             purge.high = amount(1)?;
             if let Some(files) = words.iter().position(|word| word == "files") {
@@ -95,7 +97,8 @@ impl XrootdConfig {
         let mut devices = BTreeMap::new();
         for path in partitions {
             let measured = std::fs::metadata(&path).and_then(|info| Ok((info.dev(), rustix::fs::statvfs(&path)?)));
-            devices.extend([measured.map_err(|error| format!("cannot measure the disk at {}: {error}", path.display()))?]);
+            devices
+                .extend([measured.map_err(|error| format!("cannot measure the disk at {}: {error}", path.display()))?]);
         }
         Ok(devices.values().fold(Disk::default(), |sum, device| Disk {
             total: sum.total + device.f_blocks * device.f_frsize,
@@ -126,7 +129,9 @@ mod tests {
 
     #[test]
     fn the_purge_starts_at_the_lower_of_its_two_limits() {
-        let starts = |text| config(text).purge().map(|purge| purge.room(Disk { total: 100 << 30, used: 0 }, 1 << 30).before_purge >> 30);
+        let starts = |text| {
+            config(text).purge().map(|purge| purge.room(Disk { total: 100 << 30, used: 0 }, 1 << 30).before_purge >> 30)
+        };
         assert_eq!(starts(""), Ok(94));
         assert_eq!(starts("pfc.diskusage 0.25 0.5 purgeinterval 60"), Ok(49));
         assert_eq!(starts("pfc.diskusage 60g 70G"), Ok(69));
@@ -138,7 +143,8 @@ mod tests {
     fn the_data_space_is_measured_and_each_device_counts_once() {
         let dir = tempfile::tempdir().unwrap();
         ["disk1", "disk2"].iter().for_each(|name| std::fs::create_dir(dir.path().join(name)).unwrap());
-        let spaces = config(&format!("pfc.spaces data meta\noss.space data {}/disk*\noss.space meta /no", dir.path().display()));
+        let spaces =
+            config(&format!("pfc.spaces data meta\noss.space data {}/disk*\noss.space meta /no", dir.path().display()));
         assert_eq!(spaces.disk(Path::new("/no")).unwrap().total, config("").disk(dir.path()).unwrap().total);
         assert!(config("").disk(Path::new("/no/such")).unwrap_err().contains("/no/such"));
     }

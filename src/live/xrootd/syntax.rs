@@ -76,7 +76,8 @@ impl Reader {
     fn assign(&mut self, verb: &str, line: &str) {
         let Some((name, value)) = line.trim_start()[verb.len()..].split_once('=') else { return };
         let value = value.split_whitespace().next().unwrap_or_default();
-        let from_environment = value.strip_prefix('$').and_then(|name| self.environment(name.trim_matches(['{', '}', '(', ')'])));
+        let from_environment =
+            value.strip_prefix('$').and_then(|name| self.environment(name.trim_matches(['{', '}', '(', ')'])));
         let value = from_environment.unwrap_or_else(|| self.substitute(value));
         let table = if verb == "set" { &mut self.variables } else { &mut self.environment };
         table.insert(name.trim().into(), value);
@@ -176,7 +177,8 @@ mod tests {
             std::fs::write(dir.path().join(name), text).unwrap();
         }
         let directives = read(&dir.path().join("main"), Some("cache".into())).unwrap();
-        let lines: Vec<String> = directives.iter().map(|line| format!("{} {}", line.name, line.words.join(" "))).collect();
+        let lines: Vec<String> =
+            directives.iter().map(|line| format!("{} {}", line.name, line.words.join(" "))).collect();
         assert_eq!(lines, ["a.yes /srv/x 9g $other", "a.yes 4", "a.yes /srv"]);
         assert!(directives[0].place.ends_with("main:5"));
     }
