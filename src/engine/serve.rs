@@ -69,9 +69,11 @@ impl Engine {
         }
         let mut request = self.request(file, self.world.catalog.file(file), open.size, open.time);
         let rule = self.rule_for(file, request.stats.size()).cloned();
+        let verdict = self.verdict(&request, rule.as_ref());
+        request.barred = matches!(verdict, Verdict::TooLarge | Verdict::Ruled(false));
         let served = match hit {
             true => Served::Hit,
-            false if open.stored.unwrap_or_else(|| self.admits(&request, rule.as_ref())) => Served::Stored,
+            false if open.stored.unwrap_or_else(|| self.admits(&request, verdict)) => Served::Stored,
             false => Served::Declined,
         };
 
@@ -149,7 +151,7 @@ impl Engine {
         let gap = (stats.requests > 0).then(|| Gap { ticks: tick - stats.last_tick, seconds });
         stats.learn_size(size);
         (stats.requests, stats.last_tick, stats.last_time) = (stats.requests.saturating_add(1), tick, time);
-        Request { file, stats, size: self.world.catalog.size_or_typical(&stats), gap }
+        Request { file, stats, size: self.world.catalog.size_or_typical(&stats), gap, barred: false }
     }
 
     pub(super) fn verdict(&self, request: &Request, rule: Option<&Rule>) -> Verdict {
@@ -161,8 +163,8 @@ impl Engine {
         }
     }
 
-    fn admits(&mut self, request: &Request, rule: Option<&Rule>) -> bool {
-        match self.verdict(request, rule) {
+    fn admits(&mut self, request: &Request, verdict: Verdict) -> bool {
+        match verdict {
             Verdict::TooLarge => false,
             Verdict::Ruled(store) => store,
             Verdict::AgentDecides => {

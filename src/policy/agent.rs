@@ -33,6 +33,8 @@ pub struct Request {
     pub size: u64,
     /// Since the previous request, unless this is the first or the statistics expired.
     pub gap: Option<Gap>,
+    /// A site rule, or its size, keeps the file out of the cache. Set for `requested` only.
+    pub barred: bool,
 }
 
 #[derive(Clone, Copy, Debug)]

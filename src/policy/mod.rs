@@ -3,6 +3,7 @@
 mod agent;
 mod baselines;
 mod basic;
+mod forecast;
 mod parts;
 mod ranking;
 mod section;
@@ -53,6 +54,7 @@ macro_rules! any_agent {
 // Checkpoints hold a variant's position: add new ones at the end.
 any_agent! {
     Stock(basic::Stock),
+    Forecast(forecast::Forecast),
     CoinFlip(CoinFlip),
     TwoLru(TwoLru),
     Ranked(Ranked),
@@ -78,6 +80,7 @@ const fn kind(name: &'static str, roles: Roles, make: fn(u64) -> AnyAgent) -> Ag
 }
 
 pub const AGENTS: &[AgentKind] = &[
+    kind("forecast", Roles { adds: true, evicts: true }, |seed| forecast::Forecast::new(seed).into()),
     kind("always", ADDS, |_| Stock.into()),
     kind("coin-flip", ADDS, |_| CoinFlip::default().into()),
     kind("2-lru", ADDS, |_| TwoLru::default().into()),
@@ -117,9 +120,10 @@ impl Preset {
     }
 }
 
-pub const DEFAULT_POLICY: &str = "lru";
+pub const DEFAULT_POLICY: &str = "forecast";
 
 pub const PRESETS: &[Preset] = &[
+    Preset { addition: "forecast", ..Preset::evicting("forecast") },
     Preset::evicting("lru"),
     Preset::evicting("lfu"),
     Preset::evicting("size-big"),
@@ -144,6 +148,8 @@ pub const PRESETS: &[Preset] = &[
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct AgentsConfig {
+    /// The default policy.
+    pub forecast: forecast::ForecastConfig,
     /// The agent `coin-flip`.
     pub coin_flip: baselines::CoinFlipConfig,
     /// The agent `2-lru`.

@@ -1,0 +1,280 @@
+//! The default policy. A network forecasts each file's next request; a miss is stored if it is expected to earn the
+//! price of its write, and the files that earn least for their space are evicted. LRU decides until the model has
+//! beaten it, and again whenever the model falls behind.
+//!
+//! Time is counted in turns: one turn is one capacity of requested bytes.
+
+mod budget;
+mod config;
+mod course;
+mod describe;
+mod ghost;
+mod guard;
+mod history;
+mod inputs;
+mod learner;
+mod model;
+mod ranking;
+mod samples;
+#[cfg(test)]
+mod tests;
+
+pub use config::ForecastConfig;
+
+use super::{Agent, Arrival, Closed, Departure, Facts, Inspection, Pick, Reason, Report, Request, Roles, Trainer};
+use crate::config::Config;
+use crate::world::{DatasetId, FileId, Served, World};
+use course::Moment;
+use history::{Stage, Subject, Trial};
+use ranking::Shelf;
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+/// The turns over which the last victim's score fades. A rent that never fell would stop all writes for good.
+const RENT_FADE_TURNS: f32 = 16.0;
+/// A ghost's sweep is spread over the following requests: so many victims, or pieces of scoring, for each.
+const GHOST_VICTIMS_PER_REQUEST: usize = 64;
+const GHOST_PIECES_PER_REQUEST: usize = 4;
+
+#[derive(Serialize, Deserialize)]
+pub struct Forecast {
+    history: history::History,
+    course: course::Course,
+    ranking: ranking::Ranking,
+    ghost: ghost::Ghost,
+    guard: guard::Guard,
+    budget: budget::Budget,
+    /// Whether the model runs the real cache. Otherwise it runs the ghost.
+    trusted: bool,
+    /// The hits a turn that the space would earn with another file in it. It follows `last_victim`.
+    rent: f32,
+    last_victim: f32,
+    /// How often LRU has taken over again, and how often that was for weights that turned to NaN.
+    fallbacks: u64,
+    restarts: u64,
+    #[serde(skip)]
+    restarted_in_this_run: bool,
+    #[serde(skip)]
+    config: ForecastConfig,
+    #[serde(skip)]
+    roles: Roles,
+}
+
+impl Forecast {
+    pub fn new(seed: u64) -> Self {
+        Self {
+            history: Default::default(),
+            course: course::Course::new(seed),
+            ranking: ranking::Ranking::new(!seed),
+            ghost: Default::default(),
+            guard: Default::default(),
+            budget: Default::default(),
+            trusted: false,
+            rent: 0.0,
+            last_victim: 0.0,
+            fallbacks: 0,
+            restarts: 0,
+            restarted_in_this_run: false,
+            config: Default::default(),
+            roles: Roles::default(),
+        }
+    }
+
+    /// The price that the dial sets, lowered while the model is behind. A ghost pays no more than the default, or a
+    /// high price would keep it from ever proving itself.
+    fn dial_price(&self) -> f64 {
+        let most = if self.trusted { 1.0 } else { config::DEFAULT_WRITE_PRICE };
+        self.config.write_price.min(most) * self.guard.health(&self.config)
+    }
+
+    fn budget_price(&self, time: f64) -> f64 {
+        if self.config.write_budget.is_some() { self.budget.price(time) } else { 0.0 }
+    }
+
+    /// The price that a real miss must earn, unless all are stored. The budget holds even while LRU decides.
+    fn price(&self, time: f64) -> Option<f64> {
+        let budget = self.budget_price(time);
+        if self.trusted { Some(self.dial_price().max(budget)) } else { (budget > 0.0).then_some(budget) }
+    }
+
+    fn gain(&self, subject: &Subject) -> f64 {
+        f64::from(self.course.model.outlook(&self.history, subject).gain(self.rent))
+    }
+
+    /// Serves a request from the ghost.
+    fn rehearse(&mut self, world: &World, request: &Request, subject: &Subject, served: Served) -> Trial {
+        if !self.ghost.continue_copy(world) || world.ledger.is_pinned(request.file) {
+            return Trial::Uncounted;
+        }
+        let hit = self.ghost.bytes(request.file).is_some();
+        if !hit && if self.roles.adds { self.gain(subject) > self.dial_price() } else { served != Served::Declined } {
+            self.ghost.store(request.file, self.history.footprint(request.size) as u64);
+        }
+        let mut pieces = 0;
+        for _ in 0..GHOST_VICTIMS_PER_REQUEST {
+            let Some(shelf) = self.ghost.due(world).filter(|_| pieces < GHOST_PIECES_PER_REQUEST) else { break };
+            match self.ranking.next(&shelf, &self.history, &self.course.model, self.config.scored_per_victim) {
+                Some((victim, score)) => {
+                    self.ghost.remove(victim);
+                    self.last_victim = score;
+                }
+                None => pieces += 1,
+            }
+        }
+        if hit { Trial::GhostHit } else { Trial::GhostMiss }
+    }
+
+    /// The bytes that the model's cache served of a request, if the guard may count it.
+    fn model_hit_bytes(&mut self, closed: &Closed, trial: Trial) -> Option<u64> {
+        let held = self.ghost.bytes(closed.file).filter(|_| !self.trusted);
+        let bytes =
+            held.map(|held| if trial == Trial::GhostHit { held.max(closed.footprint) } else { closed.footprint });
+        if let Some(bytes) = bytes.filter(|_| bytes != held) {
+            self.ghost.store(closed.file, bytes);
+        }
+        match trial {
+            Trial::Uncounted => None,
+            Trial::Real => Some(closed.hit_bytes),
+            Trial::GhostMiss => Some(0),
+            // What a hit adds to a partly cached file came from the origin.
+            Trial::GhostHit => Some(closed.bytes_read.saturating_sub(bytes.unwrap_or(0) - held.unwrap_or(0))),
+        }
+    }
+
+    fn review_trust(&mut self, world: &World) {
+        if self.trusted && self.guard.lead() < -self.config.max_hit_loss {
+            self.fall_back(world);
+        } else if !self.trusted && self.guard.evidence() > self.config.proof {
+            (self.trusted, self.last_victim) = (true, 0.0);
+            self.ranking.clear();
+        }
+    }
+
+    fn fall_back(&mut self, world: &World) {
+        self.fallbacks += u64::from(self.trusted);
+        self.trusted = false;
+        self.ranking.clear();
+        self.ghost.start_copy(world);
+    }
+}
+
+impl Agent for Forecast {
+    fn configure(&mut self, config: &Config, roles: Roles) {
+        (self.config, self.roles) = (config.agents.forecast.clone(), roles);
+    }
+
+    fn needs_shadow(&self) -> bool {
+        true
+    }
+
+    fn advise(&self, world: &World, request: &Request) -> f64 {
+        let Some(price) = self.price(request.stats.last_time) else { return 1.0 };
+        if price.is_infinite() {
+            return 0.0;
+        }
+        let pays = self.gain(&self.history.after(world, request)) > price;
+        if pays { 1.0 - self.config.epsilon / 2.0 } else { self.config.epsilon / 2.0 }
+    }
+
+    fn explain(&self, world: &World, request: &Request) -> Facts {
+        self.reasons(world, request)
+    }
+
+    fn requested(&mut self, world: &World, request: &Request, served: Served) {
+        let subject = self.history.after(world, request);
+        let turns = subject.now - self.history.now();
+        self.history.keep(request.file, &subject);
+        self.guard.fade(turns, &self.config);
+        self.last_victim = (self.last_victim / (1.0 + turns as f32 / RENT_FADE_TURNS)).max(1e-20);
+        self.rent += (self.last_victim - self.rent) * turns as f32;
+
+        let held = if self.trusted { world.ledger.candidates() } else { self.ghost.files() };
+        let moment = Moment { world, held, file: request.file, turns: turns as f32 };
+        self.course.follow(moment, &mut self.history, &self.config);
+        // Hits that a site rule or the budget gives away are not the model's fault.
+        self.history.file_mut(request.file).trial = match self.trusted {
+            _ if request.barred => Trial::Uncounted,
+            true if self.budget_price(world.time) > self.dial_price() => Trial::Uncounted,
+            true => Trial::Real,
+            false => self.rehearse(world, request, &subject, served),
+        };
+    }
+
+    fn closed(&mut self, world: &World, closed: &Closed) {
+        if let Some(budget) = self.config.write_budget {
+            self.budget.spend(closed.written_bytes, budget.0, world.time);
+        }
+        let file = self.history.file(closed.file);
+        if file.stage == Stage::Unknown {
+            return;
+        }
+        self.history.close(closed.file, world.catalog.file(closed.file).size(), closed.bytes_read, closed.footprint);
+        if let Some(hit_bytes) = self.model_hit_bytes(closed, file.trial) {
+            let capacity = world.limits.capacity.max(1) as f64;
+            self.guard.count(hit_bytes as f64 / capacity, closed.shadow_hit_bytes as f64 / capacity);
+            self.review_trust(world);
+        }
+    }
+
+    fn added(&mut self, world: &World, file: FileId, arrival: Arrival) {
+        self.history.inherit(world, file);
+        if arrival == Arrival::Found && !self.trusted {
+            self.ghost.store(file, world.ledger.bytes(file));
+        }
+    }
+
+    fn removed(&mut self, world: &World, file: FileId, _bytes: u64, departure: Departure) {
+        match departure {
+            Departure::Evicted(Reason::Policy) if self.trusted && !self.roles.evicts => {
+                self.last_victim = self.course.model.outlook(&self.history, &self.history.subject(file)).score();
+            }
+            Departure::Evicted(Reason::Policy | Reason::Fallback) => {}
+            // The state has moved to an empty disk, where a full ghost would have an unfair start.
+            Departure::Evicted(Reason::Vanished) if world.ledger.held().files() == 0 => self.ghost.start_copy(world),
+            Departure::Evicted(Reason::Vanished) => {}
+            Departure::Evicted(Reason::Rule | Reason::Admin) | Departure::Pinned => self.ghost.remove(file),
+        }
+    }
+
+    fn forgot(&mut self, _world: &World, file: FileId, dataset: Option<DatasetId>) {
+        self.history.forget(file, dataset);
+        self.ghost.remove(file);
+    }
+
+    fn pick(&mut self, world: &World) -> Pick {
+        let (ledger, limits) = (&world.ledger, &world.limits);
+        if !self.trusted {
+            return ledger.order().coldest().map_or(Pick::Done, Pick::Victim);
+        }
+        let excess = ranking::excess(ledger.held(), limits.low_bytes, limits.low_files);
+        let shelf = Shelf { files: ledger.candidates(), held: ledger.held(), excess };
+        let victim = self.ranking.next(&shelf, &self.history, &self.course.model, self.config.scored_per_victim);
+        victim.map_or(Pick::Working, |(file, score)| {
+            self.last_victim = score;
+            Pick::Victim(file)
+        })
+    }
+
+    fn training(&mut self, world: &World) -> Option<Arc<dyn Trainer>> {
+        let exchange = self.course.exchange(self.history.now(), &self.config)?;
+        if exchange.restarted {
+            (self.restarts, self.restarted_in_this_run) = (self.restarts + 1, true);
+            self.guard = Default::default();
+            self.fall_back(world);
+        }
+        Some(exchange.trainer)
+    }
+
+    fn report(&self, world: &World, report: &mut Report) {
+        self.add_figures(world, report);
+    }
+
+    fn inspect(&self) -> Inspection {
+        self.inspection()
+    }
+
+    #[cfg(debug_assertions)]
+    fn poison(&mut self) {
+        self.course.learner.lock().poison();
+    }
+}

@@ -1,0 +1,128 @@
+//! Finds victims in rounds. A round scores a bounded sample of the cache and gives up its lowest share, so a victim
+//! costs a bounded number of scores however many files are cached.
+
+use super::history::History;
+use super::inputs::write_inputs;
+use super::model::Model;
+use crate::learn::Random;
+use crate::learn::network::Batch;
+use crate::world::{FileId, Holdings, Members};
+use rand::{Rng, SeedableRng};
+use serde::{Deserialize, Serialize};
+
+/// A cache with no more files is scored whole.
+const ROUND: u32 = 4096;
+/// Files scored in one call.
+const PIECE: usize = 64;
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Scored {
+    score: f32,
+    file: FileId,
+    /// A file that was requested since it was scored is passed over.
+    stamp: u32,
+}
+
+/// A cache that must shrink.
+pub struct Shelf<'a> {
+    pub files: &'a Members,
+    pub held: &'a Holdings,
+    /// The share of it that must still go.
+    pub excess: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Ranking {
+    scored: Vec<Scored>,
+    /// Files that the round is yet to score.
+    unscored: u32,
+    /// From the last to go to the first. What a sweep leaves serves the next.
+    victims: Vec<Scored>,
+    random: Random,
+    #[serde(skip)]
+    batch: Batch,
+}
+
+impl Ranking {
+    pub fn new(seed: u64) -> Self {
+        let random = Random::seed_from_u64(seed);
+        Self { scored: Vec::new(), unscored: 0, victims: Vec::new(), random, batch: Batch::default() }
+    }
+
+    pub fn clear(&mut self) {
+        self.scored.clear();
+        self.victims.clear();
+        self.unscored = 0;
+    }
+
+    /// A victim and its score, or `None` after a piece of work towards one.
+    pub fn next(&mut self, shelf: &Shelf<'_>, history: &History, model: &Model, effort: u32) -> Option<(FileId, f32)> {
+        while let Some(victim) = self.victims.pop() {
+            if shelf.files.contains(victim.file) && history.file(victim.file).stamp == victim.stamp {
+                return Some((victim.file, victim.score));
+            }
+        }
+        if self.unscored == 0 {
+            self.unscored = shelf.files.len().min(ROUND);
+        }
+        self.score_piece(shelf.files, history, model);
+        if self.unscored == 0 {
+            self.choose(shelf, effort);
+        }
+        None
+    }
+
+    fn score_piece(&mut self, files: &Members, history: &History, model: &Model) {
+        self.unscored = self.unscored.min(files.len());
+        let rows = PIECE.min(self.unscored as usize);
+        let mut chosen = [FileId::UNSEEN; PIECE];
+        for file in &mut chosen[..rows] {
+            self.unscored -= 1;
+            *file =
+                files.at(if files.len() > ROUND { self.random.random_range(0..files.len()) } else { self.unscored });
+        }
+        // Fetched before any is used, so that the waits for memory overlap.
+        let stamps = chosen.map(|file| history.file(file).stamp);
+        let mut worths = [0.0; PIECE];
+        self.batch.resize(&model.network, rows);
+        for row in 0..rows {
+            let subject = history.subject(chosen[row]);
+            write_inputs(history, &subject, self.batch.input_mut(row));
+            worths[row] = history.worth(&subject);
+        }
+        model.network.forward(&mut self.batch);
+        self.scored.extend((0..rows).map(|row| {
+            let score = model.read(self.batch.output(row), worths[row]).score();
+            Scored { score, file: chosen[row], stamp: stamps[row] }
+        }));
+    }
+
+    /// Takes the lowest `excess` of the sample's bytes, and at least one file in `effort`.
+    fn choose(&mut self, shelf: &Shelf<'_>, effort: u32) {
+        let order = |a: &Scored, b: &Scored| a.score.total_cmp(&b.score).then(a.file.cmp(&b.file));
+        let least = self.scored.len().div_ceil(effort as usize);
+        // Twice the share by count nearly always covers the share by bytes. If not, another round follows.
+        let most = ((2.0 * shelf.excess * self.scored.len() as f64) as usize).max(least);
+        if most < self.scored.len() {
+            self.scored.select_nth_unstable_by(most, order);
+        }
+        let mean_bytes = shelf.held.used() as f64 / shelf.held.files().max(1) as f64;
+        let mut bytes_due = shelf.excess * mean_bytes * self.scored.len() as f64;
+        self.scored.truncate(most);
+        self.scored.sort_unstable_by(order);
+        for (rank, scored) in self.scored.drain(..).enumerate() {
+            if rank >= least && bytes_due <= 0.0 {
+                break;
+            }
+            bytes_due -= shelf.held.bytes(scored.file).unwrap_or(0) as f64;
+            self.victims.push(scored);
+        }
+        self.victims.reverse();
+    }
+}
+
+/// The share of a cache's bytes or files, whichever is greater, that stands above the given levels.
+pub fn excess(held: &Holdings, bytes: u64, files: u64) -> f64 {
+    let above = |has: u64, level: u64| has.saturating_sub(level) as f64 / has.max(1) as f64;
+    above(held.used(), bytes).max(above(held.files(), files))
+}

@@ -1,0 +1,115 @@
+//! The replay buffer: moments in the lives of files, each waiting to hear when the next request came.
+
+use super::inputs::INPUTS;
+use super::model::{HEADS, HORIZONS};
+use crate::learn::Random;
+use rand::Rng;
+use serde::{Deserialize, Serialize};
+
+/// Inputs are kept in steps of 1/24, which reaches past ±5.
+const STEPS_PER_UNIT: f32 = 24.0;
+const CHUNK: usize = 20;
+
+/// Numbers start at 1 and wrap around to 1, because 0 means no sample.
+pub fn next_number(number: u32) -> u32 {
+    number.checked_add(1).unwrap_or(1)
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Sample {
+    /// In chunks, because serde stops at arrays of 32.
+    inputs: [[i8; CHUNK]; INPUTS / CHUNK],
+    taken: f64,
+    pub weight: f32,
+    /// Turns until the file's next request, or infinity so far.
+    wait: f32,
+    /// An older sample that waits for the same request, or 0.
+    older: u32,
+}
+
+impl Sample {
+    pub fn new(inputs: &[f32; INPUTS], weight: f32, taken: f64, older: u32) -> Self {
+        // Adding this leaves the rounded number in the low bits, which is far quicker than a saturating cast.
+        const ROUNDER: f32 = (3 << 22) as f32;
+        let mut sample = Self { inputs: Default::default(), taken, weight, wait: f32::INFINITY, older };
+        for (kept, input) in sample.inputs.as_flattened_mut().iter_mut().zip(inputs) {
+            *kept = ((input * STEPS_PER_UNIT).clamp(-127.0, 127.0) + ROUNDER).to_bits() as i8;
+        }
+        sample
+    }
+
+    #[inline]
+    pub fn write_inputs(&self, inputs: &mut [f32]) {
+        for (input, &kept) in inputs[..INPUTS].iter_mut().zip(self.inputs.as_flattened()) {
+            *input = f32::from(kept) * (1.0 / STEPS_PER_UNIT);
+        }
+    }
+
+    /// For each head, whether it has a label, and whether the file came back by its horizon. A horizon counts only
+    /// once it has passed, or early returns would outnumber the files that are still awaited.
+    #[inline]
+    pub fn labels(&self, now: f64) -> ([bool; HEADS], [bool; HEADS]) {
+        let age = (now - self.taken) as f32;
+        let awaited = |head: usize| head == 0 || self.wait > HORIZONS[head - 1];
+        (std::array::from_fn(|head| age >= HORIZONS[head] && awaited(head)), HORIZONS.map(|end| self.wait <= end))
+    }
+}
+
+/// The newest samples, in a ring.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Samples {
+    ring: std::collections::VecDeque<Sample>,
+    newest: u32,
+    /// For each horizon, how many samples from the oldest have outlived it.
+    ripe: [usize; HEADS],
+}
+
+impl Samples {
+    pub fn len(&self) -> usize {
+        self.ring.len()
+    }
+
+    /// The sample takes the next number.
+    pub fn push(&mut self, sample: Sample, capacity: usize) {
+        while self.ring.len() >= capacity {
+            self.ring.pop_front();
+            self.ripe = self.ripe.map(|ripe| ripe.saturating_sub(1));
+        }
+        self.ring.push_back(sample);
+        self.newest = next_number(self.newest);
+    }
+
+    /// Tells a sample, and the older ones of its file, that the request came.
+    pub fn settle(&mut self, mut number: u32, now: f64) {
+        while number != 0 {
+            let behind = self.newest.wrapping_sub(number) - u32::from(number > self.newest);
+            let Some(index) = self.ring.len().checked_sub(behind as usize + 1) else { return };
+            let sample = &mut self.ring[index];
+            sample.wait = sample.wait.min((now - sample.taken) as f32);
+            number = std::mem::take(&mut sample.older);
+        }
+    }
+
+    pub fn ripen(&mut self, now: f64) {
+        for (ripe, horizon) in self.ripe.iter_mut().zip(HORIZONS) {
+            while self.ring.get(*ripe).is_some_and(|sample| sample.taken + f64::from(horizon) <= now) {
+                *ripe += 1;
+            }
+        }
+    }
+
+    pub fn ripe(&self) -> [usize; HEADS] {
+        self.ripe
+    }
+
+    /// The heads for which more than an eighth of the labelled samples have a label.
+    pub fn ripe_heads(&self) -> usize {
+        self.ripe.iter().take_while(|&&ripe| ripe * 8 > self.ripe[0]).count()
+    }
+
+    /// A sample with at least one label. There must be one.
+    #[inline]
+    pub fn draw(&self, random: &mut Random) -> &Sample {
+        &self.ring[((u64::from(random.random::<u32>()) * self.ripe[0] as u64) >> 32) as usize]
+    }
+}
