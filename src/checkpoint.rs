@@ -67,8 +67,17 @@ pub fn save(engine: &Engine, note: &[u8], out: impl Write) -> io::Result<()> {
     out.flush()
 }
 
+pub fn load(input: impl Read + Seek, settings: &Settings) -> Result<Loaded, LoadError> {
+    decode(input, Some(settings))
+}
+
+/// With the policy and the parameters that it was saved with.
+pub fn load_as_saved(input: impl Read + Seek) -> Result<Loaded, LoadError> {
+    decode(input, None)
+}
+
 /// Nothing is decoded until the whole file has passed its checksum.
-pub fn load(mut input: impl Read + Seek, settings: &Settings) -> Result<Loaded, LoadError> {
+fn decode(mut input: impl Read + Seek, settings: Option<&Settings>) -> Result<Loaded, LoadError> {
     let (length, note_length) = verify(&mut input)?;
     input.seek(SeekFrom::Start(HEADER))?;
     let mut input = BufReader::with_capacity(BUFFER, input.take(length - HEADER));
@@ -76,13 +85,14 @@ pub fn load(mut input: impl Read + Seek, settings: &Settings) -> Result<Loaded, 
     input.read_exact(&mut note)?;
     let decode = AssertUnwindSafe(|| {
         let config = bincode::config::standard().with_limit::<MAX_BYTES>();
-        bincode::serde::decode_from_reader(&mut input, config).map(|mut engine: Engine| {
-            engine.restore(settings);
-            engine
-        })
+        let mut engine: Engine =
+            bincode::serde::decode_from_reader(&mut input, config).map_err(|error| error.to_string())?;
+        let settings = settings.cloned().map_or_else(|| engine.own_policy(), Ok).map_err(|error| error.to_string())?;
+        engine.restore(&settings);
+        Ok(engine)
     });
     let engine = catch_unwind(decode).map_err(|_| LoadError::Corrupted("its parts do not agree".into()))?;
-    Ok(Loaded { engine: engine.map_err(|error| LoadError::Corrupted(error.to_string()))?, note })
+    Ok(Loaded { engine: engine.map_err(LoadError::Corrupted)?, note })
 }
 
 /// Returns the lengths of all before the trailer, and of the note.

@@ -57,9 +57,17 @@ impl Settings {
 }
 
 impl Config {
-    /// Every key. It goes through text, which spells an `f32` as it was written.
+    /// Every key.
     pub fn to_json(&self) -> Value {
-        serde_json::to_string(self).and_then(|text| serde_json::from_str(&text)).unwrap_or_default()
+        as_written(self)
+    }
+
+    /// The keys that name the agents, and the agents' sections.
+    pub fn policy_keys(&self) -> Value {
+        let mut keys =
+            json!({ "policy": self.cache.policy, "addition": self.cache.addition, "eviction": self.cache.eviction });
+        merge(&mut keys, as_written(&self.agents));
+        keys
     }
 
     /// The policy, and the keys that differ from their defaults.
@@ -68,6 +76,11 @@ impl Config {
         merge(&mut short, differences(self.to_json(), &Self::default().to_json()).unwrap_or(json!({})));
         short
     }
+}
+
+/// By way of text, which spells an `f32` as it was written.
+fn as_written(keys: &impl serde::Serialize) -> Value {
+    serde_json::to_string(keys).and_then(|text| serde_json::from_str(&text)).unwrap_or_default()
 }
 
 fn merge(base: &mut Value, change: Value) {

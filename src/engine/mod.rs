@@ -21,7 +21,7 @@ pub use evict::{Outcome, Step, Victim};
 pub use serve::{Close, Open};
 pub use track::Found;
 
-use crate::config::Settings;
+use crate::config::{ConfigError, Settings};
 use crate::learn::Random;
 use crate::policy::{Inspection, Report, Trainer};
 use crate::world::{DAY, Limits, Recency, Traffic, World};
@@ -46,6 +46,8 @@ pub struct Engine {
     fill: serve::Fill,
     /// Unix seconds of the next midnight UTC, or 0 before the first request.
     day_end: f64,
+    /// The policy's keys as JSON, so that a checkpoint can be read without its config.
+    policy_keys: Vec<u8>,
     #[serde(skip)]
     settings: Settings,
     #[serde(skip)]
@@ -68,6 +70,7 @@ impl Engine {
             sweep: evict::Sweep::default(),
             fill: serve::Fill::default(),
             day_end: 0.0,
+            policy_keys: Vec::new(),
             settings: settings.clone(),
             expiry: DEFAULT_EXPIRY,
             shadow_wanted: false,
@@ -82,6 +85,7 @@ impl Engine {
     /// It walks all cached files if there are site rules or a new agent.
     pub fn configure(&mut self, settings: &Settings) {
         self.settings = settings.clone();
+        self.policy_keys = settings.config().policy_keys().to_string().into_bytes();
         self.set_capacity(self.world.limits.capacity);
         if self.agents.configure(settings, &self.world) {
             self.sweep.restart();
@@ -96,6 +100,11 @@ impl Engine {
     pub fn restore(&mut self, settings: &Settings) {
         self.world.catalog.rebuild_indexes();
         self.configure(settings);
+    }
+
+    /// The policy and its parameters as they were last configured, with defaults for all other keys.
+    pub fn own_policy(&self) -> Result<Settings, ConfigError> {
+        Settings::parse(&String::from_utf8_lossy(&self.policy_keys), "its config".as_ref())
     }
 
     pub fn set_capacity(&mut self, capacity: u64) {
