@@ -5,6 +5,8 @@
 // Reports and inspection are reached from the command line alone.
 #![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
+#[cfg(feature = "cli")]
+mod analyze;
 mod checkpoint;
 mod cinfo;
 #[cfg(feature = "cli")]

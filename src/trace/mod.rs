@@ -69,7 +69,7 @@ fn quoted(text: &[u8]) -> String {
 }
 
 #[cfg(test)]
-fn seeded(cases: u32) -> proptest::test_runner::Config {
+pub fn seeded(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
     proptest::test_runner::Config { rng_seed, cases, failure_persistence: None, ..Default::default() }
 }

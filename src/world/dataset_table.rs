@@ -73,6 +73,13 @@ impl DatasetTable {
         if table.files.names().len() == 0 { Err("it lists no file".into()) } else { Ok(table) }
     }
 
+    /// Each dataset with the number of its files.
+    pub fn file_counts(&self) -> impl Iterator<Item = (&[u8], u64)> {
+        let mut counts = vec![0; self.datasets.names().highest() as usize + 1];
+        (1..=self.files.names().highest()).for_each(|file| counts[self.dataset_of_file.get(file) as usize] += 1);
+        (0..).zip(counts).skip(1).map(|(dataset, files)| (self.datasets.names().get(dataset), files))
+    }
+
     pub fn dataset_of(&self, path: &[u8]) -> Option<&[u8]> {
         let file = self.files.find(path).or_else(|| self.files.find(split_folder(path).1))?;
         Some(self.datasets.names().get(self.dataset_of_file.get(file)))

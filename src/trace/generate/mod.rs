@@ -2,8 +2,10 @@
 
 mod cms_like;
 mod python_random;
+mod tracolli;
 
 pub use cms_like::CmsLike;
+pub use tracolli::{HighFrequency, SizeFocused, Steady};
 
 use super::Request;
 use std::io::Write;

@@ -88,6 +88,33 @@ impl Random {
         }
     }
 
+    /// This and the three after it are our own, not Python's.
+    pub fn below(&mut self, end: u64) -> u64 {
+        ((self.unit() * end as f64) as u64).min(end - 1)
+    }
+
+    /// The number of arrivals within a span of that many mean gaps.
+    pub fn poisson(&mut self, mean: f64) -> u64 {
+        let mut elapsed = 0.0;
+        let arrives = |_: &u64| {
+            elapsed += self.exponential(1.0);
+            elapsed < mean
+        };
+        (0..).take_while(arrives).count() as u64
+    }
+
+    /// Moves a random choice of items to the front, in random order.
+    pub fn sample<'a, T>(&mut self, items: &'a mut [T], count: usize) -> &'a mut [T] {
+        for index in 0..count {
+            items.swap(index, index + self.below((items.len() - index) as u64) as usize);
+        }
+        &mut items[..count]
+    }
+
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        self.sample(items, items.len());
+    }
+
     /// An index, drawn in proportion to its weight.
     pub fn weighted(&mut self, weights: &[f64]) -> usize {
         let point = self.unit() * weights.iter().sum::<f64>();
