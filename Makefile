@@ -78,8 +78,8 @@ bench: all needs-server needs-test ## Measure speed and memory beside the peers
 bench-xcache: all needs-server ## Of those, only what the plugin costs a real XCache
 	export XCRL_TEST_PREFIX=$(abspath $(STAGE)); $(call run_isolated,bench --profile dev --bench xcache)
 
-reproduce: $(CLI) ## Rerun the papers' comparisons on LOG, by default a generated year
-	$(CLI) reproduce $(LOG)
+reproduce: $(CLI) ## Rebuild Table 1 of Tedeschi 2022 on LOG, by default a generated year; ARGS adds flags
+	$(if $(LOG),,$(CLI) generate cms-like --datasets 60000 |) $(CLI) reproduce $(or $(LOG),-) $(ARGS)
 
 header: needs-rust ## Rewrite include/xcache_rl.h from src/ffi
 	XCRL_WRITE_HEADER=1 $(CARGO) test --locked --test xcache the_header_is_current

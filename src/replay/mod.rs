@@ -10,10 +10,15 @@ pub mod metrics;
 mod network;
 pub mod output;
 mod plan;
+pub mod published;
+pub mod report;
 mod run;
 mod station;
 mod study;
 mod tally;
+#[cfg(test)]
+mod tests;
+pub mod tuning;
 mod workload;
 
 pub use network::{Bandwidth, Congestion, Network};

@@ -1,7 +1,7 @@
 //! What is to be replayed: a policy, in some amount of room.
 
 use super::foresight::Goal;
-use crate::config::{Amount, Edit, Settings, Watermarks, nearest};
+use crate::config::{Amount, Edit, Settings, Size, Watermarks, nearest};
 use crate::policy::PRESETS;
 use crate::world::Limits;
 use anyhow::{Context, Result, anyhow, bail};
@@ -124,6 +124,10 @@ impl Room {
         Self { capacity, purge_point: capacity, disk: (capacity as f64 / STOCK_PURGE.high) as u64 }
     }
 
+    pub fn with_default_capacity(self) -> Self {
+        Self { capacity: self.purge_point, ..self }
+    }
+
     /// `capacity` is the config's.
     pub fn of_disk(disk: u64, capacity: Option<Amount>) -> Self {
         let purge_point = (disk as f64 * STOCK_PURGE.high) as u64;
@@ -140,6 +144,15 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// The config with which the plugin does what this plan did.
+    pub fn config(&self, by_disk: bool) -> Value {
+        let mut config = self.contender.settings.config().to_short_json();
+        if !by_disk {
+            config["capacity"] = Size(self.capacity).exact().into();
+        }
+        config
+    }
+
     /// For a node that has `capacity`.
     pub fn limits(&self, capacity: u64) -> Limits {
         let Watermarks { low, high } = self.contender.settings.config().cache.watermarks;

@@ -156,9 +156,11 @@ fn joint_report<C: Cache>(stations: &[Station<C>]) -> Report {
 impl Run {
     pub fn new(study: &Study, plan: &Plan, record: Record, infinite: &Record) -> Self {
         let remote_loss = remote_loss(&record.days.iter().map(|day| &day.tally).sum());
+        let counted =
+            |tally: Tally| if study.counting.skip_first_misses { tally.without_first_misses() } else { tally };
         let figures = |tally: Tally, infinite: Tally, capacity: u64, link_days: usize| Figures {
-            tally: if study.counting.skip_first_misses { tally.without_first_misses() } else { tally },
-            infinite,
+            tally: counted(tally),
+            infinite: counted(infinite),
             capacity,
             budget: study.network.map(|network| network.bandwidth.0 * DAY * link_days as f64),
             remote_loss,
@@ -186,6 +188,10 @@ impl Run {
 
     pub fn label(&self) -> &str {
         &self.plan.contender.label
+    }
+
+    pub fn is_bound(&self) -> bool {
+        self.plan.contender.kind.is_bound()
     }
 
     /// Over the days after the warm-up on which the measure is defined.

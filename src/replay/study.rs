@@ -67,30 +67,35 @@ impl<'a> Study<'a> {
         let summary = workload.log.summary();
         let uncounted = match counting.warm_up {
             None => 0,
-            Some(WarmUp::PercentOfRequests(percent)) => Amount::Percent(percent).of(summary.requests),
+            Some(WarmUp::PercentOfRequests(percent)) => Amount::Percent(percent).of(workload.requests),
             Some(WarmUp::Time(Span(span))) => {
                 let is_early = |(_, request): &(u32, Request)| request.time < summary.first_time + span.as_secs_f64();
                 workload.log.requests().take_while(|request| request.as_ref().is_ok_and(is_early)).count() as u64
             }
         };
-        ensure!(uncounted < summary.requests, "the warm-up takes the whole log, and leaves nothing to count");
+        ensure!(uncounted < workload.requests, "the warm-up takes the whole log, and leaves nothing to count");
         let (futures, infinite) = Default::default();
         Ok(Self { workload, counting, network: None, start: None, uncounted, futures, infinite })
     }
 
     /// The runs are in the order of the plans.
     pub fn run(&self, plans: &[Plan]) -> Result<Vec<Run>> {
-        let bar = progress::bar("Replaying", self.workload.log.summary().requests * plans.len() as u64);
-        let record = |plan| self.record(plan, &mut None, &|requests| bar.inc(requests)).map(|(record, _)| record);
-        let records = || plans.par_iter().with_max_len(1).map(record).collect::<Result<Vec<_>>>();
-        let (records, infinite) = rayon::join(records, || self.infinite());
-        let infinite = infinite?;
-        Ok(plans.iter().zip(records?).map(|(plan, record)| Run::new(self, plan, record, infinite)).collect())
+        self.run_for(plans, |run| run)
+    }
+
+    /// Keeps only what `digest` makes of each run.
+    pub fn run_for<T: Send>(&self, plans: &[Plan], digest: impl Fn(Run) -> T + Sync) -> Result<Vec<T>> {
+        let bar = progress::bar("Replaying", self.workload.requests * plans.len() as u64);
+        let run = |plan| {
+            let (record, _) = self.record(plan, &mut None, &|requests| bar.inc(requests))?;
+            Ok(digest(Run::new(self, plan, record, self.infinite()?)))
+        };
+        rayon::join(|| plans.par_iter().with_max_len(1).map(run).collect(), || self.infinite()).0
     }
 
     /// Shows each decision to `watch`, and gives the engines as they end, if the plan has any.
     pub fn run_watched(&self, plan: &Plan, watch: Watch) -> Result<(Run, Vec<Engine>)> {
-        let bar = progress::bar("Replaying", self.workload.log.summary().requests);
+        let bar = progress::bar("Replaying", self.workload.requests);
         let (record, engines) = self.record(plan, &mut Some(watch), &|requests| bar.inc(requests))?;
         Ok((Run::new(self, plan, record, self.infinite()?), engines))
     }

@@ -36,12 +36,15 @@ pub struct Workload<'a> {
     pub log: &'a Log,
     pub whole_file: bool,
     pub nodes: Vec<Node>,
+    /// How many of the log's requests are played, from its start.
+    pub requests: u64,
     placement: Placement,
 }
 
 impl<'a> Workload<'a> {
     pub fn new(log: &'a Log, whole_file: bool, split: Split) -> Result<Self> {
-        let mut workload = Self { log, whole_file, nodes: Vec::new(), placement: Placement::Single };
+        let mut workload =
+            Self { log, whole_file, requests: log.summary().requests, nodes: Vec::new(), placement: Placement::Single };
         match split {
             Split::None => workload.nodes.push(Node { name: "cache".to_owned(), weight: 1 }),
             Split::Nodes(count) => workload.split_by_file(count),
@@ -54,6 +57,10 @@ impl<'a> Workload<'a> {
         !matches!(self.placement, Placement::Single)
     }
 
+    pub fn is_by_site(&self) -> bool {
+        matches!(self.placement, Placement::BySite { .. })
+    }
+
     /// What each node gets of a capacity.
     pub fn shares(&self, capacity: u64) -> impl Iterator<Item = u64> {
         let weights: u128 = self.nodes.iter().map(|node| u128::from(node.weight)).sum();
@@ -63,7 +70,8 @@ impl<'a> Workload<'a> {
     /// Visits each request with the index of its node.
     #[inline]
     pub fn for_each(&self, mut visit: impl FnMut(usize, Demand, &Request<'a>)) -> Result<()> {
-        self.log.for_each(|file, request| {
+        for next in self.log.requests().take(self.requests as usize) {
+            let (file, ref request) = next?;
             let (node, number) = match &self.placement {
                 Placement::Single => (0, file),
                 Placement::ByFile(places) => places[file as usize],
@@ -73,8 +81,8 @@ impl<'a> Workload<'a> {
                 }
             };
             visit(node as usize, Demand { file: number, ..self.demand(file, request) }, request);
-            Ok(())
-        })
+        }
+        Ok(())
     }
 
     #[inline]

@@ -2,8 +2,11 @@
 
 mod destination;
 mod gate;
+mod inspect;
 mod options;
 mod replay;
+mod reproduce;
+mod tune;
 
 use std::process::ExitCode;
 
@@ -11,12 +14,22 @@ use std::process::ExitCode;
 pub enum Command {
     /// Run policies over logs, and compare their hits and writes
     Replay(Box<replay::Replay>),
+    /// Search a policy's parameters on the first part of a log, and judge them on the rest
+    Tune(Box<tune::Tune>),
+    /// Rebuild Table 1 of Tedeschi 2022 on a log
+    Reproduce(Box<reproduce::Reproduce>),
+    /// Show what a checkpoint has learned
+    Inspect(inspect::Inspect),
 }
 
 impl Command {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         match self {
-            Self::Replay(command) => command.run(),
+            Self::Replay(command) => return command.run(),
+            Self::Tune(command) => command.run()?,
+            Self::Reproduce(command) => command.run()?,
+            Self::Inspect(command) => command.run()?,
         }
+        Ok(ExitCode::SUCCESS)
     }
 }

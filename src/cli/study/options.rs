@@ -50,7 +50,16 @@ fn watermarks(text: &str) -> Result<Watermarks, &'static str> {
 impl CacheOptions {
     /// The config with the flags laid over it. `defaults` lie between the two.
     pub fn settings(&self, defaults: &[Edit]) -> Result<Settings> {
-        let settings = self.config.as_deref().map(Settings::load).transpose()?.unwrap_or_default();
+        self.settings_or(|| Ok(Settings::default()), defaults)
+    }
+
+    /// `without_config` stands in for a config that was not given.
+    pub fn settings_or(
+        &self,
+        without_config: impl FnOnce() -> Result<Settings>,
+        defaults: &[Edit],
+    ) -> Result<Settings> {
+        let settings = self.config.as_deref().map_or_else(without_config, |path| Ok(Settings::load(path)?))?;
         let mut edits = [defaults, &self.set].concat();
         edits.extend(self.seed.map(|seed| Edit::new("seed", seed)));
         if let Some(Watermarks { low, high }) = self.watermarks {

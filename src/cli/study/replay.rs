@@ -2,11 +2,13 @@
 
 use super::destination::{Destination, print};
 use super::gate::{Gate, MISSED};
+use super::inspect;
 use super::options::{CacheOptions, NetworkOptions};
 use crate::checkpoint;
 use crate::config::Settings;
 use crate::replay::output::csv::{self, Decisions};
 use crate::replay::output::{Results, distinct, json, table};
+use crate::replay::report;
 use crate::replay::{Contender, Counting, Kind, MAX_NODES, Plan, Room, Run, Split, Start, Study, WarmUp, Workload};
 use crate::trace::Input;
 use anyhow::{Result, ensure};
@@ -68,6 +70,9 @@ struct Output {
     /// Print one JSON object in place of the table
     #[arg(long)]
     json: bool,
+    /// Write one self-contained HTML page with the answer in words, and plots
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
     /// Write every metric for each day, as CSV
     #[arg(long, value_name = "FILE")]
     daily: Option<PathBuf>,
@@ -81,12 +86,15 @@ struct Output {
 
 impl Replay {
     pub fn run(self) -> Result<ExitCode> {
-        let settings = self.cache.settings(&[])?;
+        let settings = match &self.load_state {
+            Some(state) => self.cache.settings_or(|| Ok(inspect::load(state)?.settings().clone()), &[])?,
+            None => self.cache.settings(&[])?,
+        };
         let contenders = self.contenders(&settings)?;
         let open =
             |path: &Option<PathBuf>| path.as_ref().map(|path| Destination::open(path, &self.input.logs)).transpose();
         let (daily, decisions) = (open(&self.output.daily)?, open(&self.output.decisions)?);
-        let state = open(&self.output.save_state)?;
+        let (state, page) = (open(&self.output.save_state)?, open(&self.output.report)?);
         self.cache.limit_threads()?;
 
         let log = self.input.load()?;
@@ -101,13 +109,17 @@ impl Replay {
         let mut results = Results { study: &study, asked: Vec::new(), added: Vec::new(), baseline, by_disk };
         if decisions.is_some() || state.is_some() {
             results.asked.push(run_alone(&study, &asked, decisions, state)?);
-            results.add(references)?;
+            results.added = study.run(&references)?;
         } else {
             results.asked = study.run(&[&asked[..], &references].concat())?;
             results.added = results.asked.split_off(asked.len());
         }
         if let Some(daily) = daily {
             daily.write(|out| csv::daily(results.asked.iter(), out))?;
+        }
+        if let Some(page) = page {
+            let html = report::page(&results, &settings, &self.input.logs)?;
+            page.write(|out| Ok(out.write_all(html.as_bytes())?))?;
         }
         self.conclude(&results)
     }
@@ -125,7 +137,6 @@ impl Replay {
         let needs_baseline = compares || self.gate.is_set() || (baseline == "stock" && !self.output.json);
         // Score rises for any policy that writes less, and the coin flip shows how much of that is free.
         let wanted = [(baseline, needs_baseline), ("coin-flip", compares)].into_iter();
-        let wanted = wanted.filter(|(name, _)| Contender::names().any(|known| known == *name));
         let missing = wanted.filter(|&(name, wanted)| wanted && contenders.iter().all(|other| other.label != name));
         missing.map(|(name, _)| Contender::parse(name, settings)).collect()
     }
@@ -138,7 +149,11 @@ impl Replay {
         let counting = Counting { warm_up: self.output.warm_up, skip_first_misses: self.output.skip_first_misses };
         let mut study = Study::new(workload, counting)?;
         study.network = self.network.network();
-        study.start = self.load_state.clone().map(|checkpoint| Start { checkpoint, empty: self.empty_cache });
+        study.start = self
+            .load_state
+            .as_deref()
+            .map(inspect::checkpoint_in)
+            .map(|checkpoint| Start { checkpoint, empty: self.empty_cache });
         Ok(study)
     }
 

@@ -50,7 +50,7 @@ struct File {
 impl Future {
     /// One for each node. The first `uncounted` requests of the log are the warm-up.
     pub fn of(workload: &Workload, naming: &Naming, uncounted: u64) -> Result<Vec<Self>> {
-        let requests = workload.log.summary().requests;
+        let requests = workload.requests;
         ensure!(requests < NEVER.into(), "policies that know the future take fewer than {NEVER} requests");
         let mut futures: Vec<Self> = workload.nodes.iter().map(|_| Self::default()).collect();
         let mut datasets = Interner::default();

@@ -6,7 +6,7 @@ pub mod table;
 pub mod words;
 
 use super::metrics::{Figures, ratio};
-use super::{Plan, Room, Run, Study};
+use super::{Room, Run, Study};
 
 /// The runs that were asked for, and those that were added to judge them by.
 pub struct Results<'a> {
@@ -26,19 +26,6 @@ impl Results<'_> {
 
     pub fn find(&self, label: &str, room: Room) -> Option<&Run> {
         self.all().find(|run| run.label() == label && run.plan.room == room)
-    }
-
-    /// Adds the runs that are not there yet.
-    pub fn add(&mut self, plans: impl IntoIterator<Item = Plan>) -> anyhow::Result<()> {
-        let mut missing: Vec<Plan> = Vec::new();
-        for plan in plans {
-            let is_same = |other: &Plan| other.contender.label == plan.contender.label && other.room == plan.room;
-            if !self.all().map(|run| &run.plan).chain(&missing).any(is_same) {
-                missing.push(plan);
-            }
-        }
-        self.added.extend(self.study.run(&missing)?);
-        Ok(())
     }
 
     /// In the order in which they were given.

@@ -41,26 +41,29 @@ pub fn describe_room(results: &Results, room: Room) -> String {
     format!("{} {} ({share} of the unique bytes{nodes})", if results.by_disk { "Disk" } else { "Capacity" }, Size(size))
 }
 
-/// The header, then each run followed by its nodes.
 pub fn rows(results: &Results, room: Room) -> Vec<Vec<String>> {
     let runs: Vec<&Run> = results.all().filter(|run| run.plan.room == room).collect();
-    let columns = columns_for(&runs);
-    let compares = runs.len() > 1 && results.find(results.baseline, room).is_some();
+    rows_of(results.study, &runs, results.find(results.baseline, room).filter(|_| runs.len() > 1))
+}
+
+/// The header, then each run followed by its nodes.
+pub fn rows_of(study: &Study, runs: &[&Run], baseline: Option<&Run>) -> Vec<Vec<String>> {
+    let columns = columns_for(runs);
     let cells = |name: String, figures: &Figures| -> Vec<String> {
         std::iter::once(name).chain(columns.iter().map(|(_, cell)| cell(figures))).collect()
     };
     let mut header: Vec<_> =
         std::iter::once("policy".into()).chain(columns.iter().map(|(name, _)| name.clone())).collect();
-    if compares {
-        header.extend(["hits", "writes"].map(|figure| format!("{figure}/{}", results.baseline)));
+    if let Some(baseline) = baseline {
+        header.extend(["hits", "writes"].map(|figure| format!("{figure}/{}", baseline.label())));
     }
     let mut rows = vec![header];
-    let workload = &results.study.workload;
+    let workload = &study.workload;
     for run in runs {
         let mut row = cells(printable(run.label().as_bytes()), &run.total);
-        if compares {
+        if let Some(baseline) = baseline {
             let figures = [Figures::hit_bytes, Figures::written_bytes];
-            row.extend(figures.map(|figure| decimals(results.against_baseline(run, |of| Some(figure(of))), 3)));
+            row.extend(figures.map(|figure| decimals(ratio(figure(&run.total), figure(&baseline.total)), 3)));
         }
         rows.push(row);
         if workload.is_split() {
