@@ -59,8 +59,8 @@ all: $(CLI) $(CORE) $(SHIM_OBJECTS) ## Build the command line, the library and t
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' Makefile
 
-demo: all needs-server ## Watch the plugin run a real XCache
-	@scripts/isolated.sh scripts/demo.sh $(STAGE)
+demo: all $(NATIVE)/close_race.so needs-server ## Watch the plugin run a real XCache
+	@scripts/isolated.sh scripts/demo.sh $(STAGE) $(NATIVE)/close_race.so
 
 test: needs-rust needs-server needs-test ## Run the tests
 	$(call run_isolated,test) --no-fail-fast -- $(TESTS)
@@ -123,7 +123,11 @@ $(NATIVE)/client: tests/support/client.cc | needs-build
 	@mkdir -p $(@D)
 	$(COMPILE_CXX) $(LDFLAGS) -o $@ $< $(XROOTD_LDFLAGS) -lXrdCl -lXrdUtils
 
+$(NATIVE)/close_race.so: tests/support/close_race.cc | needs-build
+	@mkdir -p $(@D)
+	$(COMPILE_CXX) -shared -fPIC $(LDFLAGS) -o $@ $< -ldl
+
 # For tests/support, which has put the library under test in TOOLS.
-test-tools: $(SHIM_OBJECTS) $(NATIVE)/client
+test-tools: $(SHIM_OBJECTS) $(NATIVE)/client $(NATIVE)/close_race.so
 	$(call link_shim,$(TOOLS))
-	cp -fp $(NATIVE)/client $(TOOLS)/
+	cp -fp $(NATIVE)/client $(NATIVE)/close_race.so $(TOOLS)/

@@ -1,10 +1,9 @@
 #!/usr/bin/env bash
 # Starts an origin and an XCache with the plugin, reads a generated workload through them, and cleans up.
-# Usage: scripts/demo.sh PREFIX [LIBDIR]
+# Usage: scripts/demo.sh PREFIX CLOSE_RACE_SO
 set -euo pipefail
 
 cli=$(realpath "$1")/bin/xcache-rl
-libdir=${2:-$1/lib}
 capacity=16MiB
 # Real files are this many times larger.
 shrink=32768
@@ -41,7 +40,9 @@ start_server() {
     ((EUID != 0)) || as_user=(setpriv --reuid=65534 --regid=65534 --clear-groups)
     printf '%s\n' "xrd.port $2" "xrd.network nodnr" "all.export /" "all.adminpath $work" "all.pidpath $work" \
         "oss.localroot $work/$1-files" "$(cat)" >"$work/$1.cfg"
-    (cd "$work" && HOME=$work exec "${as_user[@]}" xrootd -n "$1" -c "$work/$1.cfg") >"$work/$1.log" 2>&1 &
+    # The preloaded library keeps an old XRootD from a crash of its own: see tests/support/close_race.cc.
+    "${as_user[@]}" env -C "$work" HOME="$work" LD_PRELOAD="$work/lib/close_race.so" \
+        xrootd -n "$1" -c "$work/$1.cfg" >"$work/$1.log" 2>&1 &
     servers+=($!)
     wait_for "the $1 to start" grep -qs "xrootd $1@.* initialization completed" "$work/$1.log"
 }
@@ -55,7 +56,7 @@ within_capacity() { (($(status_of used_bytes) <= $(numfmt --from=iec-i "${capaci
 
 umask 022
 mkdir "$work"/{lib,state,copies,batches,origin-files,cache-files}
-cp "$libdir"/libxcache_rl.so "$libdir"/libXrdPfcRL-*.so "$work/lib/"
+cp "$1"/lib/libxcache_rl.so "$1"/lib/libXrdPfcRL-*.so "$2" "$work/lib/"
 
 heading "Generating a synthetic CMS-like workload, with files $shrink times smaller than real ones"
 "$cli" generate cms-like --datasets 60 |

@@ -112,7 +112,8 @@ impl<'site> CacheBuilder<'site> {
         let config = self.whole_config.unwrap_or(config) + &self.directives;
 
         write_server_file(&self.home.join("xrootd.cfg"), config.as_bytes());
-        let server = Daemon::new("xrootd", &self.home, self.name.as_deref(), &self.launcher);
+        let mut server = Daemon::new("xrootd", &self.home, self.name.as_deref(), &self.launcher);
+        server.preload = Some(self.site.dir().join("lib/close_race.so"));
         let cache = Cache { site: self.site, home: self.home, port, server };
         make_server_dir(&cache.data_dir());
         make_server_dir(&cache.state_dir());

@@ -40,6 +40,7 @@ pub struct Daemon {
     dir: PathBuf,
     log: PathBuf,
     child: Option<Child>,
+    pub(super) preload: Option<PathBuf>,
 }
 
 impl Daemon {
@@ -47,7 +48,7 @@ impl Daemon {
     pub fn new(program: &str, dir: &Path, instance: Option<&str>, launcher: &[String]) -> Daemon {
         let mut command = [launcher, &[program.into(), "-c".into(), format!("{}/xrootd.cfg", dir.display())]].concat();
         command.extend(instance.iter().flat_map(|&name| ["-n".into(), name.into()]));
-        Daemon { command, dir: dir.to_owned(), log: dir.join(format!("{program}.log")), child: None }
+        Daemon { command, dir: dir.to_owned(), log: dir.join(format!("{program}.log")), child: None, preload: None }
     }
 
     /// Starts it, and waits until it says that it is ready and, if it has a port, listens there.
@@ -59,6 +60,7 @@ impl Daemon {
         command.args(&self.command[1..]).current_dir(&self.dir).stdin(Stdio::null());
         // Cargo's library path would hide a shim that cannot find its library.
         command.stdout(log.try_clone().unwrap()).stderr(log).env_remove("LD_LIBRARY_PATH").env("HOME", &self.dir);
+        command.envs(self.preload.iter().map(|library| ("LD_PRELOAD", library)));
         if let Some(user) = other_user() {
             command.uid(user).gid(user);
         }
@@ -72,7 +74,8 @@ impl Daemon {
         wait_for("a server to start", || {
             assert!(self.is_running(), "{:?} stopped", self.command);
             let announced = self.log()[old_length..].lines().any(|line| {
-                line.starts_with("------ ") && line.contains('@') && line.contains("initialization completed")
+                let is_ours = line.starts_with("------ xrootd ") || line.starts_with("------ cmsd ");
+                is_ours && line.contains('@') && line.contains("initialization completed")
             });
             let ready = announced && port.is_none_or(|port| TcpStream::connect(("127.0.0.1", port)).is_ok());
             if ready { Ok(()) } else { Err(format!("{:?} is not ready", self.command)) }
@@ -115,8 +118,10 @@ impl Daemon {
 
 impl Drop for Daemon {
     fn drop(&mut self) {
+        let ended = self.child.as_mut().and_then(|child| child.try_wait().ok()?);
         self.kill();
         if std::thread::panicking() {
+            ended.inspect(|status| eprintln!("--- {:?} had stopped by itself: {status}", self.command));
             let log = self.log();
             let lines: Vec<_> = log.lines().collect();
             eprintln!("--- end of {}", self.log.display());

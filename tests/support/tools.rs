@@ -17,6 +17,8 @@ pub struct Tools {
     pub lib_dir: PathBuf,
     pub cli: PathBuf,
     pub client: PathBuf,
+    /// Made from `close_race.cc`.
+    close_race: PathBuf,
 }
 
 impl Tools {
@@ -48,13 +50,16 @@ impl Tools {
         for entry in fs::read_dir(fresh.path()).unwrap().map(Result::unwrap) {
             fs::rename(entry.path(), dir.join(entry.file_name())).unwrap();
         }
-        Tools { client: dir.join("client"), cli: env!("CARGO_BIN_EXE_xcache-rl").into(), lib_dir: dir }
+        let (client, close_race) = (dir.join("client"), dir.join("close_race.so"));
+        Tools { client, close_race, cli: env!("CARGO_BIN_EXE_xcache-rl").into(), lib_dir: dir }
     }
 
     /// Puts the libraries in `dir`, because the servers' user may not be allowed into the checkout.
     pub fn copy_libraries_to(&self, dir: &Path) {
+        link_or_copy(&self.close_race, &dir.join("close_race.so"));
         for entry in fs::read_dir(&self.lib_dir).unwrap().map(Result::unwrap) {
-            if entry.path().extension().is_some_and(|extension| extension == "so") {
+            if ["libxcache_rl", "libXrdPfcRL"].iter().any(|name| entry.file_name().to_string_lossy().starts_with(name))
+            {
                 link_or_copy(&entry.path(), &dir.join(entry.file_name()));
             }
         }

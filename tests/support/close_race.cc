@@ -1,0 +1,54 @@
+// Preloaded into the servers of the tests, the benchmarks and the demo, with or without the plugin.
+//
+// Before XRootD 5.8.4, XCache crashes when a file is closed just as its last block reaches the disk: the writing thread
+// goes on to use the freed file (XRootD commit a4aa168089). Small files on a busy machine meet that within seconds.
+// This makes the close wait for the writer, and changes nothing else. For a later XRootD it is empty.
+
+#include "XrdVersion.hh"
+
+#if XrdVNUMBER < 50804
+
+#include <dlfcn.h>
+
+#include <condition_variable>
+#include <mutex>
+#include <set>
+
+#define WRITE_BLOCK "_ZN6XrdPfc4File16WriteBlockToDiskEPNS_5BlockE"
+#define RELEASE_FILE "_ZN6XrdPfc5Cache11ReleaseFileEPNS_4FileEPNS_2IOE"
+
+void WriteBlock(void *file, void *block) __asm__(WRITE_BLOCK);
+void ReleaseFile(void *cache, void *file, void *io) __asm__(RELEASE_FILE);
+
+namespace {
+
+std::mutex mutex;
+std::condition_variable written;
+std::multiset<void *> beingWritten;
+
+template <typename Function> Function *Original(const char *symbol) {
+    return reinterpret_cast<Function *>(dlsym(dlopen("libXrdPfc-5.so", RTLD_LAZY | RTLD_NOLOAD), symbol));
+}
+
+} // namespace
+
+void WriteBlock(void *file, void *block) {
+    static const auto original = Original<decltype(WriteBlock)>(WRITE_BLOCK);
+    std::unique_lock lock(mutex);
+    const auto entry = beingWritten.insert(file);
+    lock.unlock();
+    original(file, block);
+    lock.lock();
+    beingWritten.erase(entry);
+    written.notify_all();
+}
+
+void ReleaseFile(void *cache, void *file, void *io) {
+    static const auto original = Original<decltype(ReleaseFile)>(RELEASE_FILE);
+    std::unique_lock lock(mutex);
+    written.wait(lock, [file] { return beingWritten.count(file) == 0; });
+    lock.unlock();
+    original(cache, file, io);
+}
+
+#endif
