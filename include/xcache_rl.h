@@ -365,7 +365,10 @@ bool xcrl_needs_size(const struct xcrl_plugin *plugin, const struct xcrl_request
 bool should_store(const struct xcrl_plugin *plugin, const struct xcrl_request *miss);
 
 /**
- * Reports a hit, a close, or news of a file's size. A caller that cannot see closes leaves them out.
+ * Reports a hit, a close, or news of a file's size.
+ *
+ * Follow each open, whether a hit, stored or declined, with its close. A caller that cannot see closes says so once,
+ * with `XCRL_TROUBLE_NO_WRAPPER`, and each open then stands for its close too.
  */
 xcrl_result on_access(const struct xcrl_plugin *plugin, xcrl_event event, const struct xcrl_request *request);
 

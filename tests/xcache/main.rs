@@ -3,4 +3,28 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod abi;
+mod crowd;
+mod examples;
+mod header;
+mod memcheck;
+mod protocols;
+mod serving;
+mod soak;
 mod stock;
+mod upsets;
+
+use serde_json::{Value, json};
+
+const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+
+/// The config of a policy whose every decision a test can foresee.
+fn lru(capacity: u64) -> Value {
+    json!({ "policy": "lru", "capacity": capacity })
+}
+
+/// A counter of `xcache-rl status --json`.
+#[track_caller]
+fn count(status: &Value, key: &str) -> u64 {
+    status[key].as_u64().unwrap_or_else(|| panic!("no count `{key}` in {status:#}"))
+}
