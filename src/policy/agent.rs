@@ -127,6 +127,16 @@ pub struct Report {
     pub troubles: Vec<String>,
 }
 
+impl Report {
+    /// For a total that both agents of a policy may have.
+    pub fn add_total(&mut self, name: &'static str, value: f64) {
+        match self.totals.iter_mut().find(|(known, _)| *known == name) {
+            Some((_, total)) => *total += value,
+            None => self.totals.push((name, value)),
+        }
+    }
+}
+
 /// Lines of a label and a value.
 pub type Facts = Vec<(String, String)>;
 

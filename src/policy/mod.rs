@@ -3,7 +3,9 @@
 mod agent;
 mod baselines;
 mod basic;
+mod dqn;
 mod forecast;
+mod forest;
 mod parts;
 mod ranking;
 mod section;
@@ -16,6 +18,8 @@ pub use basic::Stock;
 
 use crate::config::{Invalid, Span};
 use baselines::{CoinFlip, Order, Ranked, S3Fifo, TwoLru};
+use dqn::Dqn;
+use forest::{ForestEviction, Task};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
@@ -62,6 +66,8 @@ any_agent! {
     Weights(Weights),
     TabularAddition(tabular::Addition),
     TabularEviction(tabular::Eviction),
+    Dqn(Dqn),
+    Forest(ForestEviction),
 }
 
 /// An agent as the config names it. One that a policy names in both roles is made once.
@@ -74,13 +80,14 @@ pub struct AgentKind {
 
 const ADDS: Roles = Roles { adds: true, evicts: false };
 const EVICTS: Roles = Roles { adds: false, evicts: true };
+const BOTH: Roles = Roles { adds: true, evicts: true };
 
 const fn kind(name: &'static str, roles: Roles, make: fn(u64) -> AnyAgent) -> AgentKind {
     AgentKind { name, roles, make }
 }
 
 pub const AGENTS: &[AgentKind] = &[
-    kind("forecast", Roles { adds: true, evicts: true }, |seed| forecast::Forecast::new(seed).into()),
+    kind("forecast", BOTH, |seed| forecast::Forecast::new(seed).into()),
     kind("always", ADDS, |_| Stock.into()),
     kind("coin-flip", ADDS, |_| CoinFlip::default().into()),
     kind("2-lru", ADDS, |_| TwoLru::default().into()),
@@ -90,6 +97,7 @@ pub const AGENTS: &[AgentKind] = &[
     kind("weight-xcache", ADDS, |_| Weights::new(Family::Xcache).into()),
     kind("scdl", ADDS, |_| tabular::Addition::new(Version::Scdl).into()),
     kind("scdl2", ADDS, |_| tabular::Addition::new(Version::Scdl2).into()),
+    kind("dqn", BOTH, |seed| Dqn::new(seed).into()),
     kind("lru", EVICTS, |_| Stock.into()),
     kind("lfu", EVICTS, |_| Ranked::new(Order::FewestRequests).into()),
     kind("size-big", EVICTS, |_| Ranked::new(Order::Biggest).into()),
@@ -100,6 +108,8 @@ pub const AGENTS: &[AgentKind] = &[
     kind("scdl2-on-k", EVICTS, |seed| tabular::Eviction::new(Trigger::EveryK, seed).into()),
     kind("dataset-evict-lru", EVICTS, |_| Ranked::new(Order::DatasetLru).into()),
     kind("dataset-evict-mru", EVICTS, |_| Ranked::new(Order::DatasetMru).into()),
+    kind("forest-classifier", EVICTS, |seed| ForestEviction::new(Task::Classifier, seed).into()),
+    kind("forest-regressor", EVICTS, |seed| ForestEviction::new(Task::Regressor, seed).into()),
 ];
 
 pub struct Preset {
@@ -140,8 +150,11 @@ pub const PRESETS: &[Preset] = &[
     Preset { addition: "scdl2", ..Preset::evicting("scdl2-on-free") },
     Preset { addition: "scdl2", ..Preset::evicting("scdl2-on-day-end") },
     Preset { addition: "scdl2", ..Preset::evicting("scdl2-on-k") },
+    Preset { addition: "dqn", ..Preset::evicting("dqn") },
     Preset::evicting("dataset-evict-lru"),
     Preset::evicting("dataset-evict-mru"),
+    Preset::evicting("forest-classifier"),
+    Preset::evicting("forest-regressor"),
 ];
 
 /// The agents' sections. They stand at the top level of the config.
@@ -162,12 +175,18 @@ pub struct AgentsConfig {
     pub scdl: tabular::ScdlConfig,
     /// The agents of `scdl2` and its siblings.
     pub scdl2: tabular::Scdl2Config,
+    /// The agents of `dqn`.
+    pub dqn: dqn::DqnConfig,
+    /// The agents `forest-classifier` and `forest-regressor`.
+    pub forest: forest::ForestConfig,
 }
 
 impl AgentsConfig {
     /// Checks what a `#[schemars(range)]` cannot say.
     pub fn validate(&self) -> Result<(), Invalid> {
         self.scdl.validate()?;
-        self.scdl2.validate()
+        self.scdl2.validate()?;
+        self.dqn.validate()?;
+        self.forest.validate()
     }
 }

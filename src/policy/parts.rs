@@ -1,13 +1,28 @@
 //! Small pieces that several agents share.
 
-use super::Report;
+use super::{Facts, Report};
+use crate::config::Invalid;
+use crate::learn::exploration::Schedule;
 use crate::world::{FileId, World};
 use serde::{Deserialize, Serialize};
 
 pub const MIB: f64 = (1 << 20) as f64;
+pub const GIB: f64 = 1024.0 * MIB;
 
 pub fn fact(label: impl ToString, value: impl ToString) -> (String, String) {
     (label.to_string(), value.to_string())
+}
+
+pub fn prefixed(prefix: &str, facts: Facts) -> impl Iterator<Item = (String, String)> {
+    facts.into_iter().map(move |(label, value)| (format!("{prefix}: {label}"), value))
+}
+
+pub fn validate_epsilon(section: &str, schedule: Schedule) -> Result<(), Invalid> {
+    if schedule.floor <= schedule.start {
+        return Ok(());
+    }
+    let problem = format!("must be at least `epsilon_floor`, {}, not {}", schedule.floor, schedule.start);
+    Err(Invalid::new(format!("{section}.epsilon_start"), problem))
 }
 
 /// The chance of the first of two actions, when a share `epsilon` of the choices is left to a coin.
@@ -58,6 +73,43 @@ impl Turnover {
     /// Whether this share of the files of the latest pass has left since.
     pub fn has_reached(self, share: f64) -> bool {
         f64::from(self.removed) >= (share * f64::from(self.files_at_pass)).floor()
+    }
+}
+
+/// Experience on its way to a trainer. What a busy trainer cannot take in time is dropped and counted.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Outbox<T> {
+    items: Vec<T>,
+    dropped: u64,
+}
+
+impl<T> Default for Outbox<T> {
+    fn default() -> Self {
+        Self { items: Vec::new(), dropped: 0 }
+    }
+}
+
+impl<T> Outbox<T> {
+    /// Small enough to be copied under the engine's lock.
+    const CAPACITY: usize = 1 << 14;
+
+    pub fn push(&mut self, item: T) {
+        if self.items.len() < Self::CAPACITY {
+            self.items.push(item);
+        } else {
+            self.dropped += 1;
+        }
+    }
+
+    /// Does nothing until the trainer has emptied its inbox.
+    pub fn deliver(&mut self, inbox: &mut Vec<T>) {
+        if inbox.is_empty() {
+            std::mem::swap(&mut self.items, inbox);
+        }
+    }
+
+    pub fn dropped(&self) -> u64 {
+        self.dropped
     }
 }
 

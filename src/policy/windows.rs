@@ -76,6 +76,16 @@ impl<T: Copy> Windows<T> {
         self.pages.back_mut().expect("the last page has room").push(entry);
     }
 
+    /// The decisions that take memory.
+    pub fn len(&self) -> u64 {
+        self.opened - self.ended
+    }
+
+    /// Whether another decision would end the oldest window early.
+    pub fn is_full(&self) -> bool {
+        self.len() >= MAX_DECISIONS
+    }
+
     pub fn is_waiting(&self, file: FileId) -> bool {
         self.latest.get(file) > self.ended
     }
@@ -109,7 +119,7 @@ impl<T: Copy> Windows<T> {
     /// Hands over decisions whose windows have ended, the oldest first.
     pub fn end(&mut self, now: u64, mut pay: impl FnMut(Waiting<T>)) {
         for _ in 0..ENDS_PER_CALL {
-            let (length, crowded) = (self.length, self.opened - self.ended > MAX_DECISIONS);
+            let (length, crowded) = (self.length, self.len() > MAX_DECISIONS);
             let Some(&mut entry) = self.entry(self.ended + 1) else { return };
             // After the clock has jumped back, a window that opened in the far future must not block the rest.
             let elapsed = length > 0 && now.abs_diff(entry.opened) >= length;

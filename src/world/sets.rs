@@ -105,6 +105,18 @@ impl Members {
         self.places.get(file) != 0
     }
 
+    pub fn position(&self, file: FileId) -> Option<u32> {
+        self.places.get(file).checked_sub(1)
+    }
+
+    /// Exchanges the files at two positions below `len`.
+    pub fn swap(&mut self, first: u32, second: u32) {
+        for (position, file) in [(first, self.at(second)), (second, self.at(first))] {
+            self.files.set(position, file);
+            self.places.set(file, position + 1);
+        }
+    }
+
     pub fn insert(&mut self, file: FileId) {
         if !self.contains(file) {
             self.files.set(self.len, file);

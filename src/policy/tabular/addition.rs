@@ -3,7 +3,7 @@
 use super::learner::{Learner, cache_features, file_features};
 use super::{ScdlConfig, rewards};
 use crate::config::Config;
-use crate::policy::parts::{MIB, epsilon_greedy};
+use crate::policy::parts::{GIB, epsilon_greedy};
 use crate::policy::windows::Windows;
 use crate::policy::{Agent, Facts, Inspection, PUBLISHED_EXPIRY, Report, Request, Roles};
 use crate::world::{DatasetId, FileId, Served, World};
@@ -106,7 +106,7 @@ impl Agent for Addition {
         if served != Served::Hit {
             let (state, stored) = (self.state(world, request), served == Served::Stored);
             self.learner.check(state);
-            let stake = if self.version == Version::Scdl { (request.size as f64 / MIB / 1024.0) as f32 } else { 1.0 };
+            let stake = if self.version == Version::Scdl { (request.size as f64 / GIB) as f32 } else { 1.0 };
             let followed_a_hit = request.gap.is_some() && request.stats.served == Served::Hit;
             self.windows.open(
                 request.file,

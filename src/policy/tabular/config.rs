@@ -4,6 +4,7 @@ use crate::config::Invalid;
 use crate::learn::bins::Grid;
 use crate::learn::exploration::Schedule;
 use crate::learn::q_table::Rates;
+use crate::policy::parts::validate_epsilon;
 use crate::policy::section::section;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -52,14 +53,6 @@ impl Learning {
         }
         validate_epsilon(section, self.schedule)
     }
-}
-
-pub fn validate_epsilon(section: &str, schedule: Schedule) -> Result<(), Invalid> {
-    if schedule.floor <= schedule.start {
-        return Ok(());
-    }
-    let problem = format!("must be at least `epsilon_floor`, {}, not {}", schedule.floor, schedule.start);
-    Err(Invalid::new(format!("{section}.epsilon_start"), problem))
 }
 
 /// The agents share these keys, and differ in their defaults, in the cache's features and in keys of their own.

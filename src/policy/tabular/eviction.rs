@@ -8,7 +8,7 @@ use super::learner::{Learner, cache_features};
 use super::rewards;
 use crate::config::Config;
 use crate::learn::Random;
-use crate::policy::parts::{MIB, Scan, Turnover, fact};
+use crate::policy::parts::{MIB, Scan, Turnover, fact, prefixed};
 use crate::policy::ranking::Ranking;
 use crate::policy::windows::Windows;
 use crate::policy::{Agent, Departure, Facts, Inspection, PUBLISHED_EXPIRY, Pick, Report, Request, Roles};
@@ -231,9 +231,9 @@ impl Agent for Eviction {
             return Facts::new();
         }
         let state = self.state_of(world, self.category_of(world, request.file, world.tick));
-        let facts = self.learner.explain(state, &FEATURES, &ACTIONS).into_iter();
-        let chosen = fact("chosen by the latest call", self.victims.contains(request.file));
-        facts.chain([chosen]).map(|(label, value)| (format!("eviction: {label}"), value)).collect()
+        let mut facts = self.learner.explain(state, &FEATURES, &ACTIONS);
+        facts.push(fact("chosen by the latest call", self.victims.contains(request.file)));
+        prefixed("eviction", facts).collect()
     }
 
     fn requested(&mut self, world: &World, request: &Request, served: Served) {

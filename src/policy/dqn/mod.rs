@@ -1,0 +1,212 @@
+//! DQN QCache (Tedeschi 2022, section 4.4): one network decides on each miss, and another on each cached file.
+
+mod config;
+mod decider;
+mod deck;
+mod state;
+mod training;
+
+pub use config::DqnConfig;
+
+use super::parts::prefixed;
+use super::{Agent, Arrival, Departure, Facts, Inspection, PUBLISHED_EXPIRY, Pick, Report, Request, Roles, Trainer};
+use crate::config::Config;
+use crate::learn::Random;
+use crate::world::{DatasetId, FileId, Served, World};
+use decider::Decider;
+use deck::Deck;
+use parking_lot::Mutex;
+use rand::{Rng, SeedableRng};
+use serde::{Deserialize, Serialize};
+use state::{Decision, Seen};
+use std::sync::Arc;
+use std::time::Duration;
+use training::Training;
+
+#[derive(Serialize, Deserialize)]
+pub struct Dqn {
+    addition: Decider,
+    eviction: Decider,
+    trainings: Arc<[Mutex<Training>; 2]>,
+    random: Random,
+    deck: Deck,
+    /// In a sweep, how many more files it may keep before it gives up.
+    keeps_left: Option<u64>,
+    due: bool,
+    calls: u64,
+    forced_calls: u64,
+    #[serde(skip)]
+    roles: Roles,
+    #[serde(skip)]
+    config: DqnConfig,
+}
+
+impl Dqn {
+    pub fn new(seed: u64) -> Self {
+        let mut random = Random::seed_from_u64(seed);
+        Self {
+            addition: Decider::default(),
+            eviction: Decider::default(),
+            trainings: Arc::new([(); 2].map(|()| Mutex::new(Training::new(random.random())))),
+            random,
+            deck: Deck::default(),
+            keeps_left: None,
+            due: false,
+            calls: 0,
+            forced_calls: 0,
+            roles: Roles::default(),
+            config: DqnConfig::default(),
+        }
+    }
+
+    fn start_sweep(&mut self, world: &World) -> u64 {
+        self.deck.gather();
+        self.calls += 1;
+        self.forced_calls += u64::from(world.limits.over_high(world.ledger.held()));
+        if self.config.unbounded_sweeps { u64::MAX } else { self.config.max_keeps_per_victim }
+    }
+}
+
+impl Agent for Dqn {
+    fn configure(&mut self, config: &Config, roles: Roles) {
+        (self.config, self.roles) = (config.agents.dqn.clone(), roles);
+        self.addition.configure(self.config.addition.pace());
+        self.eviction.configure(self.config.eviction.pace());
+        self.trainings.iter().for_each(|training| training.lock().configure(&self.config));
+    }
+
+    fn statistics_expiry(&self) -> Option<Duration> {
+        Some(PUBLISHED_EXPIRY)
+    }
+
+    fn needs_size(&self) -> bool {
+        true
+    }
+
+    fn advise(&self, world: &World, request: &Request) -> f64 {
+        self.addition.chance_of_keeping(Seen::on_request(world, request))
+    }
+
+    fn explain(&self, world: &World, request: &Request) -> Facts {
+        let mut facts = Facts::new();
+        if self.roles.adds {
+            facts = self.addition.explain(Seen::on_request(world, request), ["store", "not_store"]);
+        }
+        if self.roles.evicts && world.ledger.candidates().contains(request.file) {
+            let standing = self.eviction.explain(Seen::in_cache(world, request.file), ["keep", "not_keep"]);
+            facts.extend(prefixed("eviction", standing));
+        }
+        facts
+    }
+
+    fn requested(&mut self, world: &World, request: &Request, served: Served) {
+        let (file, hit) = (request.file, served == Served::Hit);
+        self.addition.requested(world, file, hit, self.config.reward_counts);
+        self.eviction.requested(world, file, hit, self.config.reward_counts);
+        if self.roles.adds {
+            self.addition.count_turn();
+            if !hit {
+                let decision = Decision { seen: Seen::on_request(world, request), keeps: served == Served::Stored };
+                self.addition.decided(world, file, decision);
+            }
+        }
+        self.due |= self.roles.evicts && world.tick.is_multiple_of(self.config.k);
+    }
+
+    fn added(&mut self, _world: &World, file: FileId, _arrival: Arrival) {
+        self.deck.insert(file);
+    }
+
+    fn removed(&mut self, _world: &World, file: FileId, _bytes: u64, _departure: Departure) {
+        self.deck.remove(file);
+    }
+
+    fn forgot(&mut self, _world: &World, file: FileId, _dataset: Option<DatasetId>) {
+        self.addition.windows.forget(file);
+        self.eviction.windows.forget(file);
+    }
+
+    fn wants_sweep(&self, _world: &World) -> bool {
+        self.due
+    }
+
+    fn sweeps_unbounded(&self) -> bool {
+        self.config.unbounded_sweeps
+    }
+
+    fn pick(&mut self, world: &World) -> Pick {
+        let keeps_left = self.keeps_left.unwrap_or_else(|| self.start_sweep(world));
+        let Some(file) = (keeps_left > 0).then(|| self.deck.draw(&mut self.random)).flatten() else {
+            return Pick::Done;
+        };
+        let seen = Seen::in_cache(world, file);
+        let keeps = self.random.random::<f64>() < self.eviction.chance_of_keeping(seen);
+        self.eviction.count_turn();
+        self.eviction.decided(world, file, Decision { seen, keeps });
+        if keeps {
+            self.keeps_left = Some(keeps_left - 1);
+            return Pick::Working;
+        }
+        self.keeps_left = Some(keeps_left.saturating_add(self.config.max_keeps_per_victim));
+        Pick::Victim(file)
+    }
+
+    fn sweep_ended(&mut self, _world: &World) {
+        (self.keeps_left, self.due) = (None, false);
+    }
+
+    fn training(&mut self, _world: &World) -> Option<Arc<dyn Trainer>> {
+        let mut has_work = false;
+        for (decider, training) in [&mut self.addition, &mut self.eviction].into_iter().zip(&*self.trainings) {
+            if let Some(mut training) = training.try_lock() {
+                decider.meet(&mut training);
+                has_work |= training.has_work();
+            }
+        }
+        has_work.then(|| self.trainings.clone() as Arc<dyn Trainer>)
+    }
+
+    fn report(&self, _world: &World, report: &mut Report) {
+        let Self { addition, eviction, .. } = self;
+        if self.roles.adds {
+            report.gauges.extend([
+                ("addition_epsilon", addition.epsilon()),
+                ("addition_loss", addition.loss.into()),
+                ("addition_memory", addition.remembered as f64),
+            ]);
+            report.totals.extend([
+                ("addition_reward", addition.reward_sum),
+                ("action_store", addition.actions[0] as f64),
+                ("action_not_store", addition.actions[1] as f64),
+            ]);
+            addition.recoveries.report("addition_recoveries", "the addition agent", report);
+        }
+        if self.roles.evicts {
+            report.gauges.extend([
+                ("eviction_epsilon", eviction.epsilon()),
+                ("eviction_loss", eviction.loss.into()),
+                ("eviction_memory", eviction.remembered as f64),
+            ]);
+            report.totals.extend([
+                ("eviction_reward", eviction.reward_sum),
+                ("eviction_calls", self.calls as f64),
+                ("eviction_forced_calls", self.forced_calls as f64),
+                ("action_not_delete", eviction.actions[0] as f64),
+                ("action_delete_one", eviction.actions[1] as f64),
+            ]);
+            eviction.recoveries.report("eviction_recoveries", "the eviction agent", report);
+        }
+        report.add_total("training_steps", (addition.steps + eviction.steps) as f64);
+        report.add_total("training_thinned", (addition.thinned() + eviction.thinned()) as f64);
+    }
+
+    fn inspect(&self) -> Inspection {
+        let facts = prefixed("addition", self.addition.inspect()).chain(prefixed("eviction", self.eviction.inspect()));
+        Inspection { facts: facts.collect(), tables: Vec::new() }
+    }
+
+    #[cfg(debug_assertions)]
+    fn poison(&mut self) {
+        self.trainings.iter().for_each(|training| training.lock().poison());
+    }
+}

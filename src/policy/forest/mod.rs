@@ -1,0 +1,216 @@
+//! Chuchuk 2024, chapter 4: a random forest predicts each cached file's next request, and the least promising go.
+//!
+//! The thesis fits once, on a trace cut in two. Here cached files are sampled as time goes by, and each becomes an
+//! example when its horizon has passed, so a forest knows only the past.
+
+mod config;
+mod training;
+
+pub use config::ForestConfig;
+
+use super::parts::{Outbox, Scan, Turnover, fact};
+use super::ranking::Ranking;
+use super::windows::Windows;
+use super::{Agent, Departure, Facts, Inspection, Pick, Report, Request, Roles, Table, Trainer};
+use crate::config::Config;
+use crate::learn::Random;
+use crate::world::{DatasetId, FileId, Served, World};
+use parking_lot::Mutex;
+use rand::{Rng, SeedableRng};
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+use training::{Model, Sample, Training};
+
+/// The thesis's model M3: what a cache can know. Times are in seconds.
+const FEATURES: [&str; 6] = ["size", "recency", "duration", "dataset_size", "dataset_files", "dataset_recency"];
+const IMPORTANCE_GAUGES: [&str; 6] = [
+    "importance_size",
+    "importance_recency",
+    "importance_duration",
+    "importance_dataset_size",
+    "importance_dataset_files",
+    "importance_dataset_recency",
+];
+/// One `pick` walks about this many trees.
+const TREES_PER_PICK: usize = 400;
+
+type Features = [f32; FEATURES.len()];
+
+fn features(world: &World, file: FileId) -> Features {
+    let stats = world.catalog.file(file);
+    let dataset = world.catalog.dataset(stats.dataset);
+    let since = |time: f64| (world.time - time).max(0.0) as f32;
+    let size = world.catalog.size_or_typical(&stats) as f32;
+    [size, since(stats.last_time), stats.duration, dataset.bytes as f32, dataset.files as f32, since(dataset.last_time)]
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Task {
+    /// Predicts the chance of a request within the horizon.
+    Classifier,
+    /// Predicts the logarithm of the seconds until it.
+    Regressor,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct ForestEviction {
+    task: Task,
+    /// Each sample with the time at which it was taken. The windows count whole seconds.
+    samples: Windows<(Sample, f64)>,
+    /// When the next sample is due.
+    sample_at: f64,
+    outbox: Outbox<Sample>,
+    training: Arc<Mutex<Training>>,
+    model: Option<Arc<Model>>,
+    fits: u64,
+    random: Random,
+    /// A file that is requested after it was ranked is left out until the next pass.
+    ranking: Ranking,
+    scan: Scan,
+    turnover: Turnover,
+    sweeping: bool,
+    #[serde(skip)]
+    config: ForestConfig,
+}
+
+impl ForestEviction {
+    pub fn new(task: Task, seed: u64) -> Self {
+        let mut random = Random::seed_from_u64(seed);
+        Self {
+            task,
+            samples: Windows::default(),
+            sample_at: 0.0,
+            outbox: Outbox::default(),
+            training: Arc::new(Mutex::new(Training::new(task, random.random()))),
+            model: None,
+            fits: 0,
+            random,
+            ranking: Ranking::default(),
+            scan: Scan::default(),
+            turnover: Turnover::default(),
+            sweeping: false,
+            config: ForestConfig::default(),
+        }
+    }
+
+    /// At most one sample a request, and no more than `examples` a horizon.
+    fn take_sample(&mut self, world: &World) {
+        /// Requests come in bursts, so samples that were not taken in a lull may be taken later.
+        const SAVED_UP: f64 = 1000.0;
+        let spacing = self.config.horizon.0.as_secs_f64() / self.config.examples as f64;
+        self.sample_at = self.sample_at.clamp(world.time - SAVED_UP * spacing, world.time + spacing);
+        let candidates = world.ledger.candidates();
+        if self.sample_at <= world.time && !candidates.is_empty() {
+            self.sample_at += spacing;
+            let file = candidates.at(self.random.random_range(0..candidates.len()));
+            let sample = Sample { features: features(world, file), wait: None };
+            self.samples.open(file, world.time as u64, (sample, world.time));
+        }
+    }
+}
+
+impl Agent for ForestEviction {
+    fn configure(&mut self, config: &Config, _roles: Roles) {
+        self.config = config.agents.forest.clone();
+        self.samples.set_length(self.config.horizon.0.as_secs());
+        self.training.lock().config = self.config.clone();
+    }
+
+    fn explain(&self, world: &World, request: &Request) -> Facts {
+        let Some(model) = &self.model else { return vec![fact("forest", "none yet, so LRU evicts")] };
+        if !world.ledger.candidates().contains(request.file) {
+            return Facts::new();
+        }
+        let features = features(world, request.file);
+        let prediction = model.forest.predict(&features);
+        let verdict = match self.task {
+            Task::Classifier => fact("score for a return (the lowest go first)", format!("{prediction:.3}")),
+            Task::Regressor => fact("predicted wait (the longest go first)", format!("{:.0} s", prediction.exp_m1())),
+        };
+        let inputs = FEATURES.iter().zip(features).map(|(name, value)| fact(format!("feature {name}"), value));
+        inputs.chain([verdict]).collect()
+    }
+
+    fn requested(&mut self, world: &World, request: &Request, served: Served) {
+        self.samples.count(request.file, world.time as u64, served == Served::Hit, |waiting| {
+            let (sample, taken_at) = &mut waiting.decision;
+            sample.wait.get_or_insert((world.time - *taken_at).max(0.0) as f32);
+        });
+        // Only the first request matters to a sample.
+        self.samples.forget(request.file);
+        self.samples.end(world.time as u64, |waiting| self.outbox.push(waiting.decision.0));
+        self.ranking.remove(request.file);
+        self.take_sample(world);
+    }
+
+    fn removed(&mut self, _world: &World, file: FileId, _bytes: u64, _departure: Departure) {
+        self.ranking.remove(file);
+        self.turnover.count_removal();
+    }
+
+    fn forgot(&mut self, _world: &World, file: FileId, _dataset: Option<DatasetId>) {
+        self.samples.forget(file);
+    }
+
+    fn pick(&mut self, world: &World) -> Pick {
+        let Some(model) = &self.model else { return Pick::Done };
+        let starts = !std::mem::replace(&mut self.sweeping, true);
+        if starts && self.scan.is_over() && self.turnover.has_reached(self.config.min_turnover) {
+            (self.scan, self.turnover) = (Scan::new(world), Turnover::at_pass(world));
+        }
+        if self.scan.is_over() {
+            return self.ranking.first().map_or(Pick::Done, |(file, _)| Pick::Victim(file));
+        }
+        for file in self.scan.next_piece(world, TREES_PER_PICK.div_ceil(model.forest.trees()) as u32) {
+            // No label is negative, so the bits of a prediction sort as it does.
+            let bits = model.forest.predict(&features(world, file)).to_bits();
+            let promise = if self.task == Task::Classifier { bits } else { !bits };
+            self.ranking.set(file, (promise.into(), world.catalog.file(file).last_tick));
+        }
+        Pick::Working
+    }
+
+    fn sweep_ended(&mut self, _world: &World) {
+        self.sweeping = false;
+    }
+
+    fn training(&mut self, world: &World) -> Option<Arc<dyn Trainer>> {
+        let mut training = self.training.try_lock()?;
+        if training.fits != self.fits {
+            (self.model, self.fits) = (training.model.clone(), training.fits);
+        }
+        training.now = world.time;
+        self.outbox.deliver(&mut training.inbox);
+        (!training.inbox.is_empty()).then(|| self.training.clone() as Arc<dyn Trainer>)
+    }
+
+    fn report(&self, _world: &World, report: &mut Report) {
+        report.totals.push(("forest_fits", self.fits as f64));
+        report.add_total("training_thinned", self.outbox.dropped() as f64);
+        report.lru_decides |= self.model.is_none();
+        let Some(model) = &self.model else { return };
+        report.gauges.extend(model.on_training.map(|quality| ("forest_training_rmse", quality.rmse)));
+        report.gauges.extend(model.on_later.map(|quality| ("forest_rmse", quality.rmse)));
+        if let Some((roc, pr)) = model.on_later.and_then(|quality| quality.areas) {
+            report.gauges.extend([("forest_area_under_roc", roc), ("forest_area_under_pr", pr)]);
+        }
+        report.gauges.extend(IMPORTANCE_GAUGES.into_iter().zip(model.forest.importance().iter().copied()));
+    }
+
+    fn inspect(&self) -> Inspection {
+        let mut facts = vec![fact("fits", self.fits), fact("samples within their horizon", self.samples.len())];
+        let Some(model) = &self.model else { return Inspection { facts, tables: Vec::new() } };
+        let forest = &model.forest;
+        facts.extend([fact("trees", forest.trees()), fact("nodes", forest.nodes()), fact("examples", model.examples)]);
+        for (data, quality) in [("its own examples", model.on_training), ("later examples", model.on_later)] {
+            let Some(quality) = quality else { continue };
+            facts.push(fact(format!("RMSE on {data}"), format!("{:.3}", quality.rmse)));
+            let areas = quality.areas.map(|(roc, pr)| format!("{roc:.3}, {pr:.3}"));
+            facts.extend(areas.map(|areas| fact(format!("areas under ROC and PR on {data}"), areas)));
+        }
+        let shares = FEATURES.iter().zip(forest.importance());
+        let rows = shares.map(|(name, share)| vec![name.to_string(), format!("{share:.4}")]).collect();
+        let header = vec!["feature".into(), "importance".into()];
+        Inspection { facts, tables: vec![Table { name: "importance".into(), header, rows }] }
+    }
+}
