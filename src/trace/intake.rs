@@ -9,6 +9,8 @@ use std::fmt::Display;
 
 /// Of the warnings about single rows and files, this many are spelled out.
 const WARNINGS_SHOWN: usize = 10;
+/// A log that spans more probably has a zero for a missing time.
+const LIKELY_YEARS: f64 = 20.0;
 /// Between two records.
 pub const MAX_BLANK: usize = 16 << 20;
 
@@ -179,7 +181,11 @@ impl<'a> Intake<'a> {
                 printable(path)
             ));
         }
-        let log = self.builder.finish(self.summary)?;
+        let mut log = self.builder.finish(self.summary)?;
+        let years = (log.summary().last_time - log.summary().first_time) / (365.25 * 86_400.0);
+        if years > LIKELY_YEARS {
+            log.warn(format!("the requests span {years:.0} years; --from and --to leave out stray times"));
+        }
         let Summary { requests, warnings, notes, .. } = log.summary();
         if *requests == 0 {
             let remarks: String = warnings.iter().chain(notes).map(|remark| format!("\n  {remark}")).collect();

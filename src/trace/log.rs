@@ -6,6 +6,9 @@ use super::sorter::{Sorted, Sorter};
 use anyhow::{Result, ensure};
 use std::collections::BTreeMap;
 
+/// Below this, no sum of bytes over a log can overflow.
+const MAX_VOLUME: u128 = 1 << 63;
+
 /// Can be walked any number of times, by many threads at once. Its memory follows the number of files.
 pub struct Log {
     rows: Sorted,
@@ -51,6 +54,10 @@ impl Log {
 
     pub fn summary(&self) -> &Summary {
         &self.summary
+    }
+
+    pub(super) fn warn(&mut self, warning: String) {
+        self.summary.warnings.push(warning);
     }
 
     pub fn path(&self, file: u32) -> &[u8] {
@@ -116,7 +123,7 @@ impl Builder {
         let mut file_of_path = vec![UNSEEN; self.names.paths.len()];
         let mut files = Vec::with_capacity(file_of_path.len());
         let mut size_is_known = Vec::with_capacity(file_of_path.len());
-        let mut volume = 0u128;
+        let mut largest = 0;
         let mut cursor = rows.cursor();
         while let Some((key, payload)) = cursor.next()? {
             let row = Row::unpack(payload);
@@ -133,18 +140,26 @@ impl Builder {
                 (None, false) => file.size = file.size.max(row.bytes_read.unwrap_or(0)),
                 (None, true) => {}
             }
-            volume += u128::from(file.size.max(row.bytes_read.unwrap_or(0)));
+            largest = largest.max(file.size).max(row.bytes_read.unwrap_or(0)).max(row.bytes_on_disk.unwrap_or(0));
             summary.last_time = f64::from_bits(key);
             if summary.requests == 0 {
                 summary.first_time = summary.last_time;
             }
             summary.requests += 1;
         }
-        // With this, no sum of bytes over the log can overflow.
-        ensure!(volume < 1 << 63, "the requests add up to more than the limit of 8 EiB; are the sizes in bytes?");
         summary.files = files.len() as u64;
-        summary.unique_bytes = files.iter().map(|file| file.size).sum();
-        Ok(Log { rows, names: self.names, file_of_path, files, summary })
+        summary.unique_bytes = files.iter().fold(0, |sum, file| file.size.saturating_add(sum));
+        let log = Log { rows, names: self.names, file_of_path, files, summary };
+        if u128::from(largest) * u128::from(log.summary.requests) >= MAX_VOLUME {
+            let mut volume = 0;
+            log.for_each(|file, request| {
+                volume +=
+                    u128::from(request.bytes_read.max(request.bytes_on_disk).unwrap_or(0).max(log.file_size(file)));
+                ensure!(volume < MAX_VOLUME, "the requests add up to the limit of 8 EiB; are the sizes in bytes?");
+                Ok(())
+            })?;
+        }
+        Ok(log)
     }
 }
 

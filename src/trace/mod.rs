@@ -12,6 +12,8 @@ pub mod progress;
 mod read;
 mod row;
 mod sorter;
+#[cfg(test)]
+mod tests;
 
 pub use input::Input;
 pub use interner::Interner;

@@ -7,7 +7,7 @@ pub struct Row {
     pub path: u32,
     pub size: Option<u64>,
     pub bytes_read: Option<u64>,
-    bytes_on_disk: Option<u64>,
+    pub bytes_on_disk: Option<u64>,
     pub duration: Option<f32>,
     /// Dataset, data type and site.
     labels: [Option<u32>; 3],

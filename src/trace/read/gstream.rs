@@ -45,11 +45,16 @@ pub fn read(lines: &mut Lines, options: &Options, intake: &mut Intake) -> Result
     let is_capture = lines.peek(2 * LONGEST_DATAGRAM)?.contains(&0);
     let mut records = Records::new(options);
     loop {
-        if !matches!(lines.peek(1)?, [b'{' | b'\n' | 0, ..])
-            && let Some(length) = packet_length(lines.peek(LONGEST_DATAGRAM)?)
-        {
-            lines.take_binary(length);
-            continue;
+        if is_capture && !matches!(lines.peek(1)?, [] | [b'{' | b'\n' | 0, ..]) {
+            let ahead = lines.peek(LONGEST_DATAGRAM)?;
+            if let Some(length) = packet_length(ahead) {
+                lines.take_binary(length);
+                continue;
+            }
+            if ahead.len() < BINARY_HEADER {
+                intake.cut_off(lines.next_place());
+                return records.finish(intake);
+            }
         }
         if !lines.advance_one()? {
             return records.finish(intake);

@@ -1,0 +1,93 @@
+//! One small log, saved in many ways.
+
+use super::*;
+
+const CLEAN: &str = "time,path,size\n1514905445,/a/é,2048000\n1516000000,/b,1024\n";
+const EXPECTED: [&str; 2] = ["1514905445 /a/é 2048000", "1516000000 /b 1024"];
+
+#[test]
+fn every_spelling_gives_the_same_requests() {
+    let spellings = [
+        ("", CLEAN.to_owned()),
+        ("", format!("\u{feff}{}", CLEAN.replace('\n', "\r\n"))),
+        ("", CLEAN.replace('\n', "\r")),
+        ("", CLEAN.replace(',', "\t")),
+        ("", CLEAN.replace(',', "   ")),
+        ("", CLEAN.replace(',', " , ").replace('\n', " ,\n \n")),
+        ("", format!("sep=;\n{};;\n;;\n", CLEAN.replace(',', ";"))),
+        ("", format!("Reads by time, with path and size\n\"An open quote\n\n# {CLEAN}# the end\n")),
+        ("", format!("```csv\n{CLEAN}Total,,2049024\n```\n")),
+        ("", "time,path,size\n1514905445,/a/é,2048000\nSIZE,LFN,Timestamp\n1024,/b,1516000000000\n".into()),
+        ("", ",File Size,Filename,TIMESTAMP\n0,2048000.0,/a/é,1514905445000000\n1,1.024E+03,/b,1516000000000000000\n".into()),
+        ("", "\"time\" \"lfn\" \"size\"\n\"1\" 1514905445 \"/a/é\" 2048000\n\"2\" 1.516e+09 \"/b\" 1024\n".into()),
+        ("", "| time | path | size |\n|---|---|--:|\n| 1514905445 | /a/é | 2,048,000 |\n| 1516000000 | /b | 1,024 |\n".into()),
+        ("", "time;path;size\n1514905445,0;/a/é;2.048.000\n1516000000;/b;1.024\n".into()),
+        ("", "time,path,size (KiB)\n2018-01-02T16:04:05+01:00,/a/é,2000\n2018-01-15 07:06:40,/b,1\n".into()),
+        ("", "time,path,size\ns,,kB\n1514905445,/a/é,2048\n1516000000,/b,1.024\n".into()),
+        ("", "time,path,size\n20180102150405,/a/é,2.048 MB\n20180115070640,/b,1K\n".into()),
+        ("", "time,path,size\n02/01/2018 15:04:05,/a/é,2048000\n15/01/2018 07:06:40,/b,1024\n".into()),
+        ("", "Date,Time,File,Bytes\n1/2/2018,3:04:05 PM,/a/é,2048000\n1/15/2018,7:06:40 AM,/b,1024\n".into()),
+        ("", "time,url,size,note\n1514905445,root://h:1094//a/é?t=1,2048000,\"two\nlines\"\n1516000000,/b,1024,\n".into()),
+        ("--time-unit serial", "time,path,size\n43102.6278356481,/a/é,2048000\n43115.2962962963,/b,1024\n".into()),
+        ("--column time=when,path=what,size=vol_kib", "what,When,vol_kib,size\n/a/é,1514905445,2000,1\n/b,1516000000,1,1\n".into()),
+        ("--column time=2,path=1,size=3 --size-unit KiB", "/a/é,1514905445,2000\n/b,1516000000,1\n".into()),
+        ("", "// two reads\n{\"ts\":1514905445,\"lfn\":\"/a/\\u00e9\",\"size\":2048000.0},\n\n{\"size\":1024,\"path\":\"/b\",\"time\":1.516e9}".into()),
+        ("", "[{\"ts\":1514905445,\"lfn\":\"/a/é\",\"size\":2048000},{\"ts\":1516000000,\"lfn\":\"/b\",\"size\":1024}]".into()),
+        ("", "{\n \"ts\":1514905445,\"lfn\":\"/a/é\",\n \"size\":2048000\n}\n{\"ts\":1516000000,\n\"lfn\":\"/b\",\"size\":1024}".into()),
+    ];
+    for (flags, text) in spellings {
+        let log = read(&text, flags).map_err(|error| error.context(text.clone()));
+        assert_eq!(log.as_ref().unwrap().summary().warnings, [""; 0], "{text}");
+        assert_eq!(listed(log), EXPECTED, "{text}");
+    }
+}
+
+#[test]
+fn every_encoding_gives_the_same_requests() {
+    for text in [CLEAN.to_owned(), format!("\u{feff}{CLEAN}")] {
+        for order in [u16::to_le_bytes, u16::to_be_bytes] {
+            let bytes: Vec<_> = text.encode_utf16().flat_map(order).collect();
+            assert_eq!(listed(read(gzip(&bytes), "")), EXPECTED);
+        }
+    }
+    let (western, ..) = encoding_rs::WINDOWS_1252.encode(CLEAN);
+    assert_eq!(listed(read(&western, "--encoding latin-1")), EXPECTED);
+    assert_remarks(&read(&western, ""), r"such as /a/\xe9, are not UTF-8 and are kept as bytes; --encoding");
+}
+
+#[test]
+fn compressed_parts_that_were_joined_are_all_read() {
+    let (start, end) = CLEAN.as_bytes().split_at(20);
+    for bytes in [[gzip(start), gzip(end)].concat(), [zstd(start), zstd(end)].concat(), gzip(&zstd(CLEAN.as_bytes()))] {
+        assert_eq!(listed(read(bytes, "")), EXPECTED);
+    }
+}
+
+#[test]
+fn what_could_be_read_in_two_ways_is_refused_with_the_flag_that_settles_it() {
+    for (rows, message, flag, expected) in [
+        ("01/02/2018,/a,1", "line 2: the date \"01/02/2018\" is ambiguous", "--date-order mdy", "1514851200 /a 1"),
+        ("13/01/18,/a,1", "line 2: the date \"13/01/18\" is ambiguous", "--date-order dmy", "1515801600 /a 1"),
+        ("43102.5,/a,1", "may be a spreadsheet's serial days or seconds", "--time-unit s", "43102.5 /a 1"),
+        ("20180102,/a,1", "may be dates or seconds", "--time-unit yyyymmdd", "1514851200 /a 1"),
+        ("1,/a,1.234", "line 2: \"1.234\" is ambiguous", "--decimal comma", "1 /a 1234"),
+    ] {
+        let text = format!("time,path,size\n{rows}\n");
+        assert_refused(read(&text, "--skip-bad-rows"), message);
+        assert_eq!(listed(read(&text, flag)), [expected]);
+    }
+    assert_refused(
+        read("time,path,size\n13/01/2018,/a,1\n01/13/2018,/a,1\n", ""),
+        "line 3: the date \"01/13/2018\" has day",
+    );
+    assert_refused(read("time,path,size,Size\n1,/a,1,2\n", ""), "both \"size\" and \"Size\" could be the size");
+}
+
+#[test]
+fn doubtful_readings_are_pointed_out() {
+    assert_remarks(&read("time,path,size\n1,/a,2.5\n", ""), "sizes such as \"2.5\" were rounded to whole bytes");
+    assert_remarks(&read("time,path,size\n1.51476E+09,/a,2\n", ""), "have lost their last digits");
+    assert_remarks(&read("time,path,filename,size\n1,/a,b,2\n", ""), "\"path\" is read as the path, not \"filename\"");
+    assert_remarks(&read("time,path,size,bytes_read\n1,/a,,2\n", ""), "some requests give no file size");
+    assert_remarks(&read("time,path,size\n0,/a,1\n1514905445,/a,1\n", ""), "span 48 years");
+}
