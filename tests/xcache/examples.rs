@@ -42,6 +42,7 @@ fn cache_on<'site>(site: &'site Site, cfg: &str, json: &str, manager_port: u16) 
     config.as_object_mut().unwrap().remove("state_dir");
     config["capacity"] = json!(CAPACITY);
     config["checkpoint_interval"] = json!("1s");
+    config["rules"] = json!([{ "path": "/declined.root", "action": "never-store" }]);
     site.cache().named("xcache").config(config).xrootd_config(|home, port| edited(cfg, site, home, port, manager_port))
 }
 
@@ -68,7 +69,8 @@ fn each_policy_evicts_and_keeps_its_counters_and_learning_through_kill_9() {
             window.iter().for_each(|path| client.log_in_as(user).read(path));
         }
         cache.wait_for_status("every request", |status| status["requests"] == 39 * 4);
-        let before = cache.settle_within(CAPACITY);
+        // One file short of full is below the low watermark, where the evictor rests.
+        let before = cache.settle_within(CAPACITY - 128 * KIB);
         assert!(before["policy"] == policy && count(&before, "evicted") > 0, "{before:#}");
 
         cache.wait_for_checkpoint();
@@ -132,6 +134,12 @@ fn a_cluster_splits_files_over_two_caches_and_outlives_one() {
         let status = cache.settle_within(CAPACITY);
         assert!(count(&status, "stored") > 0 && status["hits"] == status["stored"], "{status:#}");
     }
+
+    site.put("/declined.root", KIB);
+    (0..4).for_each(|_| read_all(&["/declined.root".into()]));
+    wait_until("36 requests", || nodes.iter().map(|(_, cache)| requests(cache)).sum::<u64>() == 36);
+    let declined = nodes.each_ref().map(|(_, cache)| count(&cache.settle_within(CAPACITY), "declined"));
+    assert!(declined.contains(&4), "a declined file went to both caches: {declined:?}");
 
     nodes[0].0.kill();
     nodes[0].1.kill();
