@@ -19,7 +19,13 @@ impl Command {
         // The generators panic on a closed pipe, so they write to memory.
         let mut text = Vec::new();
         match self {
-            Self::Completions { shell } => clap_complete::generate(shell, &mut cli, super::NAME, &mut text),
+            Self::Completions { shell } => {
+                clap_complete::generate(shell, &mut cli, super::NAME, &mut text);
+                if shell == clap_complete::Shell::Bash {
+                    // The generator spells the hyphen of our name in two ways, so that no subcommand would match.
+                    text = String::from_utf8(text)?.replace("__subcmd__", "__").into_bytes();
+                }
+            }
             Self::Man { folder: None } => clap_mangen::Man::new(cli).render(&mut text)?,
             Self::Man { folder: Some(folder) } => std::fs::create_dir_all(&folder)
                 .and_then(|()| clap_mangen::generate_to(cli, &folder))

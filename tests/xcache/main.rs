@@ -7,6 +7,7 @@ mod abi;
 mod crowd;
 mod examples;
 mod header;
+mod logs;
 mod memcheck;
 mod protocols;
 mod serving;

@@ -60,7 +60,9 @@ pub fn read(lines: &mut Lines, options: &Options, intake: &mut Intake) -> Result
             return records.finish(intake);
         }
         let line = lines.text().trim_ascii();
-        if line.is_empty() || line.starts_with(b"code=") || json::is_remark(line) {
+        // The default CGI header has a line end in its middle.
+        let is_cgi_header = line.starts_with(b"code=") || line.starts_with(b"&gs.");
+        if line.is_empty() || is_cgi_header || json::is_remark(line) {
             intake.pass_over(lines.place(), line.len())?;
             continue;
         }

@@ -99,6 +99,19 @@ fn input_past_a_limit_is_refused_before_it_is_unpacked() {
 }
 
 #[test]
+fn a_parquet_footer_is_not_taken_at_its_word() {
+    let file = |footer: &[u8]| [b"PAR1", footer, &(footer.len() as u32).to_le_bytes(), b"PAR1"].concat();
+    // Field 2 is the schema: a list of structures, here with a name (field 4) and a number of children (field 5).
+    let endless_list = b"\x29\xfc\xff\xff\xff\xff\x07\x00";
+    let endless_group = b"\x29\x1c\x48\x01a\x15\xfe\xff\xff\xff\x0f\x00\x00";
+    let deep = [&b"\x29\xfc\x80\x80\x04"[..], &b"\x48\x01a\x15\x02\x00".repeat(1 << 16), b"\x00"].concat();
+    assert_refused(read(file(endless_list), ""), "its footer is damaged");
+    assert_refused(read(file(endless_group), ""), "its footer is damaged");
+    assert_refused(read(file(&deep), ""), "nested deeper than the limit of 64 levels");
+    assert_refused(read(b"PAR1 and then nothing", ""), "may be cut off");
+}
+
+#[test]
 fn what_is_no_log_says_what_it_is() {
     assert_refused(read("", ""), "the input holds no requests");
     assert_refused(read(b"\xfd7zXZ\0\0", ""), "is compressed with xz");

@@ -28,7 +28,7 @@ pub const WRITERS: [(&str, Writer); 12] = [
     ("g-stream with JSON", |reads| {
         datagrams(reads, b"{\"code\":\"g\",\"pseq\":  1,\"stod\":1,\"gs\":{\"type\":\"C\"}}\n")
     }),
-    ("g-stream with CGI", |reads| datagrams(reads, b"code=g&pseq=1&stod=1&sid=2&gs.type=C\n")),
+    ("g-stream with CGI", |reads| datagrams(reads, b"code=g&pseq=1&stod=1&sid=2\n&gs.type=C\n\n")),
     ("g-stream with binary", |reads| datagrams(reads, b"g\n\x05\xd6k(\n\rk(\0\xaak(\xfc\xacC\0\x03\xc8\n\x03\xef{")),
     ("EOS", |reads| lines("", reads.iter().enumerate().map(|(process, read)| eos(read, process, "")))),
     ("Parquet", |reads| parquet(reads, Compression::UNCOMPRESSED)),

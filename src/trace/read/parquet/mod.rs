@@ -1,5 +1,7 @@
 //! Parquet. Only the columns in use are read, a batch at a time, and their values go on as text.
 
+mod guards;
+
 use super::Options;
 use super::clock::TimeUnit;
 use super::columns::{Layout, Unit};
@@ -7,21 +9,20 @@ use super::lines::MAX_LINE;
 use super::table::Table;
 use crate::trace::intake::{Intake, Place};
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use guards::{CheckedPages, check_footer, guarded};
 use parquet::basic::{self, ConvertedType, LogicalType};
-use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
+use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::data_type::{DataType, Int96};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::ColumnDescriptor;
-use std::cell::Cell;
 use std::fs::File;
 use std::io::Write;
-use std::panic::{self, AssertUnwindSafe};
 
 pub const MAGIC: &[u8] = b"PAR1";
 const BATCH: usize = 1024;
 
 pub fn read(file: File, options: &Options, intake: &mut Intake) -> Result<()> {
-    let reader = guarded(|| Ok(SerializedFileReader::new(file)?))?;
+    let reader = guarded(|| check_footer(&file).and_then(|()| Ok(SerializedFileReader::new(file)?)))?;
     let schema = reader.metadata().file_metadata().schema_descr();
     // A list has no one value for a row.
     let name = |column: &ColumnDescriptor| (column.max_rep_level() == 0).then(|| column.path().string());
@@ -42,7 +43,10 @@ pub fn read(file: File, options: &Options, intake: &mut Intake) -> Result<()> {
     for group in 0..reader.num_row_groups() {
         let open = || {
             let group = reader.get_row_group(group)?;
-            used.iter().map(|&index| Ok(group.get_column_reader(index)?)).collect::<Result<Vec<_>>>()
+            let pages = |index| group.get_column_page_reader(index).map(|pages| Box::new(CheckedPages(pages)));
+            used.iter()
+                .map(|&index| Ok(get_column_reader(schema.column(index), pages(index)?)))
+                .collect::<Result<Vec<_>>>()
         };
         let mut columns = guarded(open)?;
         loop {
@@ -52,7 +56,7 @@ pub fn read(file: File, options: &Options, intake: &mut Intake) -> Result<()> {
             }
             let count = batches[used[0]].ends.len();
             let are_even = used.iter().all(|&index| batches[index].ends.len() == count);
-            ensure!(are_even, "after row {row}: {DAMAGED}: its columns differ in length");
+            ensure!(are_even, "after row {row}: the columns differ in length");
             if count == 0 {
                 break;
             }
@@ -64,27 +68,6 @@ pub fn read(file: File, options: &Options, intake: &mut Intake) -> Result<()> {
         }
     }
     table.finish(intake)
-}
-
-const DAMAGED: &str = "cannot be read as Parquet";
-
-/// Runs a step of the Parquet library, which panics on some damaged files.
-fn guarded<T>(step: impl FnOnce() -> Result<T>) -> Result<T> {
-    thread_local!(static IS_GUARDED: Cell<bool> = const { Cell::new(false) });
-    static QUIET_HOOK: std::sync::Once = std::sync::Once::new();
-    QUIET_HOOK.call_once(|| {
-        let usual = panic::take_hook();
-        panic::set_hook(Box::new(move |panic| {
-            if !IS_GUARDED.get() {
-                usual(panic);
-            }
-        }));
-    });
-    IS_GUARDED.set(true);
-    let outcome = panic::catch_unwind(AssertUnwindSafe(step));
-    IS_GUARDED.set(false);
-    let outcome = outcome.unwrap_or_else(|_| Err(anyhow!("it is damaged")));
-    outcome.map_err(|error| anyhow!("{DAMAGED}: {}", crate::trace::printable(error.to_string().as_bytes())))
 }
 
 fn time_unit(column: &ColumnDescriptor) -> Option<TimeUnit> {
