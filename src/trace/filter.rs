@@ -3,7 +3,7 @@
 use super::Request;
 use super::read::dates::{self, Reading};
 
-#[derive(clap::Args, Clone, Debug, Default)]
+#[derive(clap::Args, Clone, Debug, Default, PartialEq)]
 #[command(next_help_heading = "Filters")]
 pub struct Filter {
     /// Keep requests from this day or moment on, such as 2018-03-01 (UTC)

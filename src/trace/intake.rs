@@ -2,7 +2,7 @@
 
 use super::filter::{Filter, Tags};
 use super::log::{Builder, Log, Summary};
-use super::row::Row;
+use super::row::{Plain, Row};
 use super::{Request, printable};
 use anyhow::{Result, anyhow, bail};
 use std::fmt::Display;
@@ -94,6 +94,14 @@ impl<'a> Intake<'a> {
         }
         let row = self.builder.names.row(request);
         self.builder.push(request.time, &row)
+    }
+
+    /// As `accept` for each of a batch, but quicker.
+    pub fn accept_plain(&mut self, requests: &[Plain]) -> Result<()> {
+        if *self.filter == Filter::default() {
+            return self.builder.push_plain(requests);
+        }
+        requests.iter().try_for_each(|plain| self.accept(&plain.request(), &Tags::default()))
     }
 
     /// The first half of `accept`, for a request whose time is not settled yet.

@@ -1,7 +1,7 @@
 //! The requests of one or more logs, in time order.
 
 use super::Request;
-use super::row::{Names, Row};
+use super::row::{Names, Plain, Row};
 use super::sorter::{Sorted, Sorter};
 use anyhow::{Result, ensure};
 use std::collections::BTreeMap;
@@ -13,15 +13,36 @@ const MAX_VOLUME: u128 = 1 << 63;
 pub struct Log {
     rows: Sorted,
     names: Names,
-    /// By path id. Files are numbered in time order, so that the order of the input leaves no mark.
+    /// By path id.
+    sizes: Vec<FileSize>,
+    /// Files are numbered in time order, so that the order of the input leaves no mark. Both are empty if the ids of
+    /// the paths are in that order already.
     file_of_path: Vec<u32>,
-    files: Vec<File>,
+    path_of_file: Vec<u32>,
     summary: Summary,
 }
 
-struct File {
-    path: u32,
-    size: u64,
+/// A size or, without the top bit, a number of bytes read. The greatest is thus the best guess at a file's size.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct FileSize(u64);
+
+impl FileSize {
+    const KNOWN: u64 = 1 << 63;
+
+    #[inline]
+    fn of(row: &Row) -> Self {
+        Self(row.size.map_or(row.bytes_read.unwrap_or(0), |size| size | Self::KNOWN))
+    }
+
+    fn bytes(self) -> u64 {
+        self.0 & !Self::KNOWN
+    }
+}
+
+/// `number` through a table, of which an empty one changes nothing.
+#[inline]
+fn renumbered(table: &[u32], number: u32) -> u32 {
+    table.get(number as usize).copied().unwrap_or(number)
 }
 
 #[derive(Clone, Debug, Default, serde::Serialize)]
@@ -61,12 +82,12 @@ impl Log {
     }
 
     pub fn path(&self, file: u32) -> &[u8] {
-        self.names.paths.get(self.files[file as usize].path)
+        self.names.paths.get(renumbered(&self.path_of_file, file))
     }
 
     /// The largest size that the log gives for a file or, if it gives none, the most that one request read.
     pub fn file_size(&self, file: u32) -> u64 {
-        self.files[file as usize].size
+        self.sizes[renumbered(&self.path_of_file, file) as usize].bytes()
     }
 
     /// Each request with the number of its file. Files are numbered from zero by their first request.
@@ -87,10 +108,10 @@ impl Log {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn request(&self, key: u64, payload: &[u8]) -> (u32, Request<'_>) {
         let row = Row::unpack(payload);
-        (self.file_of_path[row.path as usize], self.names.request(f64::from_bits(key), &row))
+        (renumbered(&self.file_of_path, row.path), self.names.request(f64::from_bits(key), &row))
     }
 }
 
@@ -98,15 +119,38 @@ impl Log {
 pub(super) struct Builder {
     pub names: Names,
     rows: Sorter,
+    sizes: Vec<FileSize>,
     count: u64,
+    first_key: Option<u64>,
+    last_key: u64,
+    /// Whether a row came before its time, or a path before one with a lower id.
+    needs_renumbering: bool,
+    /// No less than any number of bytes in any row.
+    largest: u64,
 }
 
 impl Builder {
-    /// `time` is not negative, so its bits sort as it does.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, time: f64, row: &Row) -> Result<()> {
-        self.count += 1;
-        self.rows.push(time.abs().to_bits(), |out| row.pack(out))
+        // A time is not negative, so its bits sort as it does.
+        let (key, path) = (time.abs().to_bits(), row.path as usize);
+        self.needs_renumbering |= key < self.last_key || path > self.sizes.len();
+        if path >= self.sizes.len() {
+            self.sizes.resize(path + 1, FileSize::default());
+        }
+        self.sizes[path] = self.sizes[path].max(FileSize::of(row));
+        self.largest |= row.size.unwrap_or(0) | row.bytes_read.unwrap_or(0) | row.bytes_on_disk.unwrap_or(0);
+        self.first_key = Some(self.first_key.map_or(key, |first| first.min(key)));
+        (self.last_key, self.count) = (self.last_key.max(key), self.count + 1);
+        self.rows.push(key, |out| row.pack(out))
+    }
+
+    pub fn push_plain(&mut self, requests: &[Plain]) -> Result<()> {
+        let paths = self.names.paths.intern_all(requests.iter().map(|request| request.path));
+        // Fetched together for the same reason as the paths.
+        let last = self.sizes.len().saturating_sub(1);
+        std::hint::black_box(paths.map(|path| self.sizes.get(last.min(path as usize)).map_or(0, |size| size.0)));
+        requests.iter().zip(paths).try_for_each(|(request, path)| self.push(request.time, &request.row(path)))
     }
 
     pub fn rows_so_far(&self) -> u64 {
@@ -117,40 +161,21 @@ impl Builder {
         self.rows.next_source();
     }
 
-    pub fn finish(self, mut summary: Summary) -> Result<Log> {
-        const UNSEEN: u32 = u32::MAX;
-        let rows = self.rows.finish()?;
-        let mut file_of_path = vec![UNSEEN; self.names.paths.len()];
-        let mut files = Vec::with_capacity(file_of_path.len());
-        let mut size_is_known = Vec::with_capacity(file_of_path.len());
-        let mut largest = 0;
-        let mut cursor = rows.cursor();
-        while let Some((key, payload)) = cursor.next()? {
-            let row = Row::unpack(payload);
-            let number = &mut file_of_path[row.path as usize];
-            if *number == UNSEEN {
-                *number = files.len() as u32;
-                files.push(File { path: row.path, size: 0 });
-                size_is_known.push(false);
-            }
-            let (file, known) = (&mut files[*number as usize], &mut size_is_known[*number as usize]);
-            match (row.size, *known) {
-                (Some(size), true) => file.size = file.size.max(size),
-                (Some(size), false) => (file.size, *known) = (size, true),
-                (None, false) => file.size = file.size.max(row.bytes_read.unwrap_or(0)),
-                (None, true) => {}
-            }
-            largest = largest.max(file.size).max(row.bytes_read.unwrap_or(0)).max(row.bytes_on_disk.unwrap_or(0));
-            summary.last_time = f64::from_bits(key);
-            if summary.requests == 0 {
-                summary.first_time = summary.last_time;
-            }
-            summary.requests += 1;
-        }
-        summary.files = files.len() as u64;
-        summary.unique_bytes = files.iter().fold(0, |sum, file| file.size.saturating_add(sum));
-        let log = Log { rows, names: self.names, file_of_path, files, summary };
-        if u128::from(largest) * u128::from(log.summary.requests) >= MAX_VOLUME {
+    pub fn finish(self, summary: Summary) -> Result<Log> {
+        let Self { names, rows, sizes, .. } = self;
+        let rows = rows.finish()?;
+        let (file_of_path, path_of_file) =
+            if self.needs_renumbering { number_in_time_order(&rows, sizes.len())? } else { Default::default() };
+        let summary = Summary {
+            requests: self.count,
+            files: if self.needs_renumbering { path_of_file.len() } else { sizes.len() } as u64,
+            unique_bytes: sizes.iter().fold(0, |sum, size| size.bytes().saturating_add(sum)),
+            first_time: f64::from_bits(self.first_key.unwrap_or(0)),
+            last_time: f64::from_bits(self.last_key),
+            ..summary
+        };
+        let log = Log { rows, names, sizes, file_of_path, path_of_file, summary };
+        if u128::from(self.largest) * u128::from(self.count) >= MAX_VOLUME {
             let mut volume = 0;
             log.for_each(|file, request| {
                 volume +=
@@ -161,6 +186,21 @@ impl Builder {
         }
         Ok(log)
     }
+}
+
+/// The file of each path, and the path of each file.
+fn number_in_time_order(rows: &Sorted, paths: usize) -> Result<(Vec<u32>, Vec<u32>)> {
+    const UNSEEN: u32 = u32::MAX;
+    let (mut file_of_path, mut path_of_file) = (vec![UNSEEN; paths], Vec::new());
+    let mut cursor = rows.cursor();
+    while let Some((_, payload)) = cursor.next()? {
+        let path = Row::unpack(payload).path;
+        if file_of_path[path as usize] == UNSEEN {
+            file_of_path[path as usize] = path_of_file.len() as u32;
+            path_of_file.push(path);
+        }
+    }
+    Ok((file_of_path, path_of_file))
 }
 
 #[cfg(test)]

@@ -14,6 +14,27 @@ pub struct Row {
     job: Option<JobTimes>,
 }
 
+/// A request with nothing but the four usual fields.
+#[derive(Clone, Copy, Default)]
+pub struct Plain<'a> {
+    pub time: f64,
+    pub path: &'a [u8],
+    pub size: u64,
+    pub bytes_read: Option<u64>,
+}
+
+impl<'a> Plain<'a> {
+    pub fn request(&self) -> Request<'a> {
+        let Self { time, path, size, bytes_read } = *self;
+        Request { time, path, size: Some(size), bytes_read, ..Request::default() }
+    }
+
+    #[inline]
+    pub fn row(&self, path: u32) -> Row {
+        Row { path, size: Some(self.size), bytes_read: self.bytes_read, ..Row::default() }
+    }
+}
+
 /// The strings that rows refer to.
 #[derive(Default)]
 pub struct Names {
@@ -36,7 +57,7 @@ impl Names {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn request(&self, time: f64, row: &Row) -> Request<'_> {
         let label = |index: usize| row.labels[index].map(|id| self.labels.get(id));
         Request {
@@ -56,14 +77,14 @@ impl Names {
 
 /// The packed form is the path, a byte with a bit for each optional field, and the fields that are present.
 impl Row {
-    #[inline]
+    #[inline(always)]
     pub fn pack(&self, out: &mut Vec<u8>) {
         out.extend_from_slice(&self.path.to_le_bytes());
         let mut packer = Packer { flags_at: out.len(), bit: 1, out };
         packer.out.push(0);
-        for count in [self.size, self.bytes_read, self.bytes_on_disk] {
-            packer.optional(count.map(u64::to_le_bytes));
-        }
+        packer.optional(self.size.map(u64::to_le_bytes));
+        packer.optional(self.bytes_read.map(u64::to_le_bytes));
+        packer.optional(self.bytes_on_disk.map(u64::to_le_bytes));
         packer.optional(self.duration.map(f32::to_le_bytes));
         for label in self.labels {
             packer.optional(label.map(u32::to_le_bytes));
@@ -75,15 +96,19 @@ impl Row {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn unpack(mut bytes: &[u8]) -> Self {
         let path = u32::from_le_bytes(take(&mut bytes));
         let [flags] = take(&mut bytes);
         let mut fields = Unpacker { flags, bytes };
+        let (size, bytes_read) = (fields.optional().map(u64::from_le_bytes), fields.optional().map(u64::from_le_bytes));
+        if fields.flags == 0 {
+            return Self { path, size, bytes_read, ..Self::default() };
+        }
         Self {
             path,
-            size: fields.optional().map(u64::from_le_bytes),
-            bytes_read: fields.optional().map(u64::from_le_bytes),
+            size,
+            bytes_read,
             bytes_on_disk: fields.optional().map(u64::from_le_bytes),
             duration: fields.optional().map(f32::from_le_bytes),
             labels: std::array::from_fn(|_| fields.optional().map(u32::from_le_bytes)),
@@ -111,7 +136,7 @@ struct Packer<'a> {
 }
 
 impl Packer<'_> {
-    #[inline]
+    #[inline(always)]
     fn optional<const N: usize>(&mut self, field: Option<[u8; N]>) {
         if let Some(field) = field {
             self.out[self.flags_at] |= self.bit;
@@ -127,7 +152,7 @@ struct Unpacker<'a> {
 }
 
 impl Unpacker<'_> {
-    #[inline]
+    #[inline(always)]
     fn optional<const N: usize>(&mut self) -> Option<[u8; N]> {
         let present = self.flags & 1 == 1;
         self.flags >>= 1;

@@ -55,7 +55,7 @@ impl Sorter {
     }
 
     /// Adds a record, whose payload of at most 255 bytes `write` appends.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, key: u64, write: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
         self.in_order &= key >= self.last_key;
         self.last_key = key;
@@ -65,12 +65,14 @@ impl Sorter {
         tail.push(0);
         write(tail);
         tail[start + HEADER - 1] = u8::try_from(tail.len() - start - HEADER).expect("payloads are short");
-        if tail.len() >= self.memory {
-            self.close_run();
-            self.store.spill()?;
-            self.run_start = 0;
-        }
-        Ok(())
+        if tail.len() >= self.memory { self.spill() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn spill(&mut self) -> Result<()> {
+        self.close_run();
+        self.run_start = 0;
+        self.store.spill()
     }
 
     pub fn next_source(&mut self) {
@@ -202,7 +204,7 @@ impl<'a> Cursor<'a> {
         Self { store, pieces: pieces.iter(), unread: 0..0, buffer: Vec::new(), capacity, current: 0..0 }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self) -> Result<Option<(u64, &[u8])>> {
         if self.buffer.len() - self.current.end < LONGEST_RECORD {
             self.refill()?;

@@ -75,6 +75,10 @@ impl Clock {
         }
     }
 
+    pub fn is_settled(&self) -> bool {
+        self.is_beyond_doubt && self.first_waiting.is_none()
+    }
+
     fn read_any(
         &mut self,
         text: &[u8],

@@ -3,6 +3,7 @@
 use super::cells::{BLANKS, Cells, Flaw};
 use super::columns::{Field, Layout, Mapping, Mismatch, Unit};
 use super::lines::Lines;
+use super::plain::Scanner;
 use super::table::Table;
 use super::{Options, Unrecognised};
 use crate::trace::intake::{Fault, Intake};
@@ -20,6 +21,7 @@ struct Header {
     named_width: usize,
     /// The file has no header, and the line at hand is a row.
     is_a_row: bool,
+    scanner: Option<Scanner>,
 }
 
 pub fn read(lines: &mut Lines, options: &Options, intake: &mut Intake) -> Result<()> {
@@ -33,6 +35,7 @@ pub fn read(lines: &mut Lines, options: &Options, intake: &mut Intake) -> Result
             Ok(()) => reader.has_rows = true,
             Err(fault) => reader.recover(fault, lines, intake)?,
         }
+        reader.take_plain_rows(lines, intake)?;
     }
     reader.table.finish(intake)
 }
@@ -60,7 +63,8 @@ fn as_header(line: &[u8], mappings: &[Mapping]) -> Result<Header, (Mismatch, Vec
                 let is_a_row = time.is_some_and(|time| time.contains(|letter: char| letter.is_ascii_digit()))
                     && mappings.iter().any(|mapping| mapping.position().is_some());
                 let named_width = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-                return Ok(Header { layout, separator, width: names.len(), named_width, is_a_row });
+                let scanner = Scanner::new(&layout, names.len(), separator).filter(|_| separator != BLANKS);
+                return Ok(Header { layout, separator, width: names.len(), named_width, is_a_row, scanner });
             }
             Err(mismatch) => keep_nearer(&mut nearest, (mismatch, names), |found| &found.0),
         }
@@ -110,6 +114,25 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
+    /// As far as the text at hand goes.
+    fn take_plain_rows(&mut self, lines: &mut Lines, intake: &mut Intake) -> Result<()> {
+        let applies = |_: &&Scanner| self.has_rows && self.index_cells == 0 && self.table.takes_numbers_as_they_are();
+        let Some(scanner) = self.header.scanner.as_ref().filter(applies) else { return Ok(()) };
+        let text = lines.peek(0)?;
+        let (mut rest, mut rows, mut count) = (text, Vec::new(), 0);
+        loop {
+            scanner.scan(&mut rest, &mut rows);
+            if rows.is_empty() {
+                break;
+            }
+            intake.accept_plain(&rows)?;
+            count += rows.len();
+        }
+        let length = text.len() - rest.len();
+        lines.pass(length, count);
+        Ok(())
+    }
+
     #[inline]
     fn row(&mut self, lines: &mut Lines, intake: &mut Intake) -> Result<(), Fault> {
         while let Err(flaw) = self.cells.split(lines.text(), self.header.separator) {

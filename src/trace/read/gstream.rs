@@ -39,11 +39,13 @@ fn packet_length(start: &[u8]) -> Option<usize> {
     }
 }
 
-pub fn read(lines: &mut Lines, options: &Options, intake: &mut Intake) -> Result<()> {
-    lines.nul_ends_lines = true;
+pub fn read(lines: &mut Lines, intake: &mut Intake) -> Result<()> {
     // A collector that parsed the records has dropped the NULs, and has escaped the names.
     let is_capture = lines.peek(2 * LONGEST_DATAGRAM)?.contains(&0);
-    let mut records = Records::new(options);
+    lines.nul_ends_lines = is_capture;
+    // Flags for columns and units are meant for the other logs of the command.
+    let options = Options::default();
+    let mut records = Records::new(&options);
     loop {
         if is_capture && !matches!(lines.peek(1)?, [] | [b'{' | b'\n' | 0, ..]) {
             let ahead = lines.peek(LONGEST_DATAGRAM)?;

@@ -268,6 +268,10 @@ impl<'a> Records<'a> {
         if record.keys.first().is_some_and(|key| key == ACCESS_LOG_KEY) {
             return self.start_access_log(&record.values[0]);
         }
+        if record.keys.starts_with(&["code".into(), "pseq".into()]) {
+            // The header of a g-stream datagram, which a collector has kept.
+            return Ok(());
+        }
         match self.shapes.iter().rposition(|(keys, _)| *keys == record.keys) {
             Some(index) if index + 1 == self.shapes.len() => {}
             known => {
@@ -284,7 +288,8 @@ impl<'a> Records<'a> {
 
     fn shape_of(&self, record: &Record) -> Result<(Vec<String>, Layout), Fault> {
         let keys: Vec<_> = record.keys.iter().map(|key| key.to_string()).collect();
-        match Layout::find(&keys, &self.options.columns, self.table.size_is_needed) {
+        let mappings = if self.table.is_access_log { &[][..] } else { &self.options.columns };
+        match Layout::find(&keys, mappings, !self.table.is_access_log) {
             Ok(layout) => Ok((keys, layout)),
             Err(Mismatch::Ambiguous(cause)) => Err(Fault::Refused(cause)),
             Err(lack) => Err(Fault::Bad(lack.explain("key", &keys))),
@@ -292,7 +297,7 @@ impl<'a> Records<'a> {
     }
 
     fn start_access_log(&mut self, version: &[u8]) -> Result<(), Fault> {
-        if version != b"1" {
+        if !matches!(version, b"1" | b"1.0") {
             let version = quoted(version);
             return Err(Fault::Refused(format!("this access log has format {version}; a newer xcache-rl reads it")));
         }

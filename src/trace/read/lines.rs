@@ -151,6 +151,12 @@ impl<'a> Lines<'a> {
         self.next_number += memchr::memchr_iter(b'\n', self.text()).count() as u64;
     }
 
+    /// Passes over whole lines that `peek` has shown.
+    pub fn pass(&mut self, length: usize, lines: usize) {
+        self.next += length;
+        self.next_number += lines as u64;
+    }
+
     /// Passes over bytes that `peek` has shown and that are no text.
     pub fn take_binary(&mut self, length: usize) {
         self.take(length);

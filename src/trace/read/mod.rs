@@ -12,6 +12,7 @@ mod json;
 mod lines;
 mod numbers;
 mod parquet;
+mod plain;
 mod source;
 mod table;
 
@@ -120,7 +121,7 @@ impl<'a> Readers<'a> {
         }
         match self.options.format.map_or_else(|| recognise(start), Ok)? {
             Format::Json => json::read(&mut lines, self.options, intake)?,
-            Format::Gstream => gstream::read(&mut lines, self.options, intake)?,
+            Format::Gstream => gstream::read(&mut lines, intake)?,
             Format::Eos => self.sessions.read(&mut lines, intake)?,
             _ => csv::read(&mut lines, self.options, intake)?,
         }
@@ -140,7 +141,7 @@ fn recognise(start: &[u8]) -> Result<Format, Unrecognised> {
     let opens_an_array = |rest: &[u8]| matches!(rest.trim_ascii_start(), [] | [b'{' | b'[' | b']', ..]);
     Ok(match first_line {
         _ if gstream::recognises(start) => Format::Gstream,
-        _ if start.iter().take(256).any(|&byte| byte == 0) => {
+        _ if first_line.contains(&0) => {
             return Err(Unrecognised("is not text, nor a log in any known format; --format names one".into()));
         }
         [b'{', ..] => Format::Json,

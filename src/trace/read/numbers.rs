@@ -21,16 +21,20 @@ impl DecimalMark {
 
 /// Up to 19 digits and nothing else, which is what nearly every cell holds.
 #[inline]
-pub fn digits(text: &[u8]) -> Option<u64> {
-    if text.is_empty() || text.len() > 19 {
-        return None;
+pub fn digits(mut text: &[u8]) -> Option<u64> {
+    leading_digits(&mut text).filter(|_| text.is_empty())
+}
+
+/// Takes from 1 to 19 digits off the start of `text`.
+#[inline]
+pub fn leading_digits(text: &mut &[u8]) -> Option<u64> {
+    let first_eight = text.first_chunk().and_then(|eight| eight_digits(u64::from_le_bytes(*eight)));
+    let (mut value, mut length) = first_eight.map_or((0, 0), |value| (value, 8));
+    while let Some(digit @ b'0'..=b'9') = text.get(length).filter(|_| length < 19) {
+        (value, length) = (value * 10 + u64::from(digit - b'0'), length + 1);
     }
-    let (eights, rest) = text.as_chunks();
-    let mut value = 0;
-    for eight in eights {
-        value = value * 100_000_000 + eight_digits(u64::from_le_bytes(*eight))?;
-    }
-    rest.iter().try_fold(value, |value, byte| byte.is_ascii_digit().then(|| value * 10 + u64::from(byte - b'0')))
+    *text = &text[length..];
+    (length > 0).then_some(value)
 }
 
 /// Joins neighbouring digits, then pairs, then fours, all within one word.

@@ -17,7 +17,7 @@ pub const MAX_BYTES: u64 = 1 << 50;
 pub struct Table {
     pub layout: Layout,
     /// The plugin may know neither a file's size nor what was read of it.
-    pub size_is_needed: bool,
+    pub is_access_log: bool,
     values: Values,
     clock: Clock,
     time_unit: Option<TimeUnit>,
@@ -37,7 +37,7 @@ impl Table {
         let numbers = Numbers { mark, semicolons: separator == Some(b';') };
         Self {
             layout: Layout::default(),
-            size_is_needed: true,
+            is_access_log: false,
             values: Values { numbers, size_unit: options.size_unit, first_fraction: None },
             clock: Clock::new(options.date_order),
             time_unit: options.time_unit,
@@ -52,7 +52,19 @@ impl Table {
 
     /// The plugin's own log is as it is, whatever the flags say of other logs.
     pub fn expect_access_log(&mut self) {
-        (self.size_is_needed, self.time_unit, self.values.size_unit) = (false, Some(TimeUnit::S), Some(1));
+        (self.is_access_log, self.time_unit, self.values.size_unit) = (true, Some(TimeUnit::S), Some(1));
+    }
+
+    /// Whether whole numbers are seconds and bytes from here on, with nothing to learn from them or to wait for.
+    pub fn takes_numbers_as_they_are(&self) -> bool {
+        let is_plain = |field| {
+            self.layout
+                .get(field)
+                .is_none_or(|column| matches!(column.unit, Unit::Unsaid | Unit::Time(TimeUnit::S) | Unit::Bytes(1)))
+        };
+        self.clock.is_settled()
+            && matches!((self.time_unit, self.values.size_unit), (None | Some(TimeUnit::S), None | Some(1)))
+            && [Field::Time, Field::Size, Field::BytesRead].into_iter().all(is_plain)
     }
 
     /// `cell` gives the text in the column of an index.
@@ -83,9 +95,12 @@ impl Table {
             return Err(Fault::Bad("the path is empty".into()));
         }
         if request.size.is_none() {
-            if request.bytes_read.is_none() && self.size_is_needed {
+            if request.bytes_read.is_none() && !self.is_access_log {
                 let size = self.layout.get(Field::Size).map_or(&[][..], |column| cell(column.index));
-                return Err(Fault::Bad(format!("the size {} is not a number of bytes", quoted(size))));
+                return Err(Fault::Bad(match size {
+                    [] => "the size is missing".into(),
+                    _ => format!("the size {} is not a number of bytes", quoted(size)),
+                }));
             }
             intake
                 .note("some requests give no file size; the file's size elsewhere, or the most read of it, stands in");

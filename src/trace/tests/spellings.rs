@@ -1,6 +1,7 @@
 //! One small log, saved in many ways.
 
 use super::*;
+use proptest::prelude::*;
 
 const CLEAN: &str = "time,path,size\n1514905445,/a/é,2048000\n1516000000,/b,1024\n";
 const EXPECTED: [&str; 2] = ["1514905445 /a/é 2048000", "1516000000 /b 1024"];
@@ -90,4 +91,29 @@ fn doubtful_readings_are_pointed_out() {
     assert_remarks(&read("time,path,filename,size\n1,/a,b,2\n", ""), "\"path\" is read as the path, not \"filename\"");
     assert_remarks(&read("time,path,size,bytes_read\n1,/a,,2\n", ""), "some requests give no file size");
     assert_remarks(&read("time,path,size\n0,/a,1\n1514905445,/a,1\n", ""), "span 48 years");
+}
+
+proptest! {
+    #![proptest_config(crate::trace::seeded(150))]
+    /// A column that the quick scanner does not know sends every row the general way.
+    #[test]
+    fn the_quick_way_through_plain_rows_gives_what_the_general_way_does(
+        rows in prop::collection::vec(
+            prop_oneof![
+                8 => "[a-z]{0,2},[0-9]{1,10},/[a-c]{1,2},[0-9]{1,12},\r?",
+                1 => "[#a \"]{0,2}, ?[0-9]{1,12}(.5)?,(root://h/)?[/a \"\r]{0,4},[0-9 ]{0,21},",
+            ],
+            1..100,
+        ),
+    ) {
+        let [quick, general] = ["spare", "site"].map(|last| {
+            let text = format!("note,time,path,size,{last}\n,1514764800,/a,1,\n{}\n", rows.join("\n"));
+            read(text, "--skip-bad-rows --decimal point").unwrap()
+        });
+        let remarks = |log: &Log| -> Vec<String> {
+            log.summary().warnings.iter().map(|warning| warning.rsplit("/log: ").take(1).collect()).collect()
+        };
+        prop_assert_eq!(remarks(&quick), remarks(&general));
+        prop_assert_eq!(listed(Ok(quick)), listed(Ok(general)));
+    }
 }
