@@ -65,8 +65,7 @@ impl Filter {
     }
 
     /// The reason to leave out this request whatever its time, if any.
-    #[inline]
-    pub fn rejects(&self, request: &Request, tags: &Tags) -> Option<&'static str> {
+    pub fn rejects(&self, request: Request, tags: &Tags) -> Option<&'static str> {
         if self.successful_jobs && tags.success != Some(true) {
             return Some(if tags.success.is_none() { "with no job outcome" } else { "of failed jobs" });
         }

@@ -65,10 +65,10 @@ impl Input {
             Some(bytes) => progress::bar("Reading", bytes),
             None => progress::byte_counter("Reading"),
         };
-        let mut intake = Intake::new(&self.filter, self.options.skip_bad_rows);
+        let mut intake = Intake::new(&self.filter, self.options.skip_bad_rows)?;
         let mut readers = Readers::new(&self.options);
         for source in &sources {
-            intake.next_source();
+            intake.next_source()?;
             let outcome = match source {
                 Source::StandardInput => {
                     intake.file = "standard input".into();

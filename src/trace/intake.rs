@@ -1,9 +1,10 @@
 //! Where every reader hands in its requests, its bad rows and its remarks.
 
+use super::builder::Builder;
 use super::filter::{Filter, Tags};
-use super::log::{Builder, Log, Summary};
-use super::row::{Plain, Row};
-use super::{Request, printable};
+use super::log::{Log, Summary};
+use super::row::Row;
+use super::{Interner, Request, printable};
 use anyhow::{Result, anyhow, bail};
 use std::fmt::Display;
 
@@ -57,9 +58,12 @@ impl Place {
 }
 
 pub struct Intake<'a> {
-    filter: &'a Filter,
+    /// `None` if it keeps everything.
+    filter: Option<&'a Filter>,
     skip_bad_rows: bool,
     builder: Builder,
+    /// The paths of the rows that were prepared.
+    prepared_paths: Interner,
     summary: Summary,
     warnings_not_shown: u64,
     /// The count of records when lines were last passed over, and the bytes of such lines since the last record.
@@ -69,55 +73,44 @@ pub struct Intake<'a> {
 }
 
 impl<'a> Intake<'a> {
-    pub fn new(filter: &'a Filter, skip_bad_rows: bool) -> Self {
-        let (builder, summary) = Default::default();
-        Self {
-            filter,
-            skip_bad_rows,
-            builder,
-            summary,
-            warnings_not_shown: 0,
-            passed_over: (0, 0),
-            file: String::new(),
-        }
+    pub fn new(filter: &'a Filter, skip_bad_rows: bool) -> Result<Self> {
+        let (filter, builder) = (Some(filter).filter(|&filter| *filter != Filter::default()), Builder::new()?);
+        let (prepared_paths, summary, warnings_not_shown, passed_over, file) = Default::default();
+        Ok(Self { filter, skip_bad_rows, builder, prepared_paths, summary, warnings_not_shown, passed_over, file })
     }
 
-    pub fn next_source(&mut self) {
-        self.builder.next_source();
+    pub fn next_source(&mut self) -> Result<()> {
+        self.builder.next_source()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn accept(&mut self, request: &Request, tags: &Tags) -> Result<()> {
-        if let Some(reason) = self.filter.rejects_time(request.time).or_else(|| self.filter.rejects(request, tags)) {
+        if let Some(filter) = self.filter
+            && let Some(reason) = filter.rejects_time(request.time).or(filter.rejects(*request, tags))
+        {
             self.leave_out(reason);
             return Ok(());
         }
-        let row = self.builder.names.row(request);
-        self.builder.push(request.time, &row)
-    }
-
-    /// As `accept` for each of a batch, but quicker.
-    pub fn accept_plain(&mut self, requests: &[Plain]) -> Result<()> {
-        if *self.filter == Filter::default() {
-            return self.builder.push_plain(requests);
-        }
-        requests.iter().try_for_each(|plain| self.accept(&plain.request(), &Tags::default()))
+        let row = self.builder.row(request);
+        self.builder.push(request.time, request.path, &row)
     }
 
     /// The first half of `accept`, for a request whose time is not settled yet.
     pub fn prepare(&mut self, request: &Request, tags: &Tags) -> Option<Row> {
-        match self.filter.rejects(request, tags) {
-            Some(reason) => self.leave_out(reason),
-            None => return Some(self.builder.names.row(request)),
+        if let Some(reason) = self.filter.and_then(|filter| filter.rejects(*request, tags)) {
+            self.leave_out(reason);
+            return None;
         }
-        None
+        let mut row = self.builder.row(request);
+        row.path = self.prepared_paths.intern(request.path);
+        Some(row)
     }
 
     /// The second half of `accept`.
     pub fn commit(&mut self, time: f64, row: &Row) -> Result<()> {
-        match self.filter.rejects_time(time) {
+        match self.filter.and_then(|filter| filter.rejects_time(time)) {
             Some(reason) => self.leave_out(reason),
-            None => self.builder.push(time, row)?,
+            None => self.builder.push(time, self.prepared_paths.get(row.path), row)?,
         }
         Ok(())
     }
@@ -182,17 +175,18 @@ impl<'a> Intake<'a> {
             let counts: Vec<_> = left_out.iter().map(|(reason, count)| format!("{count} {reason}")).collect();
             notes.push(format!("records left out: {}", counts.join(", ")));
         }
-        let paths = &self.builder.names.paths;
-        if let Some(path) = paths.first_that_is_not_utf8() {
-            notes.push(format!(
-                "some paths, such as {}, are not UTF-8 and are kept as bytes; --encoding names a code page",
-                printable(path)
-            ));
-        }
         let mut log = self.builder.finish(self.summary)?;
+        if let Some(path) = log.first_path_that_is_not_utf8().map(printable) {
+            let advice = "--encoding names a code page";
+            log.summary_mut()
+                .notes
+                .push(format!("some paths, such as {path}, are not UTF-8 and are kept as bytes; {advice}"));
+        }
         let years = (log.summary().last_time - log.summary().first_time) / (365.25 * 86_400.0);
         if years > LIKELY_YEARS {
-            log.warn(format!("the requests span {years:.0} years; --from and --to leave out stray times"));
+            log.summary_mut()
+                .warnings
+                .push(format!("the requests span {years:.0} years; --from and --to leave out stray times"));
         }
         let Summary { requests, warnings, notes, .. } = log.summary();
         if *requests == 0 {

@@ -1,8 +1,9 @@
 //! The requests of one or more logs, in time order.
 
-use super::Request;
-use super::row::{Names, Plain, Row};
-use super::sorter::{Sorted, Sorter};
+use super::builder::Filed;
+use super::row::{Labels, Row};
+use super::sorter::Sorted;
+use super::{Interner, Request};
 use anyhow::{Result, ensure};
 use std::collections::BTreeMap;
 
@@ -12,7 +13,8 @@ const MAX_VOLUME: u128 = 1 << 63;
 /// Can be walked any number of times, by many threads at once. Its memory follows the number of files.
 pub struct Log {
     rows: Sorted,
-    names: Names,
+    paths: Interner,
+    labels: Labels,
     /// By path id.
     sizes: Vec<FileSize>,
     /// Files are numbered in time order, so that the order of the input leaves no mark. Both are empty if the ids of
@@ -24,13 +26,13 @@ pub struct Log {
 
 /// A size or, without the top bit, a number of bytes read. The greatest is thus the best guess at a file's size.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-struct FileSize(u64);
+pub(super) struct FileSize(u64);
 
 impl FileSize {
     const KNOWN: u64 = 1 << 63;
 
     #[inline]
-    fn of(row: &Row) -> Self {
+    pub fn of(row: &Row) -> Self {
         Self(row.size.map_or(row.bytes_read.unwrap_or(0), |size| size | Self::KNOWN))
     }
 
@@ -63,12 +65,38 @@ pub struct Summary {
 }
 
 impl Log {
+    /// No row holds a number of bytes above `largest`.
+    pub(super) fn new(filed: Filed, labels: Labels, largest: u64, summary: Summary) -> Result<Self> {
+        let Filed { paths, sizes, rows, first_key, last_key, is_out_of_order } = filed;
+        let rows = rows.finish()?;
+        let (file_of_path, path_of_file) =
+            if is_out_of_order { number_in_time_order(&rows, paths.len())? } else { Default::default() };
+        let summary = Summary {
+            files: paths.len() as u64,
+            unique_bytes: sizes.iter().fold(0, |sum, size| size.bytes().saturating_add(sum)),
+            first_time: f64::from_bits(first_key.unwrap_or(0)),
+            last_time: f64::from_bits(last_key),
+            ..summary
+        };
+        let log = Self { rows, paths, labels, sizes, file_of_path, path_of_file, summary };
+        if u128::from(largest) * u128::from(log.summary.requests) >= MAX_VOLUME {
+            let mut volume = 0;
+            log.for_each(|file, request| {
+                volume +=
+                    u128::from(request.bytes_read.max(request.bytes_on_disk).unwrap_or(0).max(log.file_size(file)));
+                ensure!(volume < MAX_VOLUME, "the requests add up to the limit of 8 EiB; are the sizes in bytes?");
+                Ok(())
+            })?;
+        }
+        Ok(log)
+    }
+
     #[cfg(test)]
     pub fn from_requests<'a>(requests: impl IntoIterator<Item = Request<'a>>) -> Result<Self> {
-        let mut builder = Builder::default();
+        let mut builder = super::builder::Builder::new()?;
         for request in requests {
-            let row = builder.names.row(&request);
-            builder.push(request.time, &row)?;
+            let row = builder.row(&request);
+            builder.push(request.time, request.path, &row)?;
         }
         builder.finish(Summary::default())
     }
@@ -77,12 +105,16 @@ impl Log {
         &self.summary
     }
 
-    pub(super) fn warn(&mut self, warning: String) {
-        self.summary.warnings.push(warning);
+    pub(super) fn summary_mut(&mut self) -> &mut Summary {
+        &mut self.summary
+    }
+
+    pub(super) fn first_path_that_is_not_utf8(&self) -> Option<&[u8]> {
+        self.paths.first_that_is_not_utf8()
     }
 
     pub fn path(&self, file: u32) -> &[u8] {
-        self.names.paths.get(renumbered(&self.path_of_file, file))
+        self.paths.get(renumbered(&self.path_of_file, file))
     }
 
     /// The largest size that the log gives for a file or, if it gives none, the most that one request read.
@@ -111,80 +143,10 @@ impl Log {
     #[inline(always)]
     fn request(&self, key: u64, payload: &[u8]) -> (u32, Request<'_>) {
         let row = Row::unpack(payload);
-        (renumbered(&self.file_of_path, row.path), self.names.request(f64::from_bits(key), &row))
-    }
-}
-
-#[derive(Default)]
-pub(super) struct Builder {
-    pub names: Names,
-    rows: Sorter,
-    sizes: Vec<FileSize>,
-    count: u64,
-    first_key: Option<u64>,
-    last_key: u64,
-    /// Whether a row came before its time, or a path before one with a lower id.
-    needs_renumbering: bool,
-    /// No less than any number of bytes in any row.
-    largest: u64,
-}
-
-impl Builder {
-    #[inline(always)]
-    pub fn push(&mut self, time: f64, row: &Row) -> Result<()> {
-        // A time is not negative, so its bits sort as it does.
-        let (key, path) = (time.abs().to_bits(), row.path as usize);
-        self.needs_renumbering |= key < self.last_key || path > self.sizes.len();
-        if path >= self.sizes.len() {
-            self.sizes.resize(path + 1, FileSize::default());
-        }
-        self.sizes[path] = self.sizes[path].max(FileSize::of(row));
-        self.largest |= row.size.unwrap_or(0) | row.bytes_read.unwrap_or(0) | row.bytes_on_disk.unwrap_or(0);
-        self.first_key = Some(self.first_key.map_or(key, |first| first.min(key)));
-        (self.last_key, self.count) = (self.last_key.max(key), self.count + 1);
-        self.rows.push(key, |out| row.pack(out))
-    }
-
-    pub fn push_plain(&mut self, requests: &[Plain]) -> Result<()> {
-        let paths = self.names.paths.intern_all(requests.iter().map(|request| request.path));
-        // Fetched together for the same reason as the paths.
-        let last = self.sizes.len().saturating_sub(1);
-        std::hint::black_box(paths.map(|path| self.sizes.get(last.min(path as usize)).map_or(0, |size| size.0)));
-        requests.iter().zip(paths).try_for_each(|(request, path)| self.push(request.time, &request.row(path)))
-    }
-
-    pub fn rows_so_far(&self) -> u64 {
-        self.count
-    }
-
-    pub fn next_source(&mut self) {
-        self.rows.next_source();
-    }
-
-    pub fn finish(self, summary: Summary) -> Result<Log> {
-        let Self { names, rows, sizes, .. } = self;
-        let rows = rows.finish()?;
-        let (file_of_path, path_of_file) =
-            if self.needs_renumbering { number_in_time_order(&rows, sizes.len())? } else { Default::default() };
-        let summary = Summary {
-            requests: self.count,
-            files: if self.needs_renumbering { path_of_file.len() } else { sizes.len() } as u64,
-            unique_bytes: sizes.iter().fold(0, |sum, size| size.bytes().saturating_add(sum)),
-            first_time: f64::from_bits(self.first_key.unwrap_or(0)),
-            last_time: f64::from_bits(self.last_key),
-            ..summary
-        };
-        let log = Log { rows, names, sizes, file_of_path, path_of_file, summary };
-        if u128::from(self.largest) * u128::from(self.count) >= MAX_VOLUME {
-            let mut volume = 0;
-            log.for_each(|file, request| {
-                volume +=
-                    u128::from(request.bytes_read.max(request.bytes_on_disk).unwrap_or(0).max(log.file_size(file)));
-                ensure!(volume < MAX_VOLUME, "the requests add up to the limit of 8 EiB; are the sizes in bytes?");
-                Ok(())
-            })?;
-        }
-        Ok(log)
+        (
+            renumbered(&self.file_of_path, row.path),
+            self.labels.request(f64::from_bits(key), self.paths.get(row.path), &row),
+        )
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! [`Input::load`] reads every log once and gives a [`Log`], which is in time order and can be walked many times.
 
+mod builder;
 mod filter;
 pub mod generate;
 mod input;

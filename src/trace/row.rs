@@ -14,41 +14,18 @@ pub struct Row {
     job: Option<JobTimes>,
 }
 
-/// A request with nothing but the four usual fields.
-#[derive(Clone, Copy, Default)]
-pub struct Plain<'a> {
-    pub time: f64,
-    pub path: &'a [u8],
-    pub size: u64,
-    pub bytes_read: Option<u64>,
-}
-
-impl<'a> Plain<'a> {
-    pub fn request(&self) -> Request<'a> {
-        let Self { time, path, size, bytes_read } = *self;
-        Request { time, path, size: Some(size), bytes_read, ..Request::default() }
-    }
-
-    #[inline]
-    pub fn row(&self, path: u32) -> Row {
-        Row { path, size: Some(self.size), bytes_read: self.bytes_read, ..Row::default() }
-    }
-}
-
-/// The strings that rows refer to.
+/// The datasets, data types and sites that rows refer to.
 #[derive(Default)]
-pub struct Names {
-    pub paths: Interner,
-    labels: Interner,
-}
+pub struct Labels(Interner);
 
-impl Names {
-    #[inline]
+impl Labels {
+    /// The id of the path is left at zero.
+    #[inline(always)]
     pub fn row(&mut self, request: &Request) -> Row {
-        let mut label = |text: Option<&[u8]>| text.map(|text| self.labels.intern(text));
+        let mut label = |text: Option<&[u8]>| text.map(|text| self.0.intern(text));
         Row {
             labels: [label(request.dataset), label(request.data_type), label(request.site)],
-            path: self.paths.intern(request.path),
+            path: 0,
             size: request.size,
             bytes_read: request.bytes_read,
             bytes_on_disk: request.bytes_on_disk,
@@ -58,11 +35,11 @@ impl Names {
     }
 
     #[inline(always)]
-    pub fn request(&self, time: f64, row: &Row) -> Request<'_> {
-        let label = |index: usize| row.labels[index].map(|id| self.labels.get(id));
+    pub fn request<'a>(&'a self, time: f64, path: &'a [u8], row: &Row) -> Request<'a> {
+        let label = |index: usize| row.labels[index].map(|id| self.0.get(id));
         Request {
             time,
-            path: self.paths.get(row.path),
+            path,
             size: row.size,
             bytes_read: row.bytes_read,
             bytes_on_disk: row.bytes_on_disk,
@@ -94,6 +71,13 @@ impl Row {
             out.extend_from_slice(&job.io.to_le_bytes());
             out.push(job.local.into());
         }
+    }
+
+    /// Copies a packed row, with another path.
+    #[inline]
+    pub fn repack(packed: &[u8], path: u32, out: &mut Vec<u8>) {
+        out.extend_from_slice(&path.to_le_bytes());
+        out.extend_from_slice(&packed[size_of::<u32>()..]);
     }
 
     #[inline(always)]

@@ -6,6 +6,7 @@ use super::lines::Lines;
 use super::plain::Scanner;
 use super::table::Table;
 use super::{Options, Unrecognised};
+use crate::trace::filter::Tags;
 use crate::trace::intake::{Fault, Intake};
 use anyhow::Result;
 
@@ -119,14 +120,10 @@ impl Reader<'_> {
         let applies = |_: &&Scanner| self.has_rows && self.index_cells == 0 && self.table.takes_numbers_as_they_are();
         let Some(scanner) = self.header.scanner.as_ref().filter(applies) else { return Ok(()) };
         let text = lines.peek(0)?;
-        let (mut rest, mut rows, mut count) = (text, Vec::new(), 0);
-        loop {
-            scanner.scan(&mut rest, &mut rows);
-            if rows.is_empty() {
-                break;
-            }
-            intake.accept_plain(&rows)?;
-            count += rows.len();
+        let (mut rest, mut count) = (text, 0);
+        while let Some((request, after)) = scanner.row(rest) {
+            intake.accept(&request, &Tags::default())?;
+            (rest, count) = (after, count + 1);
         }
         let length = text.len() - rest.len();
         lines.pass(length, count);

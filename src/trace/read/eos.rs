@@ -194,7 +194,7 @@ impl Sessions {
         }
         join(&mut group, &mut reads, intake)?;
 
-        intake.next_source();
+        intake.next_source()?;
         let reads = reads.finish()?;
         let mut cursor = reads.cursor();
         while let Some((_, payload)) = cursor.next()? {

@@ -6,8 +6,7 @@ use super::clock::LATEST;
 use super::columns::{Field, Layout};
 use super::numbers::leading_digits;
 use super::table::MAX_BYTES;
-use crate::trace::interner::BATCH;
-use crate::trace::row::Plain;
+use crate::trace::Request;
 
 #[derive(Clone, Copy)]
 enum Role {
@@ -38,28 +37,17 @@ impl Scanner {
         (!layout.has_details).then_some(Self { roles, separator })
     }
 
-    /// Takes a batch of rows off `text`, or as many as are plain.
-    #[inline]
-    pub fn scan<'a>(&self, text: &mut &'a [u8], rows: &mut Vec<Plain<'a>>) {
-        rows.clear();
-        while rows.len() < BATCH
-            && let Some((row, rest)) = self.row(text)
-        {
-            rows.push(row);
-            *text = rest;
-        }
-    }
-
-    #[inline]
-    fn row<'a>(&self, mut rest: &'a [u8]) -> Option<(Plain<'a>, &'a [u8])> {
-        let mut row = Plain::default();
+    /// The row at the start of `rest` and what follows it, if the row is plain.
+    #[inline(always)]
+    pub fn row<'a>(&self, mut rest: &'a [u8]) -> Option<(Request<'a>, &'a [u8])> {
+        let mut row = Request::default();
         for (index, role) in self.roles.iter().enumerate() {
             if index > 0 {
                 rest = rest.strip_prefix(&[self.separator])?;
             }
             match role {
                 Role::Time => row.time = leading_digits(&mut rest).filter(|&time| time < LATEST)? as i64 as f64,
-                Role::Size => row.size = leading_digits(&mut rest).filter(|&size| size <= MAX_BYTES)?,
+                Role::Size => row.size = Some(leading_digits(&mut rest).filter(|&size| size <= MAX_BYTES)?),
                 Role::BytesRead => row.bytes_read = Some(leading_digits(&mut rest).filter(|&read| read <= MAX_BYTES)?),
                 // One that begins with an r or an x could be a URL.
                 Role::Path => row.path = self.text(&mut rest).filter(|path| !matches!(path, [] | [b'r' | b'x', ..]))?,
