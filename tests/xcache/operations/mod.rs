@@ -1,0 +1,84 @@
+//! What an admin sees of a running plugin, how they overrule it, and what it survives.
+
+mod check;
+mod control;
+mod faults;
+mod logs;
+mod see;
+mod state;
+
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::support::{Cache, KIB, Tools, wait_until};
+
+/// One block of the test caches.
+const BLOCK: u64 = 128 * KIB;
+
+fn cli() -> Command {
+    Command::new(&Tools::get().cli)
+}
+
+/// Whether a command succeeded, and all that it printed.
+fn outcome(command: &mut Command) -> (bool, String) {
+    let output = command.output().unwrap();
+    (output.status.success(), String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned())
+}
+
+#[track_caller]
+fn succeeds(command: &mut Command) -> String {
+    let (succeeded, text) = outcome(command);
+    assert!(succeeded, "{command:?}: {text}");
+    text
+}
+
+#[track_caller]
+fn fails(command: &mut Command, saying: &str) {
+    let (succeeded, text) = outcome(command);
+    assert!(!succeeded && text.contains(saying), "{command:?} was to fail with {saying:?}: {text}");
+}
+
+/// A config with some keys changed.
+fn with(mut config: Value, changes: Value) -> Value {
+    config.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
+    config
+}
+
+fn trouble<'a>(status: &'a Value, name: &str) -> Option<&'a str> {
+    status["troubles"].as_array()?.iter().find(|trouble| trouble["name"] == name)?["message"].as_str()
+}
+
+#[track_caller]
+fn wait_for_trouble(cache: &Cache, name: &str) -> String {
+    trouble(&cache.wait_for_status(name, |status| trouble(status, name).is_some()), name).unwrap().to_owned()
+}
+
+/// Waits until the state is loaded and the disk has been listed.
+#[track_caller]
+fn ready(cache: &Cache) -> Value {
+    cache.wait_for_status("the start to end", |status| status["loading"] == false && status["scanning"] == false)
+}
+
+/// Reads files in order, and waits until XCache has written and closed them.
+#[track_caller]
+fn read_all(cache: &Cache, paths: &[String]) {
+    let mut client = cache.client();
+    paths.iter().for_each(|path| client.read(path));
+    drop(client);
+    cache.wait_until_closed();
+}
+
+/// Replaces the config, and waits until the plugin has taken it.
+#[track_caller]
+fn reload(cache: &Cache, config: Value) {
+    let reloads = || cache.log().matches("reloaded the config").count();
+    let before = reloads();
+    cache.write_config(config);
+    wait_until("the config to be reloaded", || reloads() > before);
+}
+
+/// Which of `paths` are on the disk, by position.
+fn held(cache: &Cache, paths: &[String]) -> Vec<usize> {
+    (0..paths.len()).filter(|&index| cache.holds(&paths[index])).collect()
+}
