@@ -44,7 +44,8 @@ fn values(schema: &Value) -> String {
     for branch in branches(schema) {
         let choices = branch["enum"].as_array().into_iter().flatten().chain(branch.get("const"));
         words.extend(choices.filter(|choice| !choice.is_null()).map(code));
-        for (bound, sign) in [("minimum", "≥"), ("exclusiveMinimum", ">"), ("maximum", "≤"), ("exclusiveMaximum", "<")] {
+        for (bound, sign) in [("minimum", "≥"), ("exclusiveMinimum", ">"), ("maximum", "≤"), ("exclusiveMaximum", "<")]
+        {
             words.extend(branch[bound].as_f64().map(|limit| format!("{sign} {limit}")));
         }
     }

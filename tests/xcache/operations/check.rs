@@ -18,17 +18,25 @@ fn check(cache: &Cache) -> Command {
 fn each_mistake_in_the_config_of_xrootd_is_caught() {
     let site = Site::new();
     let good = site.cache().config(lru(MIB)).build();
-    assert_eq!(succeeds(&mut check(&good)), format!("{} is valid: policy lru, mode enforce\n", good.config_path().display()));
+    assert_eq!(
+        succeeds(&mut check(&good)),
+        format!("{} is valid: policy lru, mode enforce\n", good.config_path().display())
+    );
     succeeds(cli().arg("check").arg("--xrootd-config").arg(good.xrootd_config_path()));
     fails(check(&good).args(["--xrootd-version", "9.0"]), "but the server is version 9.0");
 
     fails(&mut check(&site.cache().config(lru(MIB)).without_wrapper().build()), "there is no `ofs.osslib ++ /");
     fails(&mut check(&site.cache().config(lru(MIB)).stock().build()), "there is no `pfc.decisionlib");
-    let only_for_cmsd = format!("if exec cmsd\nofs.osslib ++ {}\nfi\n# ofs.osslib ++ libXrdPfcRL.so", site.shim().display());
-    fails(&mut check(&site.cache().config(lru(MIB)).without_wrapper().directives(&only_for_cmsd).build()), "`ofs.osslib ++");
+    let only_for_cmsd =
+        format!("if exec cmsd\nofs.osslib ++ {}\nfi\n# ofs.osslib ++ libXrdPfcRL.so", site.shim().display());
+    fails(
+        &mut check(&site.cache().config(lru(MIB)).without_wrapper().directives(&only_for_cmsd).build()),
+        "`ofs.osslib ++",
+    );
 
     for (capacity, purge) in [("60%", "0.4 0.5"), ("3GiB", "1g 2g"), ("3GiB", "0.9 0.95 files 1g 2g 4g")] {
-        let cache = site.cache().config(json!({ "capacity": capacity })).directives(&format!("pfc.diskusage {purge}")).build();
+        let cache =
+            site.cache().config(json!({ "capacity": capacity })).directives(&format!("pfc.diskusage {purge}")).build();
         fails(&mut check(&cache), "XCache's own purge starts at");
         // As on a machine that is not the server.
         fs::remove_dir(cache.data_dir()).unwrap();

@@ -15,7 +15,8 @@ use crate::{count, lru};
 fn rules_store_decline_pin_and_drop() {
     let site = Site::new();
     let [pinned, old, never, always, others] =
-        [("/pin", 3), ("/old", 1), ("/never", 1), ("/always", 16), ("/others", 1)].map(|(folder, files)| site.put_many(folder, files, BLOCK));
+        [("/pin", 3), ("/old", 1), ("/never", 1), ("/always", 16), ("/others", 1)]
+            .map(|(folder, files)| site.put_many(folder, files, BLOCK));
     let rules = json!([
         { "path": "/pin/*", "action": "pin" },
         { "path": "/old/*", "action": "pin", "until": "2020-01-01" },

@@ -78,9 +78,13 @@ fn promtool_accepts_the_metrics_and_they_are_those_that_monitoring_uses() {
     cache.settle_within(5 * BLOCK);
     assert!(TcpStream::connect(("127.0.0.1", port)).is_err());
 
-    reload(&cache, with(lru(5 * BLOCK), json!({ "metrics": { "file": file, "address": format!("127.0.0.1:{port}") } })));
+    reload(
+        &cache,
+        with(lru(5 * BLOCK), json!({ "metrics": { "file": file, "address": format!("127.0.0.1:{port}") } })),
+    );
     // A client that says nothing holds up no other.
-    let _silent = wait_for("the address", || TcpStream::connect(("127.0.0.1", port)).map_err(|error| error.to_string()));
+    let _silent =
+        wait_for("the address", || TcpStream::connect(("127.0.0.1", port)).map_err(|error| error.to_string()));
     let written = wait_for("the file", || fs::read_to_string(&file).map_err(|error| error.to_string()));
     let served = curl(port, "/metrics");
     for text in [&written, &served] {
@@ -121,11 +125,10 @@ fn the_alerts_fire_and_prometheus_parses_every_query_of_the_dashboard() {
     };
     run(promtool().args(["test", "rules", "tests/xcache/operations/alerts.test.yml"]));
 
-    let dashboard: Value = serde_json::from_slice(&fs::read(format!("{ROOT}/monitoring/grafana-dashboard.json")).unwrap()).unwrap();
+    let dashboard: Value =
+        serde_json::from_slice(&fs::read(format!("{ROOT}/monitoring/grafana-dashboard.json")).unwrap()).unwrap();
     let targets = dashboard["panels"].as_array().unwrap().iter().flat_map(|panel| panel["targets"].as_array().unwrap());
-    let rule = |(index, target): (usize, &Value)| {
-        json!({ "record": format!("query{index}"), "expr": target["expr"].as_str().unwrap().replace("$__rate_interval", "5m").replace("$__range", "1h") })
-    };
+    let rule = |(index, target): (usize, &Value)| json!({ "record": format!("query{index}"), "expr": target["expr"].as_str().unwrap().replace("$__rate_interval", "5m").replace("$__range", "1h") });
     let rules: Vec<Value> = targets.enumerate().map(rule).collect();
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, json!({ "groups": [{ "name": "dashboard", "rules": rules }] }).to_string()).unwrap();
@@ -154,7 +157,8 @@ fn status_adds_up_nodes_and_says_which_is_not_running() {
     let site = Site::new();
     let (paths, port) = (site.put_many("/data", 3, BLOCK), free_port());
     let mut near = site.cache().config(lru(MIB)).start();
-    let far = site.cache().config(with(lru(MIB), json!({ "metrics": { "address": format!("127.0.0.1:{port}") } }))).start();
+    let far =
+        site.cache().config(with(lru(MIB), json!({ "metrics": { "address": format!("127.0.0.1:{port}") } }))).start();
     for (cache, files) in [(&near, 1), (&far, 3)] {
         read_all(cache, &paths[..files]);
         cache.wait_for_status("every close", |status| status["written_bytes"] == files as u64 * BLOCK);
@@ -162,7 +166,9 @@ fn status_adds_up_nodes_and_says_which_is_not_running() {
     let saved = site.write("far.json", &succeeds(far.cli("status").arg("--json")));
 
     let address = format!("127.0.0.1:{port}");
-    for other in [["--config", far.config_path().to_str().unwrap()], ["--node", &address], ["--from", saved.to_str().unwrap()]] {
+    for other in
+        [["--config", far.config_path().to_str().unwrap()], ["--node", &address], ["--from", saved.to_str().unwrap()]]
+    {
         let sum: Value = serde_json::from_str(&succeeds(near.cli("status").args(other).arg("--json"))).unwrap();
         assert_eq!(["requests", "used_bytes", "capacity_bytes"].map(|key| count(&sum, key)), [4, 4 * BLOCK, 2 * MIB]);
         assert!(sum["policy"] == "lru" && sum["nodes"][1]["stored"] == 3, "{sum:#}");

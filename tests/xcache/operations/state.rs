@@ -41,7 +41,8 @@ fn the_ledger_follows_files_that_something_else_adds_and_deletes() {
     read_all(&cache, &paths);
     fs::rename(cache.data_file("/data"), cache.data_file("/moved")).unwrap();
     fs::remove_file(cache.data_file("/moved/0.root")).unwrap();
-    let status = cache.wait_for_status("two files", |status| status["used_bytes"] == 2 * BLOCK && status["tracked_files"] == 5);
+    let status =
+        cache.wait_for_status("two files", |status| status["used_bytes"] == 2 * BLOCK && status["tracked_files"] == 5);
     assert_eq!([count(&status["evictions"]["vanished"], "files"), count(&status, "evicted")], [3, 0]);
 }
 
@@ -66,7 +67,9 @@ fn state_that_cannot_be_loaded_is_set_aside_and_capacity_still_holds() {
         // Twice, so that the one before the last is whole too.
         (0..2).for_each(|_| cache.wait_for_checkpoint());
         cache.kill();
-        let mut bytes = fs::read(cache.state_dir().join("state.bin.previous")).or_else(|_| fs::read(cache.state_dir().join("state.bin"))).unwrap();
+        let mut bytes = fs::read(cache.state_dir().join("state.bin.previous"))
+            .or_else(|_| fs::read(cache.state_dir().join("state.bin")))
+            .unwrap();
         fs::write(cache.state_dir().join("state.bin.previous"), &bytes).unwrap();
         damage(&mut bytes);
         names.iter().for_each(|name| fs::write(cache.state_dir().join(name), &bytes).unwrap());
@@ -164,10 +167,12 @@ fn the_second_server_on_a_folder_keeps_its_hands_off_and_its_capacity() {
 
 /// Trains `scdl` in replay, and returns the saved state with the agent's figures at the end.
 fn trained_state(site: &Site) -> (std::path::PathBuf, Value) {
-    let log = site.write("log.csv", &String::from_utf8(run(cli().args(["generate", "cms-like", "--datasets", "60"]))).unwrap());
+    let log = site
+        .write("log.csv", &String::from_utf8(run(cli().args(["generate", "cms-like", "--datasets", "60"]))).unwrap());
     let saved = site.dir().join("trained.state");
     let arguments = ["--policy", "scdl", "--capacity", "300GiB", "--json", "--save-state"];
-    let mut results: Value = serde_json::from_slice(&run(cli().arg("replay").arg(log).args(arguments).arg(&saved))).unwrap();
+    let mut results: Value =
+        serde_json::from_slice(&run(cli().arg("replay").arg(log).args(arguments).arg(&saved))).unwrap();
     fs::set_permissions(&saved, Permissions::from_mode(0o644)).unwrap();
     (saved, results["runs"][0]["agents"].take())
 }
