@@ -2,3 +2,4 @@
 
 mod logs;
 mod study;
+mod config_reference;

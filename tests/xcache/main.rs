@@ -9,6 +9,7 @@ mod examples;
 mod header;
 mod logs;
 mod memcheck;
+mod operations;
 mod protocols;
 mod serving;
 mod soak;
