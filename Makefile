@@ -47,7 +47,7 @@ link_shim = $(CXX) -shared -pthread $(LDFLAGS) -o $(1)/$(SHIM) $(SHIM_OBJECTS) -
 # Cargo fetches and builds first, because the tests run with no network but their own loopback.
 run_isolated = $(CARGO) $(1) --locked --no-run && scripts/isolated.sh $(CARGO) $(1) --frozen
 
-.PHONY: all help demo test lint soak bench bench-xcache reproduce header install uninstall deb rpm clean test-tools
+.PHONY: all help demo test lint soak bench bench-xcache bench-scan reproduce header install uninstall deb rpm clean test-tools
 .DELETE_ON_ERROR:
 
 all: $(CLI) $(CORE) $(SHIM_OBJECTS) ## Build the command line, the library and the shim
@@ -77,6 +77,9 @@ bench: all needs-server needs-test ## Measure speed and memory beside the peers
 
 bench-xcache: all needs-server ## Of those, only what the plugin costs a real XCache
 	export XCRL_TEST_PREFIX=$(abspath $(STAGE)); $(call run_isolated,bench --profile dev --bench xcache)
+
+bench-scan: all needs-server ## Of those, only the start-up walk of a million cached files
+	export XCRL_TEST_PREFIX=$(abspath $(STAGE)); $(call run_isolated,bench --profile dev --bench scan)
 
 reproduce: $(CLI) ## Rebuild Table 1 of Tedeschi 2022 on LOG, by default a generated year; ARGS adds flags
 	$(if $(LOG),,$(CLI) generate cms-like --datasets 60000 |) $(CLI) reproduce $(or $(LOG),-) $(ARGS)

@@ -68,6 +68,14 @@ impl Books {
         self.observing_since = observing.then(|| Account::of(counters));
     }
 
+    /// Takes over from the books that were kept while these were being loaded.
+    pub fn continuing(mut self, meanwhile: &Self) -> Self {
+        let Traffic { requests, hits, requested_bytes, hit_bytes, written_bytes } = meanwhile.observed;
+        (self.observed.requests, self.observed.hits) = (self.observed.requests + requests, self.observed.hits + hits);
+        self.observed.count_bytes(requested_bytes, hit_bytes, written_bytes);
+        self
+    }
+
     pub fn count_observed_open(&mut self, hit: bool) {
         self.observed.count_request(hit);
         self.observed_contents.files += u64::from(!hit);

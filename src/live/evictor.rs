@@ -3,6 +3,7 @@
 use super::Access;
 use super::core::{Core, Role};
 use super::pacer::Pacer;
+use super::status::Removed;
 use crate::engine::{Engine, Outcome, Step, Victim};
 use std::collections::{HashMap, VecDeque};
 use std::sync::atomic::Ordering::Relaxed;
@@ -26,6 +27,13 @@ pub struct Evictor {
     pub orders: VecDeque<Order>,
     /// The victims whose outcome has not been reported.
     chosen: HashMap<Vec<u8>, (Victim, Option<Order>)>,
+}
+
+impl Evictor {
+    /// The victims that have left the ledger and are still on the disk.
+    pub fn under_way(&self) -> Removed {
+        Removed { files: self.chosen.len() as u64, bytes: self.chosen.values().map(|(victim, _)| victim.bytes).sum() }
+    }
 }
 
 impl Core {
@@ -60,7 +68,9 @@ impl Core {
 
     pub fn report_eviction(&self, path: &[u8], outcome: Outcome) {
         self.stop_waiting_for_size(&Access { path, ..Access::default() });
-        let (victim, order) = self.evictor.lock().chosen.remove(path).unzip();
+        // Held until the engine has heard, so that `status` sees the victim as either under way or evicted.
+        let mut evictor = self.evictor.lock();
+        let (victim, order) = evictor.chosen.remove(path).unzip();
         if victim.is_some() || matches!(self.role(), Role::Deciding | Role::Following) {
             self.shared.post(path, move |engine, path| super::settle(engine, path, victim, outcome));
         }

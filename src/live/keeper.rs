@@ -171,7 +171,10 @@ impl Keeper {
                 engine.empty();
             }
             let Note { books, approved, foreign_bytes } = note.unwrap_or_default();
-            (*core.books.lock(), self.approved, self.foreign_bytes) = (books, approved, foreign_bytes);
+            let mut running = core.books.lock();
+            *running = if is_start { books.continuing(&running) } else { books };
+            drop(running);
+            (self.approved, self.foreign_bytes) = (approved, foreign_bytes);
             self.stale_tick = engine.world().tick;
             core.progress.lock().scanned = false;
         } else if is_start {

@@ -20,12 +20,12 @@ pub struct Reading {
 }
 
 impl Reading {
-    fn of(engine: &Engine) -> Self {
-        let world = engine.world();
+    fn of(engine: &Engine, victims: Removed) -> Self {
+        let (world, held) = (engine.world(), engine.world().ledger.held());
         Self {
             counters: *engine.counters(),
             report: engine.report(),
-            held: Removed { files: world.ledger.held().files(), bytes: world.ledger.held().used() },
+            held: Removed { files: held.files() + victims.files, bytes: held.used().saturating_add(victims.bytes) },
             pinned_bytes: world.ledger.pinned_bytes(),
             tracked_files: world.catalog.paths().len().into(),
         }
@@ -45,7 +45,11 @@ impl Core {
     /// Reads the engine, and passes on its troubles.
     pub fn take_reading(&self) -> Reading {
         self.shared.try_update(|_| ());
-        let Some(reading) = self.shared.read_present(Reading::of) else { return self.reading.lock().clone() };
+        let evictor = self.evictor.lock();
+        let victims = evictor.under_way();
+        let reading = self.shared.read_present(|engine| Reading::of(engine, victims));
+        drop(evictor);
+        let Some(reading) = reading else { return self.reading.lock().clone() };
         let troubles = &reading.report.troubles;
         self.troubles.track(Trouble::Policy, if troubles.is_empty() { Ok(()) } else { Err(troubles.join("; ")) });
         self.reading.lock().clone_from(&reading);

@@ -1,5 +1,6 @@
 //! The command line, run as a user runs it.
 
+mod config_reference;
 mod logs;
 mod study;
-mod config_reference;
+mod study;

@@ -1,7 +1,7 @@
 //! Rules, limits, the commands, and changes of the config under a running server.
 
 use std::fs;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
 use std::time::{Duration, Instant};
 
@@ -24,9 +24,8 @@ fn rules_store_decline_pin_and_drop() {
         { "path": "/never/*", "action": "never-store" },
         { "path": "/always/*", "action": "always-store" },
     ]);
-    // This agent stores no file at its first request.
-    let config = json!({ "policy": "2-lru", "capacity": MIB, "max_pinned": 2 * BLOCK, "rules": rules });
-    let cache = site.cache().config(config.clone()).start();
+    let config = with(storing_nothing(MIB), json!({ "max_pinned": 2 * BLOCK, "rules": rules }));
+    let cache = new_cache(&site).config(config.clone()).start();
     ready(&cache);
     read_all(&cache, &[&pinned[..], &old, &never, &never, &others, &always].concat());
     let status = cache.settle_within(MIB);
@@ -43,7 +42,7 @@ fn the_number_of_files_is_limited_and_a_file_larger_than_the_cache_is_not_stored
     let site = Site::new();
     let paths = site.put_many("/tiny", 20, 100);
     site.put("/huge.root", 2 * MIB);
-    let cache = site.cache().config(with(lru(MIB), json!({ "max_files": 8 }))).start();
+    let cache = new_cache(&site).config(with(lru(MIB), json!({ "max_files": 8 }))).start();
     read_all(&cache, &paths);
     cache.read("/huge.root");
     assert_eq!(count(&cache.settle_within(800), "declined"), 1);
@@ -55,7 +54,7 @@ fn evict_spares_open_files_and_the_origin() {
     let site = Site::new();
     let (kept, doomed) = (site.put_many("/kept", 9, BLOCK), site.put_many("/doomed", 3, BLOCK));
     site.put("/kept/[0-9].root", BLOCK);
-    let cache = site.cache().config(lru(9 * BLOCK)).start();
+    let cache = new_cache(&site).config(lru(9 * BLOCK)).start();
     ready(&cache);
     read_all(&cache, &[&kept[..4], &doomed, &["/kept/[0-9].root".into()]].concat());
     let evict = |arguments: &[&str]| {
@@ -92,7 +91,7 @@ fn a_mistyped_unit_deletes_nothing_even_through_a_restart_until_the_go_ahead() {
     let site = Site::new();
     let paths = site.put_many("/data", 24, BLOCK);
     let config = |capacity: &str| json!({ "policy": "lru", "capacity": capacity, "checkpoint_interval": "200ms" });
-    let mut cache = site.cache().config(config("2MiB")).start();
+    let mut cache = new_cache(&site).config(config("2MiB")).start();
     ready(&cache);
     read_all(&cache, &paths[..15]);
     fails(&mut cache.cli("go-ahead"), "nothing is waiting");
@@ -128,7 +127,7 @@ fn a_mistyped_unit_deletes_nothing_even_through_a_restart_until_the_go_ahead() {
 fn a_change_of_mode_that_would_empty_the_cache_leaves_a_stock_one_until_the_go_ahead() {
     let site = Site::new();
     let paths = site.put_many("/data", 6, BLOCK);
-    let cache = site.cache().config(with(lru(KIB), json!({ "mode": "observe" }))).start();
+    let cache = new_cache(&site).config(with(lru(KIB), json!({ "mode": "observe" }))).start();
     read_all(&cache, &paths[..4]);
     cache.write_config(lru(KIB));
     wait_for_trouble(&cache, "go_ahead");
@@ -144,7 +143,7 @@ fn a_bad_edit_is_reported_and_a_change_of_policy_loses_nothing() {
     let site = Site::new();
     let paths = site.put_many("/data", 12, BLOCK);
     let config = |policy: &str| json!({ "policy": policy, "capacity": MIB, "checkpoint_interval": "200ms" });
-    let mut cache = site.cache().config(config("scdl")).start();
+    let mut cache = new_cache(&site).config(config("scdl")).start();
     let untrained = ready(&cache);
     read_all(&cache, &[&paths[..], &paths].concat());
 
@@ -173,7 +172,7 @@ fn a_bad_edit_is_reported_and_a_change_of_policy_loses_nothing() {
 fn a_server_that_started_on_a_broken_config_says_so_and_takes_over_once_it_is_mended() {
     let site = Site::new();
     let paths = site.put_many("/data", 8, BLOCK);
-    let cache = site.cache().config_text("{ not json").start();
+    let cache = new_cache(&site).config_text("{ not json").start();
     read_all(&cache, &paths);
     assert!(wait_for_trouble(&cache, "config").contains("not valid JSON"));
     assert!(succeeds(&mut cache.cli("status")).contains("XCache alone: there is no valid config"));
@@ -185,7 +184,7 @@ fn a_server_that_started_on_a_broken_config_says_so_and_takes_over_once_it_is_me
 fn the_default_capacity_is_where_the_purge_of_xcache_starts() {
     let site = Site::new();
     let purge = "pfc.diskusage 0.98 0.99 files 1g 2g 3g purgeinterval 60";
-    let cache = site.cache().config(json!({ "policy": "lru" })).directives(purge).start();
+    let cache = new_cache(&site).config(json!({ "policy": "lru" })).directives(purge).start();
     cache.wait_for_status("2 GiB", |status| status["capacity_bytes"] == 2048 * MIB && status["troubles"] == json!([]));
     cache.write_config(lru(3000 * MIB));
     assert!(wait_for_trouble(&cache, "capacity").contains("purge starts at 2.00 GiB"));
@@ -196,7 +195,7 @@ fn other_users_can_neither_ask_the_plugin_nor_read_its_files() {
     let site = Site::new();
     let paths = site.put_many("/data", 1, BLOCK);
     let config = json!({ "checkpoint_interval": "100ms", "access_log": { "enabled": true } });
-    let cache = site.cache().config(with(lru(MIB), config)).start();
+    let cache = new_cache(&site).config(with(lru(MIB), config)).start();
     read_all(&cache, &paths);
     cache.wait_for_checkpoint();
     wait_until("the access log", || cache.state_dir().join("access-log/access.jsonl").exists());
@@ -208,6 +207,7 @@ fn other_users_can_neither_ask_the_plugin_nor_read_its_files() {
     if rustix::process::geteuid().is_root() {
         let program = site.dir().join("xcache-rl");
         fs::copy(&Tools::get().cli, &program).unwrap();
+        fs::set_permissions(&program, fs::Permissions::from_mode(0o755)).unwrap();
         let as_user = |user: u32, arguments: &[&str]| {
             let mut command = Command::new(&program);
             command.uid(user).gid(user).args(arguments).arg("--config").arg(cache.config_path());

@@ -24,8 +24,8 @@ fn inject(cache: &Cache, fault: &str) {
 fn lru_stands_in_for_a_policy_that_panics_until_the_config_is_saved_again() {
     let site = Site::new();
     let paths = site.put_many("/data", 12, BLOCK);
-    let config = json!({ "policy": "2-lru", "capacity": 5 * BLOCK });
-    let cache = site.cache().config(config.clone()).start();
+    let config = storing_nothing(5 * BLOCK);
+    let cache = new_cache(&site).config(config.clone()).start();
     ready(&cache);
     inject(&cache, "panic");
     read_all(&cache, &paths);
@@ -43,8 +43,10 @@ fn weights_that_turn_to_nan_are_named_and_harm_no_read() {
     let site = Site::new();
     let paths = site.put_many("/data", 24, 4 * KIB);
     for policy in ["scdl", "dqn", "forecast"] {
-        let config = json!({ "policy": policy, "capacity": 32 * KIB, "checkpoint_interval": "200ms" });
-        let mut cache = site.cache().config(config).start();
+        let soon = json!({ "warm_up": 1, "h_window": 4 });
+        let dqn = json!({ "addition": soon, "eviction": soon, "batch_size": 2 });
+        let config = json!({ "policy": policy, "capacity": 32 * KIB, "checkpoint_interval": "200ms", "dqn": dqn });
+        let mut cache = new_cache(&site).config(config).start();
         read_all(&cache, &paths);
         ready(&cache);
         inject(&cache, "nan");
@@ -69,13 +71,16 @@ fn a_clock_that_jumps_ends_no_pin_and_drops_no_file() {
     let (library, offset) = (site.dir().join("lib/jumping_clock.so"), site.write("offset", "0"));
     let source = format!("{ROOT}/tests/xcache/operations/jumping_clock.c");
     run(Command::new("cc").args(["-Wall", "-Werror", "-shared", "-fPIC", &source, "-o"]).arg(&library));
-    let environment = [format!("LD_PRELOAD={}", library.display()), format!("CLOCK_OFFSET_FILE={}", offset.display())];
+    let environment = [
+        format!("LD_PRELOAD={}:{}", library.display(), site.dir().join("lib/close_race.so").display()),
+        format!("CLOCK_OFFSET_FILE={}", offset.display()),
+    ];
     let rules = json!([
         { "path": "/pin/*", "action": "pin", "expires_after": "1d" },
         { "path": "/fresh/*", "action": "drop", "expires_after": "1d" },
     ]);
     let config = with(lru(4 * MIB), json!({ "rules": rules, "checkpoint_interval": "200ms" }));
-    let cache = site.cache().config(config).under(&["env", &environment[0], &environment[1]]).start();
+    let cache = new_cache(&site).config(config).under(&["env", &environment[0], &environment[1]]).start();
     read_all(&cache, &[&pinned[..1], &fresh[..1]].concat());
 
     for (jumps, (seconds, next)) in [(30_000_000, &pinned[1..]), (-30_000_000, &fresh[1..])].into_iter().enumerate() {

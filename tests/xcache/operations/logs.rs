@@ -17,7 +17,7 @@ fn replaying_the_access_log_gives_the_live_requests_bytes_and_hits() {
     site.put(&paths[39], 2 * BLOCK);
     let log = json!({ "enabled": true, "max_file_size": "8KiB", "files": 50 });
     let config = json!({ "access_log": log, "burst_window": "2s", "watermarks": { "low": 0.75, "high": 0.95 } });
-    let cache = site.cache().config(with(lru(5 * MIB), config)).start();
+    let cache = new_cache(&site).config(with(lru(5 * MIB), config)).start();
     ready(&cache);
 
     let (mut random, mut client, mut bytes) = (rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1), cache.client(), 0);
@@ -63,17 +63,20 @@ fn replaying_the_access_log_gives_the_live_requests_bytes_and_hits() {
 fn a_burst_on_a_declined_file_is_no_reuse_but_another_client_is() {
     let site = Site::new();
     site.put("/a.root", MIB);
-    let config = json!({ "policy": "2-lru", "capacity": "8MiB", "burst_window": "5m" });
-    let cache = site.cache().config(config).http().start();
+    site.put("/filler.root", 3 * MIB);
+    // Once the cache is full, this policy stores a file at its second request.
+    let config = json!({ "policy": "2-lru", "capacity": "4MiB", "burst_window": "5m" });
+    let cache = new_cache(&site).config(config).http().start();
     ready(&cache);
+    cache.read("/filler.root");
     for range in ["0-99", "500000-500099", "100-199"] {
         assert_eq!(cache.http_get("/a.root", Some(range)).len(), 100);
         cache.wait_until_closed();
     }
-    let status = cache.wait_for_status("three closes", |status| status["miss_bytes"] == 300);
-    assert!(status["requests"] == 1 && !cache.holds("/a.root"), "{status:#}");
+    let status = cache.wait_for_status("three closes", |status| status["miss_bytes"] == 3 * MIB + 300);
+    assert!(status["requests"] == 2 && !cache.holds("/a.root"), "{status:#}");
     cache.read("/a.root");
-    cache.wait_for_status("a second request", |status| status["requests"] == 2 && status["stored"] == 1);
+    cache.wait_for_status("a second request", |status| status["requests"] == 3 && status["stored"] == 2);
 }
 
 #[test]
@@ -81,7 +84,7 @@ fn without_the_wrapper_each_open_stands_for_a_whole_read() {
     let site = Site::new();
     let paths = site.put_many("/data", 2, BLOCK);
     let config = with(lru(1 << 35), json!({ "access_log": { "enabled": true } }));
-    let cache = site.cache().config(config).without_wrapper().start();
+    let cache = new_cache(&site).config(config).without_wrapper().start();
     wait_for_trouble(&cache, "no_wrapper");
     read_all(&cache, &paths);
     cache.wait_for_status("both sizes", |status| status["written_bytes"] == 2 * BLOCK);

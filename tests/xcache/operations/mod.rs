@@ -9,12 +9,17 @@ mod state;
 
 use std::process::Command;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use crate::support::{Cache, KIB, Tools, wait_until};
+use crate::support::{Cache, CacheBuilder, KIB, Site, Tools, wait_until};
 
 /// One block of the test caches.
 const BLOCK: u64 = 128 * KIB;
+
+/// With prefetch, XCache can keep a file open for half a minute after its close.
+fn new_cache(site: &Site) -> CacheBuilder<'_> {
+    site.cache().directives("pfc.prefetch 0")
+}
 
 fn cli() -> Command {
     Command::new(&Tools::get().cli)
@@ -43,6 +48,11 @@ fn fails(command: &mut Command, saying: &str) {
 fn with(mut config: Value, changes: Value) -> Value {
     config.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
     config
+}
+
+/// A config whose agent declines every miss.
+fn storing_nothing(capacity: u64) -> Value {
+    json!({ "policy": "coin-flip", "coin_flip": { "store_share": 0 }, "capacity": capacity })
 }
 
 fn trouble<'a>(status: &'a Value, name: &str) -> Option<&'a str> {

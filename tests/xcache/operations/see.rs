@@ -17,7 +17,7 @@ fn observe_mode_deletes_nothing_reports_its_gain_and_hands_its_learning_to_enfor
     let (hot, scan) = (site.put_many("/hot", 2, BLOCK), site.put_many("/scan", 14, BLOCK));
     let rules = json!([{ "path": "/scan/*", "action": "never-store" }, { "path": "/hot/*", "action": "always-store" }]);
     let config = json!({ "policy": "scdl", "capacity": 5 * BLOCK, "rules": rules, "checkpoint_interval": "200ms" });
-    let mut cache = site.cache().config(with(config.clone(), json!({ "mode": "observe" }))).start();
+    let mut cache = new_cache(&site).config(with(config.clone(), json!({ "mode": "observe" }))).start();
     ready(&cache);
     read_all(&cache, &[&hot[..], &scan, &hot].concat());
 
@@ -46,7 +46,7 @@ fn observe_mode_deletes_nothing_reports_its_gain_and_hands_its_learning_to_enfor
 fn a_virtual_cache_keeps_to_its_capacity_and_its_files_are_not_counted_as_evicted() {
     let site = Site::new();
     let paths = site.put_many("/data", 12, BLOCK);
-    let cache = site.cache().config(with(lru(5 * BLOCK), json!({ "mode": "observe" }))).start();
+    let cache = new_cache(&site).config(with(lru(5 * BLOCK), json!({ "mode": "observe" }))).start();
     ready(&cache);
     read_all(&cache, &paths);
     let status = cache.wait_for_status("virtual evictions", |status| status["observed"]["virtual_evicted"] == 8);
@@ -73,7 +73,7 @@ fn promtool_accepts_the_metrics_and_they_are_those_that_monitoring_uses() {
     let site = Site::new();
     let paths = site.put_many("/data", 6, BLOCK);
     let (file, port) = (site.make_dir("textfiles").join("xcache-rl.prom"), free_port());
-    let cache = site.cache().config(lru(5 * BLOCK)).start();
+    let cache = new_cache(&site).config(lru(5 * BLOCK)).start();
     read_all(&cache, &[&paths[..], &paths[5..]].concat());
     cache.settle_within(5 * BLOCK);
     assert!(TcpStream::connect(("127.0.0.1", port)).is_err());
@@ -140,7 +140,7 @@ fn explain_tells_the_state_the_rule_and_the_decision_and_counts_no_request() {
     let site = Site::new();
     site.put("/data/a\u{1b}[2J.root", MIB);
     let rules = json!([{ "min_size": "2MiB", "action": "never-store" }]);
-    let cache = site.cache().config(with(lru(8 * MIB), json!({ "rules": rules }))).start();
+    let cache = new_cache(&site).config(with(lru(8 * MIB), json!({ "rules": rules }))).start();
     read_all(&cache, &vec!["/data/a\u{1b}[2J.root".to_string(); 2]);
     cache.settle_within(MIB);
 
@@ -156,9 +156,10 @@ fn explain_tells_the_state_the_rule_and_the_decision_and_counts_no_request() {
 fn status_adds_up_nodes_and_says_which_is_not_running() {
     let site = Site::new();
     let (paths, port) = (site.put_many("/data", 3, BLOCK), free_port());
-    let mut near = site.cache().config(lru(MIB)).start();
-    let far =
-        site.cache().config(with(lru(MIB), json!({ "metrics": { "address": format!("127.0.0.1:{port}") } }))).start();
+    let mut near = new_cache(&site).config(lru(MIB)).start();
+    let far = new_cache(&site)
+        .config(with(lru(MIB), json!({ "metrics": { "address": format!("127.0.0.1:{port}") } })))
+        .start();
     for (cache, files) in [(&near, 1), (&far, 3)] {
         read_all(cache, &paths[..files]);
         cache.wait_for_status("every close", |status| status["written_bytes"] == files as u64 * BLOCK);

@@ -19,7 +19,7 @@ fn saving_often(capacity: u64) -> Value {
 fn switched_on_in_a_full_cache_it_evicts_the_files_that_were_read_longest_ago() {
     let site = Site::new();
     let paths = site.put_many("/a/b", 8, BLOCK);
-    let mut cache = site.cache().start();
+    let mut cache = new_cache(&site).start();
     read_all(&cache, &paths);
     // A .cinfo holds whole seconds.
     std::thread::sleep(Duration::from_millis(1100));
@@ -37,7 +37,7 @@ fn switched_on_in_a_full_cache_it_evicts_the_files_that_were_read_longest_ago() 
 fn the_ledger_follows_files_that_something_else_adds_and_deletes() {
     let site = Site::new();
     let paths = site.put_many("/data", 3, BLOCK);
-    let cache = site.cache().config(with(lru(MIB), json!({ "reconcile_interval": "200ms" }))).start();
+    let cache = new_cache(&site).config(with(lru(MIB), json!({ "reconcile_interval": "200ms" }))).start();
     read_all(&cache, &paths);
     fs::rename(cache.data_file("/data"), cache.data_file("/moved")).unwrap();
     fs::remove_file(cache.data_file("/moved/0.root")).unwrap();
@@ -50,7 +50,7 @@ fn the_ledger_follows_files_that_something_else_adds_and_deletes() {
 fn state_that_cannot_be_loaded_is_set_aside_and_capacity_still_holds() {
     let site = Site::new();
     let paths = site.put_many("/data", 6, BLOCK);
-    let mut cache = site.cache().config(saving_often(5 * BLOCK)).start();
+    let mut cache = new_cache(&site).config(saving_often(5 * BLOCK)).start();
     type Damage = fn(&mut Vec<u8>);
     let cases: [(Damage, &[&str], &str, &str); 4] = [
         (|bytes| bytes.truncate(bytes.len() / 2), &["state.bin"], "state.bin.damaged-1", "is truncated"),
@@ -91,7 +91,7 @@ fn state_that_cannot_be_loaded_is_set_aside_and_capacity_still_holds() {
 fn a_read_only_folder_is_named_in_status_and_used_once_it_is_writable() {
     let site = Site::new();
     let paths = site.put_many("/data", 8, BLOCK);
-    let mut cache = site.cache().config(saving_often(5 * BLOCK)).build();
+    let mut cache = new_cache(&site).config(saving_often(5 * BLOCK)).build();
     site.write("cache0/state/state.bin", "not a checkpoint");
     let set_mode = |cache: &Cache, mode| fs::set_permissions(cache.state_dir(), Permissions::from_mode(mode)).unwrap();
     set_mode(&cache, 0o555);
@@ -111,33 +111,27 @@ fn a_read_only_folder_is_named_in_status_and_used_once_it_is_writable() {
 fn a_full_folder_keeps_its_last_checkpoint() {
     let site = Site::new();
     let (paths, dir) = (site.put_many("/data", 8, BLOCK), site.make_dir("small"));
-    let mount = format!("mount -t tmpfs -o size=2m none {} && exec \"$@\"", dir.display());
+    let mount = format!("mount -t tmpfs -o size=2m none {0} && touch {0}/ballast && exec \"$@\"", dir.display());
     let own_mounts = ["unshare", "--user", "--map-current-user", "--keep-caps", "--mount", "sh", "-c", &mount, "sh"];
     let config = with(saving_often(5 * BLOCK), json!({ "state_dir": dir, "access_log": { "enabled": true } }));
-    let cache = site.cache().config(config).under(&own_mounts).start();
+    let cache = new_cache(&site).config(config).under(&own_mounts).start();
     cache.wait_for_checkpoint();
 
     let inside = |name: &str| format!("/proc/{}/root{}/{name}", cache.server.pid(), dir.display());
-    let in_its_mounts = |script: &str| {
-        let pid = cache.server.pid().to_string();
-        let user = std::os::unix::fs::MetadataExt::uid(&dir.metadata().unwrap());
-        let mut enter = Command::new("nsenter");
-        std::os::unix::process::CommandExt::uid(&mut enter, user);
-        enter.args(["--target", &pid, "--user", "--mount", "--preserve-credentials", "sh", "-c", script]);
-        outcome(enter.arg("sh").arg(&dir))
-    };
+    let ballast = || fs::File::options().append(true).open(inside("ballast")).unwrap();
+    let fill = || std::io::copy(&mut std::io::repeat(0), &mut ballast()).unwrap_err();
     // Each checkpoint frees the room of the one before last, so it takes some tries.
     wait_until("a full folder", || {
-        in_its_mounts("cat /dev/zero >> \"$1/ballast\"");
+        fill();
         trouble(&ready(&cache), "state_unwritable").is_some_and(|message| message.contains("No space left"))
     });
-    in_its_mounts("cat /dev/zero >> \"$1/ballast\"");
+    fill();
     read_all(&cache, &paths);
     wait_for_trouble(&cache, "access_log");
     cache.settle_within(5 * BLOCK);
     assert!(fs::read(inside("state.bin")).unwrap().starts_with(b"XCRLSTAT"));
 
-    in_its_mounts("rm \"$1/ballast\"");
+    ballast().set_len(0).unwrap();
     read_all(&cache, &paths[..1]);
     cache.wait_for_status("no trouble", |status| status["troubles"] == json!([]));
 }
@@ -146,10 +140,11 @@ fn a_full_folder_keeps_its_last_checkpoint() {
 fn the_second_server_on_a_folder_keeps_its_hands_off_and_its_capacity() {
     let site = Site::new();
     let paths = site.put_many("/data", 8, BLOCK);
-    let mut first = site.cache().config(saving_often(5 * BLOCK)).start();
+    let mut first = new_cache(&site).config(saving_often(5 * BLOCK)).start();
     read_all(&first, &paths[..2]);
     first.wait_for_checkpoint();
-    let second = site.cache().config(with(saving_often(5 * BLOCK), json!({ "state_dir": first.state_dir() }))).start();
+    let second =
+        new_cache(&site).config(with(saving_often(5 * BLOCK), json!({ "state_dir": first.state_dir() }))).start();
     read_all(&second, &paths);
     assert!(wait_for_trouble(&second, "state_locked").contains("in use by another server"));
     second.wait_for_status("its own requests", |status| status["requests"] == 8);
@@ -183,7 +178,7 @@ fn a_cache_starts_from_the_learning_of_a_replay_but_not_from_its_ledger() {
     let paths = site.put_many("/data", 1, BLOCK);
     let (saved, agents) = trained_state(&site);
     let config = json!({ "policy": "scdl", "initial_state": saved });
-    let mut cache = site.cache().config(with(saving_often(MIB), config)).start();
+    let mut cache = new_cache(&site).config(with(saving_often(MIB), config)).start();
     let status = ready(&cache);
     let epsilon = &status["learning"]["addition_epsilon"];
     assert!(epsilon.is_number() && *epsilon == agents["addition_epsilon"], "{status:#} {agents:#}");
@@ -202,7 +197,7 @@ fn kill_9_at_a_hundred_random_moments_always_leaves_a_loadable_state() {
     let paths = site.put_many("/data", 100, 4 * KIB);
     // A state of some size, saved without pause, so that many kills meet a checkpoint under way.
     let config = json!({ "policy": "scdl", "capacity": 64 * KIB, "initial_state": trained_state(&site).0 });
-    let mut cache = site.cache().config(with(config, json!({ "checkpoint_interval": "10ms" }))).start();
+    let mut cache = new_cache(&site).config(with(config, json!({ "checkpoint_interval": "10ms" }))).start();
     let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(9);
     let (mut requests, mut half_written) = (0, 0);
     for (round, path) in paths.iter().enumerate() {
