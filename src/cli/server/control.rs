@@ -34,7 +34,7 @@ fn key(typed: OsString) -> Vec<u8> {
 }
 
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  xcache-rl explain /store/data/Run2018A/file.root --size 3GiB")]
+#[command(after_help = "Examples:\n  xcache-rl explain /store/data/Run2018A/file.root --size 3GiB")]
 pub struct Explain {
     /// The file, as clients name it
     path: OsString,
@@ -133,8 +133,15 @@ impl Evict {
     }
 }
 
+const GO_AHEAD_HELP: &str = "\
+The go-ahead holds for the waiting change only, which the status describes.
+
+Examples:
+  xcache-rl status
+  xcache-rl go-ahead";
+
 #[derive(clap::Args)]
-#[command(after_help = "`xcache-rl status` tells what would be deleted. The go-ahead holds for that change only.")]
+#[command(after_help = GO_AHEAD_HELP)]
 pub struct GoAhead {
     #[command(flatten)]
     target: Target,

@@ -17,7 +17,7 @@ Examples:
   xcache-rl status
   xcache-rl status --config /etc/xrootd/xcache-rl.json --json
   xcache-rl status --node cache1:9477,cache2:9477
-  xcache-rl status --from <(ssh cache1 xcache-rl status --json) --from <(ssh cache2 xcache-rl status --json)";
+  xcache-rl status --from cache1.json cache2.json";
 
 #[derive(clap::Args)]
 #[command(after_help = HELP)]

@@ -207,7 +207,10 @@ fn other_users_can_neither_ask_the_plugin_nor_read_its_files() {
     if rustix::process::geteuid().is_root() {
         let program = site.dir().join("xcache-rl");
         fs::copy(&Tools::get().cli, &program).unwrap();
-        fs::set_permissions(&program, fs::Permissions::from_mode(0o755)).unwrap();
+        // XRootD has closed the folders above its own, which would stop the stranger too early.
+        for path in [&program, site.dir(), cache.home()] {
+            fs::set_permissions(path, fs::Permissions::from_mode(0o755)).unwrap();
+        }
         let as_user = |user: u32, arguments: &[&str]| {
             let mut command = Command::new(&program);
             command.uid(user).gid(user).args(arguments).arg("--config").arg(cache.config_path());

@@ -16,9 +16,9 @@ use crate::support::{Cache, CacheBuilder, KIB, Site, Tools, wait_until};
 /// One block of the test caches.
 const BLOCK: u64 = 128 * KIB;
 
-/// With prefetch, XCache can keep a file open for half a minute after its close.
+/// With prefetch or asynchronous reads, XCache can keep a file open for half a minute after its close.
 fn new_cache(site: &Site) -> CacheBuilder<'_> {
-    site.cache().directives("pfc.prefetch 0")
+    site.cache().directives("pfc.prefetch 0\nxrootd.async off")
 }
 
 fn cli() -> Command {
