@@ -136,7 +136,7 @@ fn with_state_dir(mut config: Value, home: &Path) -> String {
 }
 
 pub struct Cache<'site> {
-    site: &'site Site,
+    pub site: &'site Site,
     home: PathBuf,
     pub port: u16,
     pub server: Daemon,

@@ -28,11 +28,12 @@ fn replaying_the_access_log_gives_the_live_requests_bytes_and_hits() {
             for offset in [0, 1000, BLOCK] {
                 client.open(path);
                 bytes += client.read_at(offset, 500).len() as u64;
+                std::thread::sleep(Duration::from_millis(10));
                 client.close();
             }
             client.log_in_as(1);
         } else {
-            client.read(path);
+            read_calmly(&cache, &mut client, path);
             bytes += 2 * BLOCK;
         }
         // Replay evicts at once, and files here are read far faster than those of a real cache.
@@ -68,7 +69,7 @@ fn a_burst_on_a_declined_file_is_no_reuse_but_another_client_is() {
     let config = json!({ "policy": "2-lru", "capacity": "4MiB", "burst_window": "5m" });
     let cache = new_cache(&site).config(config).http().start();
     ready(&cache);
-    cache.read("/filler.root");
+    read_all(&cache, &["/filler.root".into()]);
     for range in ["0-99", "500000-500099", "100-199"] {
         assert_eq!(cache.http_get("/a.root", Some(range)).len(), 100);
         cache.wait_until_closed();

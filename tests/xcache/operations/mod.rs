@@ -7,18 +7,21 @@ mod logs;
 mod see;
 mod state;
 
+use std::fs::Metadata;
+use std::os::unix::fs::MetadataExt;
 use std::process::Command;
+use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::support::{Cache, CacheBuilder, KIB, Site, Tools, wait_until};
+use crate::support::{Cache, CacheBuilder, Client, KIB, Site, Tools, wait_until};
 
 /// One block of the test caches.
 const BLOCK: u64 = 128 * KIB;
 
-/// With prefetch or asynchronous reads, XCache can keep a file open for half a minute after its close.
+/// Without prefetch, the disk holds just the blocks that were read.
 fn new_cache(site: &Site) -> CacheBuilder<'_> {
-    site.cache().directives("pfc.prefetch 0\nxrootd.async off")
+    site.cache().directives("pfc.prefetch 0")
 }
 
 fn cli() -> Command {
@@ -70,12 +73,23 @@ fn ready(cache: &Cache) -> Value {
     cache.wait_for_status("the start to end", |status| status["loading"] == false && status["scanning"] == false)
 }
 
+/// Reads a whole file, and closes it only once it is written. Closed sooner, XCache keeps it busy for half a minute.
+#[track_caller]
+fn read_calmly(cache: &Cache, client: &mut Client, path: &str) {
+    let expected = cache.site.contents(path);
+    client.open(path);
+    assert!(client.read_at(0, expected.len() as u64) == expected, "{path} arrived damaged");
+    let is_written = |info: Metadata| info.blocks() * 512 >= expected.len() as u64;
+    wait_until("the file to be written", || cache.data_file(path).metadata().map_or(true, is_written));
+    std::thread::sleep(Duration::from_millis(5));
+    client.close();
+}
+
 /// Reads files in order, and waits until XCache has written and closed them.
 #[track_caller]
 fn read_all(cache: &Cache, paths: &[String]) {
     let mut client = cache.client();
-    paths.iter().for_each(|path| client.read(path));
-    drop(client);
+    paths.iter().for_each(|path| read_calmly(cache, &mut client, path));
     cache.wait_until_closed();
 }
 
