@@ -3,4 +3,3 @@
 mod config_reference;
 mod logs;
 mod study;
-mod study;
