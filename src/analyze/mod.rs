@@ -55,6 +55,21 @@ pub struct Analysis {
     pub by_site: Vec<Named>,
     pub by_dataset: Vec<Named>,
     pub lru_curve: Vec<Point>,
+    pub lru_needs: Option<LruNeeds>,
+}
+
+/// The capacities at which LRU gets a part of the hit bytes of an infinite cache.
+#[derive(Debug, PartialEq, Serialize)]
+pub struct LruNeeds {
+    pub half_bytes: u64,
+    pub nine_tenths_bytes: u64,
+}
+
+impl LruNeeds {
+    fn of(curve: &MissRatioCurve) -> Option<Self> {
+        let best = Some(curve.at(u64::MAX).byte_hit_ratio).filter(|&best| best > 0.0)?;
+        Some(Self { half_bytes: curve.capacity_for(0.5 * best)?, nine_tenths_bytes: curve.capacity_for(0.9 * best)? })
+    }
 }
 
 #[derive(Debug, Serialize)]
@@ -197,6 +212,7 @@ impl Analysis {
             by_site: largest(&walk.sites, top),
             by_dataset: largest(&walk.datasets, top),
             lru_curve: curve.points(CURVE_POINTS),
+            lru_needs: LruNeeds::of(&curve),
             seconds_between_reads: walk.gaps.finish(),
             seconds_open: walk.durations.finish(),
         })

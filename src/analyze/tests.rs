@@ -58,6 +58,7 @@ fn a_small_log_gives_the_figures_worked_out_on_paper() {
     assert_eq!(range(found.byte_rates.by_second), Some((4, 100.0, 2250.0)));
     let everything = Point { capacity_bytes: 7000, hit_ratio: 0.4, byte_hit_ratio: 350.0 / 3250.0 };
     assert_eq!(found.lru_curve.last(), Some(&everything));
+    assert_eq!(found.lru_needs, Some(LruNeeds { half_bytes: 3000, nine_tenths_bytes: 5000 }));
 }
 
 #[test]

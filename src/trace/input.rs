@@ -66,7 +66,7 @@ impl Input {
             None => progress::byte_counter("Reading"),
         };
         let mut intake = Intake::new(&self.filter, self.options.skip_bad_rows)?;
-        let mut readers = Readers::new(&self.options);
+        let mut readers = Readers::new(&self.options, &bar);
         for source in &sources {
             intake.next_source()?;
             let outcome = match source {

@@ -99,6 +99,10 @@ fn overview(analysis: &Analysis) -> String {
     rows.extend(zipf.map(|zipf| ("Zipf fit", format!("alpha {:.2}, R squared {:.2}", zipf.alpha, zipf.r_squared))));
     let correlation = popularity.size_correlation;
     rows.extend(correlation.map(|r| ("Popularity", format!("correlation with size {r:+.2}, both as logarithms"))));
+    rows.extend(analysis.lru_needs.as_ref().map(|needs| {
+        let [half, most] = [needs.half_bytes, needs.nine_tenths_bytes].map(|capacity| bytes(capacity as f64));
+        ("LRU needs", format!("{half} for half of the hit bytes of an infinite cache, {most} for nine tenths"))
+    }));
     rows.iter().map(|(name, value)| format!("{name:<12}{value}\n")).collect()
 }
 

@@ -96,7 +96,7 @@ fn find_header(lines: &mut Lines, options: &Options) -> Result<Option<Header>> {
     let Some((mismatch, names, place)) = nearest else { return Ok(None) };
     let cause = mismatch.explain("column", &names);
     Err(match mismatch {
-        Mismatch::Lacks(_, 0) => {
+        Mismatch::Lacks(_, 0 | 1) => {
             Unrecognised(format!("{place}{cause}, or by number if there is no header; --format names another format"))
                 .into()
         }
@@ -141,8 +141,9 @@ impl Reader<'_> {
         if self.cells.len() != self.header.width + self.index_cells {
             self.check_width(record)?;
         }
-        if record[0] == b'#' && self.table.layout.get(Field::Path).is_none_or(|path| path.index != 0) {
-            return Ok(intake.pass_over(lines.place(), record.len())?);
+        if is_comment(record) && self.table.layout.get(Field::Path).is_none_or(|path| path.index != 0) {
+            intake.leave_out("commented out");
+            return Ok(());
         }
         self.table.row(|index| self.cells.get(record, index + self.index_cells), lines.place(), intake)?;
         if lines.is_unended() && self.table.layout.uses(self.header.width - 1) && !record.ends_with(b"\"") {
@@ -236,8 +237,17 @@ impl Reader<'_> {
     }
 }
 
+/// What a spreadsheet puts in place of a value also begins with a hash, and must not pass for a comment.
+fn is_comment(line: &[u8]) -> bool {
+    let Some(rest) = line.strip_prefix(b"#") else { return false };
+    let is_overflow =
+        rest.starts_with(b"##") && rest.iter().find(|&&byte| byte != b'#').is_some_and(|next| b",;\t".contains(next));
+    let errors = ["N/A", "VALUE!", "REF!", "DIV/0!", "NUM!", "NAME?", "NULL!"];
+    !is_overflow && !errors.iter().any(|error| rest.starts_with(error.as_bytes()))
+}
+
 /// A comment, a code fence, a rule, a row of bare separators, or the end-of-file mark of DOS.
 fn is_decoration(line: &[u8]) -> bool {
     let line = line.trim_ascii();
-    line.starts_with(b"#") || line.starts_with(b"```") || line.iter().all(|byte| b",;|\t \"-=+:\x1a".contains(byte))
+    is_comment(line) || line.starts_with(b"```") || line.iter().all(|byte| b",;|\t \"-=+:\x1a".contains(byte))
 }

@@ -20,6 +20,7 @@ use super::intake::{Intake, Place};
 use anyhow::{Context, Result};
 use columns::{Mapping, Unit};
 use encoding_rs::Encoding;
+use indicatif::ProgressBar;
 use lines::Lines;
 use std::fs::File;
 use std::io::Read;
@@ -92,11 +93,13 @@ pub struct Unrecognised(String);
 pub struct Readers<'a> {
     options: &'a Options,
     sessions: eos::Sessions,
+    /// Counts the bytes of the input. Only a reader that goes past its stream has to move it.
+    bar: &'a ProgressBar,
 }
 
 impl<'a> Readers<'a> {
-    pub fn new(options: &'a Options) -> Self {
-        Self { options, sessions: eos::Sessions::default() }
+    pub fn new(options: &'a Options, bar: &'a ProgressBar) -> Self {
+        Self { options, sessions: eos::Sessions::default(), bar }
     }
 
     /// `file` is what `stream` reads, if that can be read in any order. `name` is the cache's key for a `.cinfo`.
@@ -107,7 +110,7 @@ impl<'a> Readers<'a> {
             start => cinfo::recognises(start).then_some(Format::Cinfo),
         };
         match (self.options.format.or(binary), source::advice(&start)) {
-            (Some(Format::Parquet), _) => parquet::read(seekable(file, stream)?, self.options, intake),
+            (Some(Format::Parquet), _) => parquet::read(seekable(file, stream)?, self.options, self.bar, intake),
             (Some(Format::Cinfo), _) => cinfo::read(crate::cinfo::Cinfo::read_from(&mut stream, 0), name, intake),
             (_, Some(advice)) => anyhow::bail!(advice),
             (_, None) => self.read_text(Lines::new(source::decode(&start, stream, self.options.encoding)?), intake),

@@ -48,11 +48,16 @@ fn parquet_is_read_in_batches_with_any_usual_compression() {
 #[test]
 fn files_of_any_format_are_merged_by_time_and_a_folder_may_hold_other_things() {
     let (csv, json) = (gzip(b"time,path,size\n1,/a,1\n4,/b,2\n3,/c,3\n"), br#"{"time":2,"lfn":"/b","size":2}"#);
-    let files = [("b/day.csv.gz", &csv[..]), ("a.log", json), ("README", b"Our logs.\n"), ("_SUCCESS", b"")];
+    let files = [
+        ("b/day.csv.gz", &csv[..]),
+        ("a.log", json),
+        ("README", b"Our logs, by day.\nEach has a time\n"),
+        ("_SUCCESS", b""),
+    ];
     let log = read_files(&files, ".");
     assert_remarks(&log, "README: is no log in a known format and was left out");
     assert_eq!(listed(log), ["1 /a 1", "2 /b 2", "3 /c 3", "4 /b 2"]);
-    assert_refused(read_files(&files[..3], ""), "README: line 1: found no column for the time");
+    assert_refused(read_files(&files[..3], ""), "README: line 2: found no column for the path");
     assert_refused(read_files(&[files[1], ("day.csv", b"a,b,c\n")], "."), "day.csv: line 1: found no column");
 }
 
@@ -123,7 +128,10 @@ fn gstream_names_are_raw_in_a_capture_and_may_be_escaped_by_a_collector() {
     let capture = [identity, records.join("\n").as_bytes(), b"\0"].concat();
     assert_eq!(listed(read(capture, "")), [r"5 /a\tb 0 0", r"5 /two\nlines 0 0", r#"5 /x","size":1 0 0"#]);
     let collected = [record(r#"\/a\"b"#), record(r#"/c"d"#)].join("\r\n");
-    assert_eq!(listed(read(collected, "")), [r#"5 /a"b 0 0"#, r#"5 /c"d 0 0"#]);
+    // Flags that are meant for another log of the same command do not touch it.
+    for (text, flags) in [(collected.replace('\n', ""), ""), (collected, "--time-unit ms --column size=volume")] {
+        assert_eq!(listed(read(text, flags)), [r#"5 /a"b 0 0"#, r#"5 /c"d 0 0"#]);
+    }
 }
 
 #[test]

@@ -86,6 +86,7 @@ fn what_could_be_read_in_two_ways_is_refused_with_the_flag_that_settles_it() {
 
 #[test]
 fn doubtful_readings_are_pointed_out() {
+    assert_remarks(&read("time,path,size\n1,/a,2\n#2,/b,2\n", ""), "left out: 1 commented out");
     assert_remarks(&read("time,path,size\n1,/a,2.5\n", ""), "sizes such as \"2.5\" were rounded to whole bytes");
     assert_remarks(&read("time,path,size\n1.51476E+09,/a,2\n", ""), "have lost their last digits");
     assert_remarks(&read("time,path,filename,size\n1,/a,b,2\n", ""), "\"path\" is read as the path, not \"filename\"");

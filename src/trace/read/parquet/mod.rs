@@ -21,7 +21,8 @@ use std::io::Write;
 pub const MAGIC: &[u8] = b"PAR1";
 const BATCH: usize = 1024;
 
-pub fn read(file: File, options: &Options, intake: &mut Intake) -> Result<()> {
+pub fn read(file: File, options: &Options, bar: &indicatif::ProgressBar, intake: &mut Intake) -> Result<()> {
+    let length = file.metadata()?.len();
     let reader = guarded(|| check_footer(&file).and_then(|()| Ok(SerializedFileReader::new(file)?)))?;
     let schema = reader.metadata().file_metadata().schema_descr();
     // A list has no one value for a row.
@@ -49,6 +50,7 @@ pub fn read(file: File, options: &Options, intake: &mut Intake) -> Result<()> {
                 .collect::<Result<Vec<_>>>()
         };
         let mut columns = guarded(open)?;
+        bar.inc(length / reader.num_row_groups() as u64);
         loop {
             for (&index, column) in used.iter().zip(&mut columns) {
                 guarded(|| batches[index].fill(column, &schema.column(index)))
