@@ -114,9 +114,14 @@ impl Settings {
     /// `source` names the text in errors, and a relative `datasets.table` is found beside it.
     pub fn parse(text: &str, source: &Path) -> Result<Self, ConfigError> {
         let name = source.display();
-        let not_json =
-            |error: serde_json::Error| ConfigError(format!("{name}:{}: not valid JSON: {error}", error.line()));
-        let value: Value = serde_json::from_str(text).map_err(not_json)?;
+        let not_json = |error: serde_json::Error| {
+            let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+            let is_comment = matches!(line.as_bytes().get(error.column().saturating_sub(1)), Some(b'/' | b'#'));
+            let hint = if is_comment { "; JSON has no comments" } else { "" };
+            ConfigError(format!("{name}:{}: not valid JSON: {error}{hint}", error.line()))
+        };
+        let mut value: Value = serde_json::from_str(text).map_err(not_json)?;
+        make_whole_numbers_integers(&mut value);
         if !value.is_object() {
             return Err(ConfigError(format!("{name}:1: the config must be one JSON object, in braces")));
         }
@@ -164,6 +169,20 @@ impl Settings {
 /// The text of a file of a config's size, in any encoding that a config may have.
 pub fn read_text(path: &Path) -> Result<String, String> {
     text::read(path, MAX_CONFIG_BYTES)
+}
+
+/// JSON has one kind of number, so `1e6` and `5.0` are counts too.
+fn make_whole_numbers_integers(value: &mut Value) {
+    const EXACT: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
+    match value {
+        Value::Array(items) => items.iter_mut().for_each(make_whole_numbers_integers),
+        Value::Object(members) => members.values_mut().for_each(make_whole_numbers_integers),
+        _ => {
+            if let Some(whole) = value.as_f64().filter(|number| number.fract() == 0.0 && number.abs() < EXACT) {
+                *value = (whole as i64).into();
+            }
+        }
+    }
 }
 
 /// Each part reads the whole object by itself, because serde's `flatten` would lose the key of an error.

@@ -12,6 +12,12 @@ fn an_empty_object_and_the_printed_defaults_are_the_defaults() {
 }
 
 #[test]
+fn a_count_may_be_written_with_a_point_or_an_exponent() {
+    let settings = Settings::parse(r#"{"max_files": 1e6, "seed": 7.0}"#, Path::new("c.json")).unwrap();
+    assert_eq!((settings.config().cache.max_files, settings.config().cache.seed), (Some(1_000_000), 7));
+}
+
+#[test]
 fn an_error_names_the_line_the_key_and_the_cause() {
     for (text, expected) in [
         ("{\n\"capactiy\":\n 1}", "c.json:2: `capactiy` is an unknown key; did you mean `capacity`?"),
@@ -38,6 +44,10 @@ fn an_error_names_the_line_the_key_and_the_cause() {
             "c.json:1: `datasets.table` names none.csv, but it cannot be read",
         ),
         ("{\n\"seed\": 1,\n}", "c.json:3: not valid JSON: trailing comma"),
+        ("{\n  // why\n}", "c.json:2: not valid JSON: key must be a string at line 2 column 3; JSON has no comments"),
+        ("{\"state_dir\": \"state\"}", "c.json:1: `state_dir` must be an absolute path"),
+        ("{\"checkpoint_interval\": 0}", "c.json:1: `checkpoint_interval` must be at least 10ms"),
+        ("{\"metrics\": {\"address\": \"9477\"}}", "c.json:1: `metrics.address` is not valid"),
         ("[]", "c.json:1: the config must be one JSON object"),
     ] {
         assert!(error(text).starts_with(expected), "{}", error(text));

@@ -17,6 +17,7 @@ use std::time::Duration;
 
 /// The longest wait before a state folder that failed is tried again.
 const RETRY_SECONDS: f64 = 10.0;
+const MEASURE_SECONDS: f64 = 10.0;
 
 struct Walk {
     thread: JoinHandle<Option<Summary>>,
@@ -41,6 +42,8 @@ pub struct Keeper {
     applied: Option<(Bounds, Option<u64>)>,
     room: Option<Room>,
     foreign_bytes: u64,
+    /// The uptime at which `room` was measured.
+    measured_at: f64,
     walk: Option<Walk>,
     /// The uptime at which the last walk ended.
     walked_at: f64,
@@ -63,6 +66,7 @@ impl Keeper {
             applied: None,
             room: None,
             foreign_bytes: 0,
+            measured_at: 0.0,
             walk: None,
             walked_at: 0.0,
             ledger_is_virtual: false,
@@ -83,9 +87,7 @@ impl Keeper {
             self.open_folder(&settings);
         }
         self.follow_mode(&settings);
-        if self.room.is_none() {
-            self.measure(None);
-        }
+        self.follow_disk(&settings);
         self.finish_walk();
         self.follow_bounds(&settings);
         self.start_walk(&settings);
@@ -276,9 +278,20 @@ impl Keeper {
         request
     }
 
+    /// Other files on the disk come and go, and with them the point at which XCache's purge starts.
+    fn follow_disk(&mut self, settings: &Settings) {
+        let ledger_is_true = settings.config().server.mode == Mode::Enforce && self.core.progress.lock().scanned;
+        if ledger_is_true && self.core.clock.uptime() - self.measured_at >= MEASURE_SECONDS {
+            self.measure(Some(self.core.shared.read(|engine| engine.world().ledger.held().used())));
+        } else if self.room.is_none() {
+            self.measure(None);
+        }
+    }
+
     /// Measures the disk. Given the bytes that are cached, it also learns how much of it other things take.
     fn measure(&mut self, cached: Option<u64>) {
         let Some(site) = self.core.site.get() else { return };
+        self.measured_at = self.core.clock.uptime();
         let room = site.xrootd.as_ref().map_err(String::clone).and_then(|xrootd| {
             let disk = xrootd.disk(&site.data_dir)?;
             self.foreign_bytes = cached.map_or(self.foreign_bytes, |cached| disk.used.saturating_sub(cached));

@@ -138,6 +138,10 @@ fn metrics_file() -> impl FnMut(&Arc<Core>) -> Duration {
     move |core| {
         let path = core.settings().and_then(|settings| settings.config().server.metrics.file.clone());
         if path != last_path || core.clock.uptime() >= due {
+            if let Some(stale) = last_path.take_if(|old| Some(&*old) != path.as_ref()) {
+                // The node exporter would go on serving it.
+                _ = std::fs::remove_file(stale);
+            }
             let written = path.as_ref().map_or(Ok(()), |path| {
                 let text = metrics::render(&core.status());
                 let written = files::replace(path, files::PUBLIC, |file| file.write_all(text.as_bytes()));

@@ -46,7 +46,11 @@ fn layout(text: &str) -> Option<Layout> {
         })
     });
     with_header.or_else(|| {
-        let two_columns = |separator: &u8| rows(text, *separator).take(HEADER_ROWS).all(|row| row.len() == 2);
+        // A header that names only one of the columns must not pass for a row.
+        let is_data = |row: csv::StringRecord| {
+            row.len() == 2 && column(&row, &FILE_COLUMNS).or(column(&row, &DATASET_COLUMNS)).is_none()
+        };
+        let two_columns = |separator: &u8| rows(text, *separator).take(HEADER_ROWS).all(is_data);
         SEPARATORS.into_iter().find(two_columns).map(|separator| Layout { separator, file: 0, dataset: 1, skip: 0 })
     })
 }
@@ -108,6 +112,7 @@ mod tests {
     fn a_bad_table_says_why() {
         assert!(DatasetTable::parse("file,dataset\na,one\nb\n").unwrap_err().contains("line 3"));
         assert!(DatasetTable::parse("a,b,c\n").unwrap_err().contains("needs a header"));
+        assert!(DatasetTable::parse("file,size\na,10\n").unwrap_err().contains("needs a header"));
         assert!(DatasetTable::parse("").unwrap_err().contains("no file"));
     }
 }

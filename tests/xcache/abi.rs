@@ -53,3 +53,19 @@ fn misuse_and_many_threads_are_clean_under_valgrind() {
     valgrind.args(["--errors-for-leak-kinds=definite", "--show-leak-kinds=definite"]);
     run(valgrind.arg(compile("misuse", dir.path())).arg(config).arg(data));
 }
+
+#[test]
+fn a_hit_and_its_close_allocate_nothing() {
+    let dir = tempfile::tempdir().unwrap();
+    let (program, config) = (compile("count_allocations", dir.path()), dir.path().join("config.json"));
+    for policy in ["lru", "forecast"] {
+        let state_dir = dir.path().join(policy);
+        fs::write(&config, json!({ "policy": policy, "capacity": "1GiB", "state_dir": state_dir }).to_string())
+            .unwrap();
+        assert_eq!(
+            String::from_utf8(run(Command::new(&program).arg(&config).arg(dir.path()))).unwrap(),
+            "0\n",
+            "{policy}"
+        );
+    }
+}

@@ -1,6 +1,7 @@
 //! Rules, limits, the commands, and changes of the config under a running server.
 
 use std::fs;
+use std::io::Write;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
 use std::time::{Duration, Instant};
@@ -188,6 +189,26 @@ fn the_default_capacity_is_where_the_purge_of_xcache_starts() {
     cache.wait_for_status("2 GiB", |status| status["capacity_bytes"] == 2048 * MIB && status["troubles"] == json!([]));
     cache.write_config(lru(3000 * MIB));
     assert!(wait_for_trouble(&cache, "capacity").contains("purge starts at 2.00 GiB"));
+}
+
+#[test]
+fn the_default_capacity_gives_way_to_other_files_on_the_disk() {
+    let site = Site::new();
+    let (paths, disk) = (site.put_many("/data", 24, BLOCK), site.make_dir("disk"));
+    let directives = format!("oss.localroot {}\npfc.diskusage 0.125 0.25 purgeinterval 3600", disk.display());
+    let builder = new_cache(&site).config(json!({ "policy": "lru" })).directives(&directives);
+    let cache = with_small_disk(builder, &disk, 16).start();
+    assert_eq!(ready(&cache)["capacity_bytes"], 4 * MIB);
+    paths.iter().for_each(|path| cache.read(path));
+    cache.wait_for_status("every file", |status| status["used_bytes"] == 3 * MIB);
+
+    ballast(&cache, &disk).write_all(&vec![1; 2 * MIB as usize]).unwrap();
+    let status = cache.wait_for_status("evictions", |status| count(status, "used_bytes") < 2 * MIB);
+    // The .cinfo files count among the others.
+    assert!(
+        (1900 * KIB..2 * MIB).contains(&count(&status, "capacity_bytes")) && status["troubles"] == json!([]),
+        "{status:#}"
+    );
 }
 
 #[test]

@@ -7,8 +7,9 @@ mod logs;
 mod see;
 mod state;
 
-use std::fs::Metadata;
+use std::fs::{File, Metadata};
 use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
@@ -22,6 +23,21 @@ const BLOCK: u64 = 128 * KIB;
 /// Without prefetch, the disk holds just the blocks that were read.
 fn new_cache(site: &Site) -> CacheBuilder<'_> {
     site.cache().directives("pfc.prefetch 0")
+}
+
+/// Mounts a file system of some MiB at `dir`, which only the server sees.
+fn with_small_disk<'site>(cache: CacheBuilder<'site>, dir: &Path, mib: u64) -> CacheBuilder<'site> {
+    let mount = format!("mount -t tmpfs -o size={mib}m none {0} && touch {0}/ballast && exec \"$@\"", dir.display());
+    cache.under(&["unshare", "--user", "--map-current-user", "--keep-caps", "--mount", "sh", "-c", &mount, "sh"])
+}
+
+fn as_the_server_sees(cache: &Cache, path: &Path) -> String {
+    format!("/proc/{}/root{}", cache.server.pid(), path.display())
+}
+
+/// A file with which to fill such a disk.
+fn ballast(cache: &Cache, dir: &Path) -> File {
+    File::options().append(true).open(as_the_server_sees(cache, &dir.join("ballast"))).unwrap()
 }
 
 fn cli() -> Command {

@@ -111,15 +111,11 @@ fn a_read_only_folder_is_named_in_status_and_used_once_it_is_writable() {
 fn a_full_folder_keeps_its_last_checkpoint() {
     let site = Site::new();
     let (paths, dir) = (site.put_many("/data", 8, BLOCK), site.make_dir("small"));
-    let mount = format!("mount -t tmpfs -o size=2m none {0} && touch {0}/ballast && exec \"$@\"", dir.display());
-    let own_mounts = ["unshare", "--user", "--map-current-user", "--keep-caps", "--mount", "sh", "-c", &mount, "sh"];
     let config = with(saving_often(5 * BLOCK), json!({ "state_dir": dir, "access_log": { "enabled": true } }));
-    let cache = new_cache(&site).config(config).under(&own_mounts).start();
+    let cache = with_small_disk(new_cache(&site).config(config), &dir, 2).start();
     cache.wait_for_checkpoint();
 
-    let inside = |name: &str| format!("/proc/{}/root{}/{name}", cache.server.pid(), dir.display());
-    let ballast = || fs::File::options().append(true).open(inside("ballast")).unwrap();
-    let fill = || std::io::copy(&mut std::io::repeat(0), &mut ballast()).unwrap_err();
+    let fill = || std::io::copy(&mut std::io::repeat(0), &mut ballast(&cache, &dir)).unwrap_err();
     // Each checkpoint frees the room of the one before last, so it takes some tries.
     wait_until("a full folder", || {
         fill();
@@ -129,9 +125,9 @@ fn a_full_folder_keeps_its_last_checkpoint() {
     read_all(&cache, &paths);
     wait_for_trouble(&cache, "access_log");
     cache.settle_within(5 * BLOCK);
-    assert!(fs::read(inside("state.bin")).unwrap().starts_with(b"XCRLSTAT"));
+    assert!(fs::read(as_the_server_sees(&cache, &dir.join("state.bin"))).unwrap().starts_with(b"XCRLSTAT"));
 
-    ballast().set_len(0).unwrap();
+    ballast(&cache, &dir).set_len(0).unwrap();
     read_all(&cache, &paths[..1]);
     cache.wait_for_status("no trouble", |status| status["troubles"] == json!([]));
 }
