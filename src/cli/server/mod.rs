@@ -24,7 +24,7 @@ pub enum Command {
     /// Allow the large deletion that a change of limits or of mode is waiting to make
     GoAhead(control::GoAhead),
     /// Print the config's JSON Schema, for editors
-    #[command(after_help = "Examples:\n  xcache-rl schema > xcache-rl.schema.json")]
+    #[command(after_help = "Examples:\n  xcache-rl schema > schema.json")]
     Schema,
 }
 
