@@ -47,7 +47,8 @@ link_shim = $(CXX) -shared -pthread $(LDFLAGS) -o $(1)/$(SHIM) $(SHIM_OBJECTS) -
 # Cargo fetches and builds first, because the tests run with no network but their own loopback.
 run_isolated = $(CARGO) $(1) --locked --no-run && scripts/isolated.sh $(CARGO) $(1) --frozen
 
-.PHONY: all help demo test lint soak bench bench-xcache bench-scan reproduce header install uninstall deb rpm clean test-tools
+.PHONY: all help demo test test-install lint soak bench bench-xcache bench-scan reproduce header
+.PHONY: install uninstall deb rpm clean test-tools
 .DELETE_ON_ERROR:
 
 all: $(CLI) $(CORE) $(SHIM_OBJECTS) ## Build the command line, the library and the shim
@@ -64,6 +65,9 @@ demo: all $(NATIVE)/close_race.so needs-server ## Watch the plugin run a real XC
 
 test: needs-rust needs-server needs-test ## Run the tests
 	$(call run_isolated,test) --no-fail-fast -- $(TESTS)
+
+test-install: all $(NATIVE)/close_race.so needs-server ## Try `make install`, the deb and the RPM in a temporary folder
+	scripts/test-install.sh $(NATIVE)/close_race.so
 
 lint: needs-rust needs-lint ## Run the formatters' checks and the linters
 	scripts/lint.sh

@@ -9,7 +9,7 @@ capacity=16MiB
 shrink=32768
 origin_port=21094 cache_port=21095
 # How long the client may read for, so that a slow disk makes the demo smaller and not longer.
-reading_seconds=30
+reading_seconds=${DEMO_SECONDS:-25}
 
 work=$(mktemp -d /tmp/xcache-rl-demo.XXXXXX)
 servers=()
@@ -56,14 +56,13 @@ within_capacity() { (($(status_of used_bytes) <= $(numfmt --from=iec-i "${capaci
 
 umask 022
 mkdir "$work"/{lib,state,copies,batches,origin-files,cache-files}
-cp "$1"/lib/libxcache_rl.so "$1"/lib/libXrdPfcRL-*.so "$2" "$work/lib/"
+find "$1"/lib* \( -name libxcache_rl.so -o -name 'libXrdPfcRL-*.so' \) -exec cp -t "$work/lib" "$2" {} +
 
 heading "Generating a synthetic CMS-like workload, with files $shrink times smaller than real ones"
 "$cli" generate cms-like --datasets 60 |
     awk -F, -v OFS=, -v shrink=$shrink 'NR > 1 { $3 = int($3 / shrink) + 1 } { print }' >"$work/workload.csv"
 (
     cd "$work/origin-files"
-    # Sizes are rounded so that one command can make many files.
     awk -F, 'NR > 1 { sub("/[^/]*$", "", $2); print "." $2 }' ../workload.csv | sort -u | xargs mkdir -p
     awk -F, 'NR > 1 && !seen[$2]++ { print $3, "." $2 }' ../workload.csv | while read -r size path; do
         printf '%*s' "$size" "$path" >"$path"
