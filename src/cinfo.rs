@@ -5,6 +5,8 @@
 use std::io::Read;
 use std::path::Path;
 
+/// The top folder in which XRootD 5.8 and later keep their own statistics, with a `.cinfo` as if they were cached.
+pub const STATISTICS_FOLDER: &str = "pfc-stats";
 /// Room for the bitmap of a 2 TiB file in XCache's smallest blocks, of 4 KiB.
 const MAX_BYTES: u64 = 65 << 20;
 /// XCache drops the old-format records that are dated before this, as damaged.

@@ -2,7 +2,7 @@
 
 use super::core::Core;
 use super::status::Removed;
-use crate::cinfo::Cinfo;
+use crate::cinfo::{Cinfo, STATISTICS_FOLDER};
 use crate::engine::{Close, Engine, Found};
 use crate::world::{Column, FileId, Served};
 use parking_lot::Mutex;
@@ -130,6 +130,9 @@ impl Scan<'_> {
             });
             for entry in entries.into_iter().flatten().map_while(Result::ok) {
                 let name = entry.file_name().into_vec();
+                if folder.len() == 1 && name == STATISTICS_FOLDER.as_bytes() {
+                    continue;
+                }
                 if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
                     folders.push([&folder, &name[..], b"/"].concat().into());
                 } else if let Some(name) = name.strip_suffix(b".cinfo") {

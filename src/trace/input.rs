@@ -4,7 +4,7 @@ use super::filter::Filter;
 use super::intake::{Intake, Place};
 use super::read::{self, Format, Readers, Unrecognised};
 use super::{Log, printable, progress};
-use crate::cinfo::Cinfo;
+use crate::cinfo::{Cinfo, STATISTICS_FOLDER};
 use anyhow::{Context, Result, ensure};
 use std::fs::File;
 use std::io::{IsTerminal, Write};
@@ -160,7 +160,7 @@ fn is_cinfo(entry: &DirEntry) -> bool {
 }
 
 fn read_cache(folder: &Path, bar: &indicatif::ProgressBar, intake: &mut Intake) -> Result<()> {
-    for entry in walk(folder) {
+    for entry in walk(folder).filter_entry(|entry| entry.depth() != 1 || entry.file_name() != STATISTICS_FOLDER) {
         let (path, info) = match entry {
             Ok(entry) if is_cinfo(&entry) => (entry.path().to_owned(), Cinfo::read(entry.path())),
             Ok(_) => continue,

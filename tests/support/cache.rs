@@ -224,6 +224,12 @@ impl<'site> Cache<'site> {
         self.data_file(path).exists() && self.data_file(&format!("{path}.cinfo")).exists()
     }
 
+    /// Whether one of the first three paths is gone. Any one file may be spared: XCache keeps it busy for half a minute
+    /// if it was closed before its last block was written.
+    pub fn has_evicted_the_oldest_of(&self, paths: &[String]) -> bool {
+        !paths[..3].iter().all(|path| self.holds(path))
+    }
+
     /// Each cached path with the bytes of it that are on disk.
     pub fn files(&self) -> BTreeMap<String, u64> {
         let root = self.data_dir();
@@ -234,6 +240,7 @@ impl<'site> Cache<'site> {
                 let data = fs::metadata(self.data_file(&path)).ok()?;
                 Some((path, data.len().min(data.blocks() * 512)))
             })
+            .filter(|(path, _)| !path.starts_with("/pfc-stats/"))
             .collect()
     }
 

@@ -59,7 +59,7 @@ fn forwarding_mode_stores_declines_and_evicts() {
 
     cache.wait_for_status("a hit and a decline", |status| status["hits"] == 1 && status["declined"] == 1);
     cache.settle_within(4 * MIB);
-    assert!(cache.holds(&paths[11]) && !cache.holds(&paths[0]) && !cache.holds("/large.root"));
+    assert!(cache.holds(&paths[11]) && cache.has_evicted_the_oldest_of(&paths) && !cache.holds("/large.root"));
 }
 
 #[test]
@@ -80,7 +80,7 @@ fn with_oss_space_the_files_behind_the_links_are_counted_and_removed() {
     cache.settle_within(4 * MIB);
     let behind_the_links = walkdir::WalkDir::new(&data).into_iter().flatten().filter(|file| file.file_type().is_file());
     assert_eq!(behind_the_links.count(), cache.files().len());
-    assert!(!cache.holds(&paths[0]));
+    assert!(cache.has_evicted_the_oldest_of(&paths));
 }
 
 #[test]

@@ -120,7 +120,7 @@ fn the_plugin_works_without_the_wrapper() {
 
     cache.wait_for_status("12 misses and a hit", |status| status["stored"] == 12 && status["hits"] == 1);
     let status = cache.settle_within(4 * MIB);
-    assert!(!cache.holds(&paths[0]) && cache.holds(&paths[11]));
+    assert!(cache.has_evicted_the_oldest_of(&paths) && cache.holds(&paths[11]));
     assert!(status.to_string().contains("ofs.osslib"), "status does not name the missing line: {status:#}");
 }
 

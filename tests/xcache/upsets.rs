@@ -1,11 +1,12 @@
 //! The disk and the origin change or fail under a running plugin.
 
 use std::fs;
+use std::process::Command;
 use std::time::Duration;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
-use crate::support::{KIB, MIB, Site, wait_until};
+use crate::support::{KIB, MIB, Site, Tools, run, wait_until};
 use crate::{count, lru};
 
 #[test]
@@ -42,6 +43,28 @@ fn the_ledger_notices_a_purge_that_no_request_reveals() {
 
     fs::remove_dir_all(cache.data_file("/purged")).unwrap();
     assert_eq!(count(&cache.settle_within(MIB), "evicted"), 0);
+}
+
+#[test]
+fn the_statistics_that_newer_xrootds_keep_in_the_cache_are_no_cached_file() {
+    let site = Site::new();
+    site.put("/data/pfc-stats/a.root", MIB);
+    let mut cache = site.cache().config(lru(4 * MIB)).start();
+    cache.read("/data/pfc-stats/a.root");
+    cache.wait_until_closed();
+    cache.kill();
+    fs::create_dir_all(cache.data_file("/pfc-stats")).unwrap();
+    for suffix in ["", ".cinfo"] {
+        let place = |path| cache.data_file(&format!("{path}{suffix}"));
+        fs::copy(place("/data/pfc-stats/a.root"), place("/pfc-stats/Other.json")).unwrap();
+    }
+
+    cache.start();
+    let status = cache.wait_for_status("the walk", |status| status["last_scan_seconds"].is_number());
+    assert_eq!([count(&status, "files"), count(&status, "used_bytes")], [1, MIB]);
+    let replayed =
+        run(Command::new(&Tools::get().cli).args(["replay", "--capacity=1GB", "--json"]).arg(cache.data_dir()));
+    assert_eq!(serde_json::from_slice::<Value>(&replayed).unwrap()["trace"]["files"], 1);
 }
 
 #[test]
