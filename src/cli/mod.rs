@@ -1,5 +1,6 @@
 //! The command line. It lives in the library so that the library's items need not be public.
 
+mod bench;
 mod manual;
 mod server;
 mod study;
@@ -37,6 +38,8 @@ enum Command {
     Server(server::Command),
     #[command(flatten)]
     Manual(manual::Command),
+    #[command(flatten)]
+    Bench(bench::Command),
 }
 
 /// Runs the command that the process was started with.
@@ -45,6 +48,7 @@ pub fn main() -> ExitCode {
         Command::Study(command) => command.run(),
         Command::Workloads(command) => command.run(),
         Command::Server(command) => command.run(),
+        Command::Bench(command) => command.run(),
         Command::Manual(command) => command.run(Cli::command()).map(|()| ExitCode::SUCCESS),
     };
     outcome.unwrap_or_else(|error| {

@@ -1,7 +1,5 @@
 //! Deep Q-learning (Mnih et al. 2015) for two actions: a network, its target copy, and Huber loss.
 
-use std::time::{Duration, Instant};
-
 use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
 
@@ -96,8 +94,8 @@ impl DeepQ {
     }
 }
 
-/// The mean time of one training step of DQN QCache's network (6-16-32-2, batch 32), over `steps` steps.
-pub(crate) fn time_training_step(instructions: InstructionSet, steps: u32) -> Duration {
+/// For benchmarks: takes so many training steps of DQN QCache's network (6-16-32-2, batch 32) on made-up batches.
+pub(crate) fn drill(instructions: InstructionSet) -> impl FnMut(u32) {
     let mut random = Random::seed_from_u64(1);
     let mut learner = DeepQ { batch: Batch::on(instructions), ..DeepQ::new(&[16, 32], &mut random) };
     let transition = |_| Transition {
@@ -109,11 +107,11 @@ pub(crate) fn time_training_step(instructions: InstructionSet, steps: u32) -> Du
     let transitions: Vec<Transition> = (0..32 * 64).map(transition).collect();
     let settings =
         DeepQSettings { adam: AdamSettings::default(), discount: 0.5, huber_delta: 1.0, target_update: 10_000 };
-    let start = Instant::now();
-    for batch in transitions.chunks(32).cycle().take(steps as usize) {
-        std::hint::black_box(learner.train(batch, &settings));
+    move |steps| {
+        for batch in transitions.chunks(32).cycle().take(steps as usize) {
+            std::hint::black_box(learner.train(batch, &settings));
+        }
     }
-    start.elapsed() / steps.max(1)
 }
 
 #[cfg(test)]

@@ -10,6 +10,8 @@ mod parts;
 mod ranking;
 mod section;
 mod tabular;
+#[cfg(test)]
+mod tests;
 mod weights;
 mod windows;
 
@@ -17,7 +19,7 @@ pub use agent::*;
 pub use basic::Stock;
 
 use crate::config::{Invalid, Span};
-use baselines::{CoinFlip, Order, Ranked, S3Fifo, TwoLru};
+use baselines::{ByDataset, CoinFlip, Order, Ranked, S3Fifo, TwoLru, Within};
 use dqn::Dqn;
 use forest::{ForestEviction, Task};
 use schemars::JsonSchema;
@@ -68,6 +70,7 @@ any_agent! {
     TabularEviction(tabular::Eviction),
     Dqn(Dqn),
     Forest(ForestEviction),
+    ByDataset(ByDataset),
 }
 
 /// An agent as the config names it. One that a policy names in both roles is made once.
@@ -106,8 +109,8 @@ pub const AGENTS: &[AgentKind] = &[
     kind("scdl2-on-free", EVICTS, |seed| tabular::Eviction::new(Trigger::OnFree, seed).into()),
     kind("scdl2-on-day-end", EVICTS, |seed| tabular::Eviction::new(Trigger::DayEnd, seed).into()),
     kind("scdl2-on-k", EVICTS, |seed| tabular::Eviction::new(Trigger::EveryK, seed).into()),
-    kind("dataset-evict-lru", EVICTS, |_| Ranked::new(Order::DatasetLru).into()),
-    kind("dataset-evict-mru", EVICTS, |_| Ranked::new(Order::DatasetMru).into()),
+    kind("dataset-evict-lru", EVICTS, |_| ByDataset::new(Within::LeastRecent).into()),
+    kind("dataset-evict-mru", EVICTS, |_| ByDataset::new(Within::MostRecent).into()),
     kind("forest-classifier", EVICTS, |seed| ForestEviction::new(Task::Classifier, seed).into()),
     kind("forest-regressor", EVICTS, |seed| ForestEviction::new(Task::Regressor, seed).into()),
 ];

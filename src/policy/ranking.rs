@@ -1,68 +1,68 @@
-//! Files ordered by a key: a binary heap that knows where each file is, so that any can be removed.
+//! Files or datasets ordered by a key: a binary heap that knows where each is, so that any can be removed.
 
-use crate::world::{Column, FileId};
+use crate::world::{Column, Dense, FileId};
 use serde::{Deserialize, Serialize};
 
 pub type Key = (u64, u64);
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-struct Slot {
+struct Slot<T> {
     key: Key,
-    file: FileId,
+    member: T,
 }
 
-impl Slot {
+impl<T: Copy + Ord> Slot<T> {
     fn precedes(&self, other: &Self) -> bool {
-        (self.key, self.file.0) < (other.key, other.file.0)
+        (self.key, self.member) < (other.key, other.member)
     }
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Ranking {
+pub struct Ranking<T = FileId> {
     /// From position 1, so that place 0 means absent.
-    heap: Column<Slot>,
+    heap: Column<Slot<T>>,
     places: Column<u32>,
     len: u32,
 }
 
-impl Ranking {
+impl<T: Dense + Default + Ord> Ranking<T> {
     pub fn len(&self) -> u32 {
         self.len
     }
 
-    pub fn contains(&self, file: FileId) -> bool {
-        self.places.get(file) != 0
+    pub fn contains(&self, member: T) -> bool {
+        self.places.get(member) != 0
     }
 
-    /// The file of the lowest key.
-    pub fn first(&self) -> Option<(FileId, Key)> {
-        (self.len > 0).then(|| self.heap.get(1)).map(|slot| (slot.file, slot.key))
+    /// The member of the lowest key.
+    pub fn first(&self) -> Option<(T, Key)> {
+        (self.len > 0).then(|| self.heap.get(1)).map(|slot| (slot.member, slot.key))
     }
 
-    /// Adds the file, or changes its key.
-    pub fn set(&mut self, file: FileId, key: Key) {
-        let mut place = self.places.get(file);
+    /// Adds the member, or changes its key.
+    pub fn set(&mut self, member: T, key: Key) {
+        let mut place = self.places.get(member);
         if place == 0 {
             self.len += 1;
             place = self.len;
         }
-        self.sift(place, Slot { key, file });
+        self.sift(place, Slot { key, member });
     }
 
-    pub fn remove(&mut self, file: FileId) {
-        let place = self.places.take(file);
+    pub fn remove(&mut self, member: T) {
+        let place = self.places.take(member);
         if place == 0 {
             return;
         }
         let last = self.heap.take(self.len);
         self.len -= 1;
-        if last.file != file {
+        if last.member != member {
             self.sift(place, last);
         }
     }
 
     /// Moves the hole at `place` to where `slot` belongs, and fills it.
-    fn sift(&mut self, mut place: u32, slot: Slot) {
+    fn sift(&mut self, mut place: u32, slot: Slot<T>) {
         while place > 1 && slot.precedes(&self.heap.get(place / 2)) {
             self.put(place, self.heap.get(place / 2));
             place /= 2;
@@ -79,9 +79,9 @@ impl Ranking {
         self.put(place, slot);
     }
 
-    fn put(&mut self, place: u32, slot: Slot) {
+    fn put(&mut self, place: u32, slot: Slot<T>) {
         self.heap.set(place, slot);
-        self.places.set(slot.file, place);
+        self.places.set(slot.member, place);
     }
 }
 

@@ -4,6 +4,7 @@
 mod support;
 
 mod abi;
+mod agents;
 mod crowd;
 mod examples;
 mod header;

@@ -1,5 +1,6 @@
-//! Eviction in a fixed order: by request count, by size, or by dataset (Chuchuk 2024, section 3.6).
+//! Eviction in a fixed order: by request count or by size.
 
+use super::order::{Bench, recency};
 use crate::config::Size;
 use crate::policy::parts::fact;
 use crate::policy::ranking::{Key, Ranking};
@@ -8,36 +9,22 @@ use crate::world::{FileId, World};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
-/// Which file goes first. Among equals it is the least recently used, except in `DatasetMru`.
+/// Which file goes first. Among equals it is the least recently used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Order {
     FewestRequests,
     Biggest,
     Smallest,
-    DatasetLru,
-    DatasetMru,
-}
-
-/// Files that were found on the disk have a time but no tick, and are older than any that was requested.
-fn recency(tick: u64, time: f64) -> u64 {
-    const AFTER_ANY_TIME: u64 = 1 << 40;
-    if tick > 0 { tick.saturating_add(AFTER_ANY_TIME) } else { (time as u64).min(AFTER_ANY_TIME) }
 }
 
 impl Order {
     fn key(self, world: &World, file: FileId) -> Key {
         let stats = world.catalog.file(file);
         let own = recency(stats.last_tick, stats.last_time);
-        let of_dataset = || {
-            let dataset = world.catalog.dataset(stats.dataset);
-            recency(dataset.last_tick, dataset.last_time)
-        };
         match self {
             Self::FewestRequests => (stats.requests.into(), own),
             Self::Biggest => (!world.ledger.bytes(file), own),
             Self::Smallest => (world.ledger.bytes(file), own),
-            Self::DatasetLru => (of_dataset(), own),
-            Self::DatasetMru => (of_dataset(), !own),
         }
     }
 }
@@ -47,11 +34,12 @@ impl Order {
 pub struct Ranked {
     order: Order,
     ranking: Ranking,
+    bench: Bench,
 }
 
 impl Ranked {
     pub fn new(order: Order) -> Self {
-        Self { order, ranking: Ranking::default() }
+        Self { order, ranking: Ranking::default(), bench: Bench::default() }
     }
 }
 
@@ -66,10 +54,6 @@ impl Agent for Ranked {
             Order::FewestRequests => fact("requests (the fewest go first)", stats.requests),
             Order::Biggest => fact("on disk (the biggest go first)", Size(world.ledger.bytes(request.file))),
             Order::Smallest => fact("on disk (the smallest go first)", Size(world.ledger.bytes(request.file))),
-            Order::DatasetLru | Order::DatasetMru => fact(
-                "requests since its dataset was read (the most go first)",
-                world.tick.saturating_sub(world.catalog.dataset(stats.dataset).last_tick),
-            ),
         };
         if self.ranking.contains(request.file) { vec![standing] } else { Facts::new() }
     }
@@ -80,15 +64,22 @@ impl Agent for Ranked {
         }
     }
 
-    fn added(&mut self, world: &World, file: FileId, _arrival: Arrival) {
-        self.ranking.set(file, self.order.key(world, file));
+    fn added(&mut self, world: &World, file: FileId, arrival: Arrival) {
+        if !self.bench.takes(file, arrival) {
+            self.ranking.set(file, self.order.key(world, file));
+        }
     }
 
     fn removed(&mut self, _world: &World, file: FileId, _bytes: u64, _departure: Departure) {
         self.ranking.remove(file);
+        self.bench.remove(file);
     }
 
     fn pick(&mut self, world: &World) -> Pick {
+        if let Some(file) = self.bench.release() {
+            self.ranking.set(file, self.order.key(world, file));
+            return Pick::Working;
+        }
         let Some((file, ranked_as)) = self.ranking.first() else { return Pick::Done };
         let key = self.order.key(world, file);
         if key == ranked_as {
@@ -96,5 +87,9 @@ impl Agent for Ranked {
         }
         self.ranking.set(file, key);
         Pick::Working
+    }
+
+    fn sweep_ended(&mut self, _world: &World) {
+        self.bench.sweep_ended();
     }
 }

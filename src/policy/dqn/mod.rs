@@ -105,7 +105,7 @@ impl Agent for Dqn {
         self.eviction.requested(world, file, hit, self.config.reward_counts);
         if self.roles.adds {
             self.addition.count_turn();
-            if !hit {
+            if !hit && !request.barred {
                 let decision = Decision { seen: Seen::on_request(world, request), keeps: served == Served::Stored };
                 self.addition.decided(world, file, decision);
             }

@@ -103,7 +103,7 @@ impl Agent for Addition {
             self.windows.clear();
         }
         self.pay_for_request(world, request.file, served == Served::Hit);
-        if served != Served::Hit {
+        if served != Served::Hit && !request.barred {
             let (state, stored) = (self.state(world, request), served == Served::Stored);
             self.learner.check(state);
             let stake = if self.version == Version::Scdl { (request.size as f64 / GIB) as f32 } else { 1.0 };
