@@ -19,6 +19,8 @@ pub struct Mark {
 pub struct Marks {
     by_file: BTreeMap<FileId, Mark>,
     by_time: BTreeSet<(u64, FileId)>,
+    /// The rules and limits that the files are marked under, as JSON.
+    rules: Vec<u8>,
 }
 
 impl Marks {
@@ -84,7 +86,13 @@ impl Engine {
         }
     }
 
+    /// Does nothing while the rules and limits stay the same, so that a restart pins no other files.
     pub(super) fn mark_all(&mut self) {
+        let cache = &self.settings.config().cache;
+        let rules = serde_json::to_vec(&(&cache.rules, cache.max_pinned, self.world.limits)).unwrap_or_default();
+        if std::mem::replace(&mut self.marks.rules, rules) == self.marks.rules {
+            return;
+        }
         let ledger = &self.world.ledger;
         let any_pinned = ledger.held().files() > u64::from(ledger.candidates().len());
         if any_pinned || !self.marks.by_file.is_empty() || !self.settings.rules().is_empty() {

@@ -82,7 +82,7 @@ impl Engine {
     }
 
     /// Takes new settings, and keeps the ledger, the statistics and every agent's learning.
-    /// It walks all cached files if there are site rules or a new agent.
+    /// It walks all cached files if there are new site rules or a new agent.
     pub fn configure(&mut self, settings: &Settings) {
         self.settings = settings.clone();
         self.policy_keys = settings.config().policy_keys().to_string().into_bytes();
