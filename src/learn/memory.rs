@@ -27,7 +27,8 @@ impl<T: Copy> Memory<T> {
         self.0.push_back(item);
     }
 
-    /// Draws with replacement. An empty memory gives nothing.
+    /// Draws with replacement. An empty memory gives nothing. Collect the items before working on them, so that the
+    /// processor can wait for all their cache misses at once.
     pub(crate) fn sample(&self, count: usize, random: &mut Random) -> impl Iterator<Item = T> {
         (0..if self.0.is_empty() { 0 } else { count }).map(move |_| self.0[random.random_range(0..self.0.len())])
     }

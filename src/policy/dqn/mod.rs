@@ -12,7 +12,7 @@ use super::parts::prefixed;
 use super::{Agent, Arrival, Departure, Facts, Inspection, PUBLISHED_EXPIRY, Pick, Report, Request, Roles, Trainer};
 use crate::config::Config;
 use crate::learn::Random;
-use crate::world::{DatasetId, FileId, Served, World};
+use crate::world::{DatasetId, FileId, Recency, Served, World};
 use decider::Decider;
 use deck::Deck;
 use parking_lot::Mutex;
@@ -23,15 +23,25 @@ use std::sync::Arc;
 use std::time::Duration;
 use training::Training;
 
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Sweep {
+    visits_left: u32,
+    /// How many more files it may keep before it gives up.
+    keeps_left: u64,
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct Dqn {
     addition: Decider,
     eviction: Decider,
     trainings: Arc<[Mutex<Training>; 2]>,
     random: Random,
+    /// The order of an unbounded sweep, as in the authors' code.
     deck: Deck,
-    /// In a sweep, how many more files it may keep before it gives up.
-    keeps_left: Option<u64>,
+    /// The order of a sweep that the low watermark cuts short: by the last request or visit. Exploration then costs
+    /// the coldest files, and not any at random.
+    queue: Recency,
+    sweep: Option<Sweep>,
     due: bool,
     calls: u64,
     forced_calls: u64,
@@ -50,7 +60,8 @@ impl Dqn {
             trainings: Arc::new([(); 2].map(|()| Mutex::new(Training::new(random.random())))),
             random,
             deck: Deck::default(),
-            keeps_left: None,
+            queue: Recency::default(),
+            sweep: None,
             due: false,
             calls: 0,
             forced_calls: 0,
@@ -59,11 +70,20 @@ impl Dqn {
         }
     }
 
-    fn start_sweep(&mut self, world: &World) -> u64 {
+    fn start_sweep(&mut self, world: &World) -> Sweep {
         self.deck.gather();
         self.calls += 1;
         self.forced_calls += u64::from(world.limits.over_high(world.ledger.held()));
-        if self.config.unbounded_sweeps { u64::MAX } else { self.config.max_keeps_per_victim }
+        Sweep { visits_left: world.ledger.candidates().len(), keeps_left: self.config.max_keeps_per_victim }
+    }
+
+    fn next_to_visit(&mut self, sweep: Sweep) -> Option<FileId> {
+        if self.config.unbounded_sweeps {
+            return self.deck.draw(&mut self.random);
+        }
+        let file = self.queue.coldest().filter(|_| sweep.visits_left > 0 && sweep.keeps_left > 0)?;
+        self.queue.touch(file);
+        Some(file)
     }
 }
 
@@ -103,6 +123,9 @@ impl Agent for Dqn {
         let (file, hit) = (request.file, served == Served::Hit);
         self.addition.requested(world, file, hit, self.config.reward_counts);
         self.eviction.requested(world, file, hit, self.config.reward_counts);
+        if self.queue.contains(file) {
+            self.queue.touch(file);
+        }
         if self.roles.adds {
             self.addition.count_turn();
             if !hit && !request.barred {
@@ -113,12 +136,21 @@ impl Agent for Dqn {
         self.due |= self.roles.evicts && world.tick.is_multiple_of(self.config.k);
     }
 
-    fn added(&mut self, _world: &World, file: FileId, _arrival: Arrival) {
+    fn added(&mut self, world: &World, file: FileId, arrival: Arrival) {
         self.deck.insert(file);
+        // The walk of the disk finds the newest file first, and enters each as older than all that are known.
+        let last_time = |file| world.catalog.file(file).last_time;
+        let is_oldest = || self.queue.coldest().is_some_and(|coldest| last_time(file) <= last_time(coldest));
+        if arrival == Arrival::Found && is_oldest() {
+            self.queue.chill(file);
+        } else {
+            self.queue.touch(file);
+        }
     }
 
     fn removed(&mut self, _world: &World, file: FileId, _bytes: u64, _departure: Departure) {
         self.deck.remove(file);
+        self.queue.remove(file);
     }
 
     fn forgot(&mut self, _world: &World, file: FileId, _dataset: Option<DatasetId>) {
@@ -135,24 +167,23 @@ impl Agent for Dqn {
     }
 
     fn pick(&mut self, world: &World) -> Pick {
-        let keeps_left = self.keeps_left.unwrap_or_else(|| self.start_sweep(world));
-        let Some(file) = (keeps_left > 0).then(|| self.deck.draw(&mut self.random)).flatten() else {
-            return Pick::Done;
-        };
+        let sweep = self.sweep.unwrap_or_else(|| self.start_sweep(world));
+        let Some(file) = self.next_to_visit(sweep) else { return Pick::Done };
         let seen = Seen::in_cache(world, file);
         let keeps = self.random.random::<f64>() < self.eviction.chance_of_keeping(seen);
         self.eviction.count_turn();
         self.eviction.decided(world, file, Decision { seen, keeps });
-        if keeps {
-            self.keeps_left = Some(keeps_left - 1);
-            return Pick::Working;
-        }
-        self.keeps_left = Some(keeps_left.saturating_add(self.config.max_keeps_per_victim));
-        Pick::Victim(file)
+        let (keeps_left, pick) = if keeps {
+            (sweep.keeps_left.saturating_sub(1), Pick::Working)
+        } else {
+            (sweep.keeps_left.saturating_add(self.config.max_keeps_per_victim), Pick::Victim(file))
+        };
+        self.sweep = Some(Sweep { visits_left: sweep.visits_left.saturating_sub(1), keeps_left });
+        pick
     }
 
     fn sweep_ended(&mut self, _world: &World) {
-        (self.keeps_left, self.due) = (None, false);
+        (self.sweep, self.due) = (None, false);
     }
 
     fn training(&mut self, _world: &World) -> Option<Arc<dyn Trainer>> {

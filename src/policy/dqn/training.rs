@@ -49,6 +49,8 @@ pub struct Training {
     shape: Option<Shape>,
     random: Random,
     #[serde(skip)]
+    drawn: Vec<Experience>,
+    #[serde(skip)]
     batch: Vec<Transition>,
     #[serde(skip)]
     config: DqnConfig,
@@ -65,6 +67,7 @@ impl Training {
             learner: None,
             shape: None,
             random: Random::seed_from_u64(seed),
+            drawn: Vec::new(),
             batch: Vec::new(),
             config: DqnConfig::default(),
         }
@@ -117,7 +120,7 @@ impl Training {
     }
 
     fn run(&mut self) {
-        let Self { memory, config, random, batch, .. } = self;
+        let Self { memory, config, random, drawn, batch, .. } = self;
         self.inbox.drain(..).for_each(|experience| memory.push(experience, config.memory));
         let steps = std::mem::take(&mut self.steps_due);
         let Some(shape) = self.shape.as_ref().filter(|_| steps > 0 && memory.len() > 0) else { return };
@@ -128,8 +131,10 @@ impl Training {
         });
         let settings = config.learning();
         for _ in 0..steps {
+            drawn.clear();
+            drawn.extend(memory.sample(config.batch_size, random));
             batch.clear();
-            batch.extend(memory.sample(config.batch_size, random).map(|experience| experience.transition(*units)));
+            batch.extend(drawn.iter().map(|experience| experience.transition(*units)));
             let loss = learner.train(batch, &settings);
             self.loss += (loss - self.loss) / learner.steps().min(1000) as f32;
         }
