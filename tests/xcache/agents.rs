@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::count;
+use crate::operations::read_calmly;
 use crate::support::{KIB, MIB, Site};
 
 /// Runs a policy until its own agent has evicted and learned, kills the server, and sees it go on from there.
@@ -32,7 +33,7 @@ fn evicts_and_resumes(mut config: Value, progress: &str) {
         let mut requests = count(&before, "requests");
         let learned = (0..20).any(|round| {
             client.log_in_as(20 * life + round);
-            paths.iter().for_each(|path| client.read(path));
+            paths.iter().for_each(|path| read_calmly(&cache, &mut client, path));
             requests += paths.len() as u64;
             cache.wait_for_status("every request", |status| status["requests"] == requests);
             has_learned(&cache.settle_within(CAPACITY * 3 / 4))

@@ -154,7 +154,7 @@ tabular_section! {
 }
 
 tabular_section! {
-    Scdl2AdditionConfig { epsilon_decay: 1e-4, h_window: 100_000, window_weight: 0.1 }
+    Scdl2AdditionConfig { epsilon_decay: 1e-4, h_window: 100_000, window_weight: 1.0 }
     features {
         /// Edges for the cache's occupancy, in percent.
         occupancy_edges = OCCUPANCY_EDGES,

@@ -91,7 +91,9 @@ fn assert_learns_what_to_evict(config: &Value, steps: u64) {
         let trace = Trace::cyclic(sizes);
         let tallies = trace.outcome(with(json!({ "addition": "always" }), config.clone()), steps);
         let what = format!("{config} with {sizes:?}");
-        assert!(tallies[0].hit_ratio() > 0.6, "{what}: {tallies:?}");
+        let random = json!({ "eviction": "scdl2-on-free", "scdl2": { "eviction": { "epsilon_floor": 1 } } });
+        let [at_random, _] = trace.outcome(with(json!({ "policy": "lru" }), random), 4000);
+        assert!(tallies[0].hit_ratio() > at_random.hit_ratio() + 0.3, "{what}: {tallies:?}, random {at_random:?}");
         trace.assert_beats_the_coin(tallies, &what);
     }
 }

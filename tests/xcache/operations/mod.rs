@@ -91,7 +91,7 @@ fn ready(cache: &Cache) -> Value {
 
 /// Reads a whole file, and closes it only once it is written. Closed sooner, XCache keeps it busy for half a minute.
 #[track_caller]
-fn read_calmly(cache: &Cache, client: &mut Client, path: &str) {
+pub fn read_calmly(cache: &Cache, client: &mut Client, path: &str) {
     let expected = cache.site.contents(path);
     client.open(path);
     assert!(client.read_at(0, expected.len() as u64) == expected, "{path} arrived damaged");
