@@ -14,7 +14,9 @@ use walkdir::{DirEntry, WalkDir};
 
 const STANDARD_INPUT: &str = "-";
 const CINFO: &str = ".cinfo";
-const ACCESS_LOG: &str = "access.jsonl";
+/// Below the plugin's state folder, whose other files are no logs.
+const ACCESS_LOG: &str = "access-log";
+const STATE_FOLDER_MARKS: [&str; 2] = ["state.bin", "control.sock"];
 /// In a folder, a file with one of these in its name must be a log. Any other may be a README.
 const LOG_ENDINGS: [&str; 6] = [".csv", ".tsv", ".jsonl", ".ndjson", ".eosreport", ".parquet"];
 
@@ -105,6 +107,9 @@ impl Input {
             sources.push(Source::File { path: log.into(), must_be_a_log: true });
             return Ok(());
         }
+        if log.join(ACCESS_LOG).is_dir() && STATE_FOLDER_MARKS.iter().any(|mark| log.join(mark).exists()) {
+            return self.find_sources(&log.join(ACCESS_LOG), sources);
+        }
         let may_be_a_cache = self.options.format.is_none_or(|format| format == Format::Cinfo);
         let is_visible = |entry: &DirEntry| {
             // Spark and Hadoop leave files such as _SUCCESS beside their output.
@@ -123,9 +128,7 @@ impl Input {
             }
         }
         let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-        if is_state_folder(&files, name) {
-            files.retain(|path| name(path).starts_with(ACCESS_LOG));
-        } else if let Some(error) = first_error {
+        if let Some(error) = first_error {
             anyhow::bail!("{}", printable(error.to_string().as_bytes()));
         }
         ensure!(!files.is_empty(), "the folder holds no files");
@@ -135,12 +138,6 @@ impl Input {
         }));
         Ok(())
     }
-}
-
-/// The plugin's state folder holds checkpoints beside the access log.
-fn is_state_folder(files: &[PathBuf], name: impl Fn(&Path) -> String) -> bool {
-    let mut logs = files.iter().map(|path| name(path)).filter(|name| LOG_ENDINGS.iter().any(|end| name.contains(end)));
-    logs.next().is_some_and(|first| first.starts_with(ACCESS_LOG)) && logs.all(|name| name.starts_with(ACCESS_LOG))
 }
 
 impl Source {

@@ -41,7 +41,8 @@ impl Interner {
     pub(super) fn intern_all<'a>(&mut self, texts: impl Iterator<Item = &'a [u8]> + Clone) -> [u32; BATCH] {
         let mut hashes = [0; BATCH];
         hashes.iter_mut().zip(texts.clone()).for_each(|(hash, text)| *hash = self.hash(text));
-        let likely = hashes.map(|hash| self.slots[hash as usize & (self.slots.len() - 1)].number as usize);
+        std::hint::black_box(hashes.map(|hash| self.slots[hash as usize & (self.slots.len() - 1)].number));
+        let likely = hashes.map(|hash| self.slots[self.probe(hash, |slot| slot.hash == hash)].number as usize);
         let ends = likely.map(|number| self.bounds[number]);
         let byte = |at: usize| self.text.get(at).copied().unwrap_or(0);
         let fetch = |sum, &end: &usize| sum ^ byte(end.saturating_sub(1)) ^ byte(end.saturating_sub(CACHE_LINE + 1));

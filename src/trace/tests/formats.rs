@@ -66,8 +66,11 @@ fn a_state_folder_gives_its_access_log_whose_records_may_lack_sizes() {
     let header = "{\"xcache_rl_access_log\":1}\n";
     let older = format!("{header}{{\"time\":1.000001,\"path_hex\":\"2fff\",\"outcome\":\"declined\"}}\n");
     let newer = format!("{header}{{\"time\":2,\"path\":\"/a\",\"size\":9,\"bytes_on_disk\":4,\"duration\":0.5}}\n");
-    let files =
-        [("log/access.jsonl", newer.as_bytes()), ("log/access.jsonl.1", older.as_bytes()), ("status.json", b"{}")];
+    let files = [
+        ("access-log/access.jsonl", newer.as_bytes()),
+        ("access-log/access.jsonl.1", older.as_bytes()),
+        ("state.bin", b"{}"),
+    ];
     let (time, path) = (2.0, &b"/a"[..]);
     let expected = [
         Request { time: 1.000001, path: b"/\xff", ..Request::default() },
