@@ -1,5 +1,7 @@
 # Packs the tree that packaging/build.sh has laid out. Run `make rpm`.
 %global debug_package %{nil}
+# The tree is stripped and compressed already.
+%global __os_install_post %{nil}
 %global __provides_exclude ^libXrdPfcRL
 
 Name:           xcache-rl

@@ -4,12 +4,12 @@
 set -euo pipefail
 
 cli=$(realpath "$1")/bin/xcache-rl
-capacity=16MiB
+capacity=8MiB
 # Real files are this many times larger.
 shrink=32768
 origin_port=21094 cache_port=21095
 # How long the client may read for, so that a slow disk makes the demo smaller and not longer.
-reading_seconds=${DEMO_SECONDS:-25}
+reading_seconds=${DEMO_SECONDS:-20}
 
 work=$(mktemp -d /tmp/xcache-rl-demo.XXXXXX)
 servers=()
@@ -60,7 +60,7 @@ find "$1"/lib* \( -name libxcache_rl.so -o -name 'libXrdPfcRL-*.so' \) -exec cp 
 
 heading "Generating a synthetic CMS-like workload, with files $shrink times smaller than real ones"
 "$cli" generate cms-like --datasets 60 |
-    awk -F, -v OFS=, -v shrink=$shrink 'NR > 1 { $3 = int($3 / shrink) + 1 } { print }' >"$work/workload.csv"
+    awk -F, -v OFS=, -v shrink=$shrink 'NR > 1 { $3 = int($3 / shrink) + 1 } NR <= 2001' >"$work/workload.csv"
 (
     cd "$work/origin-files"
     awk -F, 'NR > 1 { sub("/[^/]*$", "", $2); print "." $2 }' ../workload.csv | sort -u | xargs mkdir -p
@@ -70,7 +70,8 @@ heading "Generating a synthetic CMS-like workload, with files $shrink times smal
 )
 
 heading "Starting an origin and an XCache of $capacity with the plugin"
-echo "{ \"capacity\": \"$capacity\", \"state_dir\": \"$work/state\" }" | tee "$work/xcache-rl.json"
+echo "It runs scdl, which decides from the first request. The default, forecast, is LRU until it has proved itself."
+echo "{ \"policy\": \"scdl\", \"capacity\": \"$capacity\", \"state_dir\": \"$work/state\" }" | tee "$work/xcache-rl.json"
 ((EUID != 0)) || chown -R 65534:65534 "$work"
 start_server origin $origin_port </dev/null
 start_server cache $cache_port <<END
@@ -108,5 +109,5 @@ heading "What the plugin did: xcache-rl status"
 echo "On the cache's disk: $(find "$work/cache-files" -name '*.cinfo' | wc -l) files."
 
 heading "A longer workload of real-sized files, replayed beside LRU: xcache-rl replay"
-"$cli" generate cms-like >"$work/year.csv"
-"$cli" replay "$work/year.csv" --capacity 10TiB --policy lru,forecast
+"$cli" generate cms-like --datasets "${DEMO_DATASETS:-6000}" >"$work/year.csv"
+"$cli" replay "$work/year.csv" --capacity 10TiB --policy lru,scdl,forecast
