@@ -2,6 +2,7 @@
 
 use super::bounds::{self, Bounds, Contents, Request};
 use super::core::{Core, Role, UNLIMITED};
+use super::saver::{RETRY_SECONDS, Saver};
 use super::scan::{self, Plan, Summary};
 use super::source::Watcher;
 use super::store::{self, Note, Refusal, Store};
@@ -15,8 +16,6 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-/// The longest wait before a state folder that failed is tried again.
-const RETRY_SECONDS: f64 = 10.0;
 const MEASURE_SECONDS: f64 = 10.0;
 
 struct Walk {
@@ -27,7 +26,7 @@ struct Walk {
 enum Folder {
     /// It is to be opened at this uptime.
     Closed(f64),
-    Open(Store),
+    Open(Saver),
     /// It is not tried again, or we would take over the other server's state when that one restarts.
     Taken,
 }
@@ -52,8 +51,8 @@ pub struct Keeper {
     /// The virtual cache has yet to start from the disk's contents.
     ledger_is_new: bool,
     stale_tick: u64,
-    /// The uptime at which the last checkpoint was tried. `None` asks for one at once.
-    saved_at: Option<f64>,
+    /// The mode or the approved bounds have changed since the last checkpoint.
+    must_save: bool,
 }
 
 impl Keeper {
@@ -72,7 +71,7 @@ impl Keeper {
             ledger_is_virtual: false,
             ledger_is_new: true,
             stale_tick: 0,
-            saved_at: Some(0.0),
+            must_save: false,
         }
     }
 
@@ -92,10 +91,11 @@ impl Keeper {
         self.follow_bounds(&settings);
         self.start_walk(&settings);
         let interval = settings.config().server.checkpoint_interval.0;
-        let failed = self.core.troubles.is_active(Trouble::StateUnwritable);
-        let wait = if failed { interval.as_secs_f64().min(RETRY_SECONDS) } else { interval.as_secs_f64() };
-        if self.saved_at.is_none_or(|at| self.core.clock.uptime() - at >= wait) {
-            self.save();
+        if let Folder::Open(saver) = &mut self.folder
+            && saver.is_due(&self.core, if self.must_save { Duration::ZERO } else { interval })
+        {
+            saver.start(&self.core, self.approved, self.foreign_bytes);
+            self.must_save = false;
         }
         // Nothing is evicted from a new cache until the first walk has been taken in.
         let is_starting = !self.core.progress.lock().scanned && self.core.clock.uptime() < 10.0;
@@ -105,7 +105,7 @@ impl Keeper {
     /// For a host that runs shutdown code, which XRootD does not.
     pub fn finish(&mut self) {
         self.cancel_walk();
-        self.save();
+        self.save_and_wait();
     }
 
     fn reload(&mut self, loaded: Result<Settings, String>) {
@@ -118,7 +118,7 @@ impl Keeper {
         tracing::info!("reloaded the config: {}", describe(&settings));
         let moved = running.is_none_or(|old| old.config().server.state_dir != settings.config().server.state_dir);
         if moved || !matches!(self.folder, Folder::Open(_)) {
-            self.save();
+            self.save_and_wait();
             *self.core.folder_socket.lock() = None;
             self.folder = Folder::Closed(0.0);
         }
@@ -133,9 +133,10 @@ impl Keeper {
         core.troubles.clear(Trouble::StateLocked);
         self.folder = match Store::acquire(dir) {
             Ok(store) => {
-                core.troubles.track(Trouble::StateUnwritable, store.probe().map_err(|error| self.unwritable(error)));
+                core.troubles
+                    .track(Trouble::StateUnwritable, store.probe().map_err(|error| store::unwritable(dir, &error)));
                 *core.folder_socket.lock() = super::control::listen_in(dir).ok().map(Arc::new);
-                Folder::Open(store)
+                Folder::Open(Saver::new(store, &core))
             }
             Err(Refusal::Locked) => {
                 let problem = "is in use by another server, so this one saves nothing; give each its own `state_dir`";
@@ -143,7 +144,7 @@ impl Keeper {
                 Folder::Taken
             }
             Err(Refusal::Io(error)) => {
-                core.troubles.raise(Trouble::StateUnwritable, self.unwritable(error));
+                core.troubles.raise(Trouble::StateUnwritable, store::unwritable(dir, &error));
                 Folder::Closed(core.clock.uptime() + RETRY_SECONDS)
             }
         };
@@ -158,7 +159,7 @@ impl Keeper {
     fn load(&mut self, engine: &mut Engine, settings: &Settings, is_start: bool) {
         let (core, server) = (self.core.clone(), &settings.config().server);
         let saved =
-            if let Folder::Open(store) = &mut self.folder { store.load(settings, &core.troubles) } else { None };
+            if let Folder::Open(saver) = &self.folder { saver.store().load(settings, &core.troubles) } else { None };
         let trained = || {
             let path = server.initial_state.as_ref().filter(|_| is_start)?;
             let state = store::read(path, settings).map_err(|error| format!("{} {error}", path.display()));
@@ -204,7 +205,7 @@ impl Keeper {
         if books.is_observing() != observes {
             books.set_observing(observes, engine.counters());
             drop(books);
-            (self.approved, self.ledger_is_virtual, self.saved_at) = (None, !observes, None);
+            (self.approved, self.ledger_is_virtual, self.must_save) = (None, !observes, true);
             self.core.evicts.store(false, Relaxed);
             self.core.progress.lock().scanned = false;
         }
@@ -273,7 +274,7 @@ impl Keeper {
         let request = effect.filter(|_| !is_granted).map(|effect| Request { bounds: wanted, effect, is_granted });
         if request.is_none() {
             tracing::info!("enforcing a capacity of {}", Size(new.capacity));
-            (self.approved, self.saved_at) = (Some(wanted), None);
+            (self.approved, self.must_save) = (Some(wanted), true);
         }
         request
     }
@@ -357,25 +358,12 @@ impl Keeper {
         }
     }
 
-    fn save(&mut self) {
-        self.saved_at = Some(self.core.clock.uptime());
-        let Folder::Open(store) = &mut self.folder else { return };
-        let Some(engine) = self.core.shared.snapshot() else { return };
-        let books = self.core.books.lock().clone();
-        let saved = store.save(engine, &Note { books, approved: self.approved, foreign_bytes: self.foreign_bytes });
-        if self.core.troubles.track(Trouble::StateUnwritable, saved.map_err(|error| self.unwritable(error))).is_some() {
-            let mut progress = self.core.progress.lock();
-            (progress.checkpoints, progress.checkpointed_at) = (progress.checkpoints + 1, self.saved_at);
+    fn save_and_wait(&mut self) {
+        if let Folder::Open(saver) = &mut self.folder {
+            saver.wait();
+            saver.start(&self.core, self.approved, self.foreign_bytes);
+            saver.wait();
         }
-        // A checkpoint that takes longer than its interval must leave the engine some time to work.
-        let (began, now) = (self.saved_at.unwrap_or_default(), self.core.clock.uptime());
-        let interval = self.core.settings().map_or(0.0, |all| all.config().server.checkpoint_interval.0.as_secs_f64());
-        self.saved_at = Some(if now - began > interval / 2.0 { now } else { began });
-    }
-
-    fn unwritable(&self, error: std::io::Error) -> String {
-        let dir = self.core.settings().map(|settings| settings.config().server.state_dir.clone()).unwrap_or_default();
-        format!("cannot write to {}: {error}; what is learned will be lost at a restart", dir.display())
     }
 }
 

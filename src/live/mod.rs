@@ -17,6 +17,7 @@ mod metrics;
 mod pacer;
 mod report;
 mod requests;
+mod saver;
 mod scan;
 mod shared;
 mod source;

@@ -116,6 +116,10 @@ impl Store {
         write().inspect_err(|_| _ = fs::remove_file(self.draft()))
     }
 
+    pub fn dir(&self) -> &Path {
+        &self.dir
+    }
+
     fn current(&self) -> PathBuf {
         self.dir.join("state.bin")
     }
@@ -127,6 +131,10 @@ impl Store {
     fn draft(&self) -> PathBuf {
         with_suffix(&self.current(), "tmp")
     }
+}
+
+pub fn unwritable(dir: &Path, error: &io::Error) -> String {
+    format!("cannot write to {}: {error}; what is learned will be lost at a restart", dir.display())
 }
 
 pub fn read(path: &Path, settings: &Settings) -> Result<(Engine, Option<Note>), LoadError> {

@@ -59,7 +59,7 @@ impl Explain {
             Ok(())
         })?;
         if self.json {
-            let members = facts.into_iter().map(|(label, value)| (label.replace(' ', "_"), value));
+            let members = facts.into_iter().map(|(label, value)| (label.replace(',', "").replace(' ', "_"), value));
             writeln!(stdout(), "{:#}", members.collect::<serde_json::Value>())?;
         } else {
             let width = facts.iter().map(|(label, _)| label.len()).max().unwrap_or(0);

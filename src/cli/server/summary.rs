@@ -120,7 +120,9 @@ fn write_figures(out: &mut impl Write, figures: &Figures, observes: bool) -> Res
         let Tally { stored, declined, .. } = observed.r#virtual;
         let would = format!("stored {stored}, declined {declined} and evicted {} files", observed.virtual_evicted);
         line(out, "would have", would)?;
-        line(out, "would gain", gain(&observed.r#virtual, &observed.real, "the real cache"))
+        line(out, "would gain", gain(&observed.r#virtual, &observed.real, "the real cache"))?;
+        // The real cache may be of another size.
+        line(out, "", gain(&figures.ours, &figures.shadow_lru, "an LRU of the same capacity"))
     } else {
         line(out, "ours", row(&figures.ours))?;
         line(out, "shadow LRU", row(&figures.shadow_lru))?;
