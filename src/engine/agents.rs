@@ -142,7 +142,7 @@ impl Agents {
     fn tell<T>(&mut self, index: usize, call: impl FnOnce(&mut dyn Agent) -> T) -> Option<T> {
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             #[cfg(debug_assertions)]
-            assert!(!std::mem::take(&mut self.panic_next), "a panic was asked for");
+            assert!(index != self.addition || !std::mem::take(&mut self.panic_next), "a panic was asked for");
             match &mut self.slots[index].agent {
                 // Spelled out, so that a stock policy's empty calls cost nothing.
                 AnyAgent::Stock(stock) => call(&mut **stock),
