@@ -76,8 +76,8 @@ soak: all needs-server needs-test ## Run 64 clients against a busy evictor for S
 	export XCRL_TEST_PREFIX=$(abspath $(STAGE)) SOAK_SECONDS=$(SOAK_SECONDS); \
 	$(call run_isolated,test --test xcache) -- --ignored --nocapture soak
 
-bench: all needs-server needs-test ## Measure speed and memory beside the peers
-	XCRL_TEST_PREFIX=$(abspath $(STAGE)) benches/run.sh
+bench: all needs-server needs-bench ## Measure speed and memory beside the peers; ARGS picks parts
+	XCRL_TEST_PREFIX=$(abspath $(STAGE)) benches/run.sh $(ARGS)
 
 bench-xcache: all needs-server ## Of those, only what the plugin costs a real XCache
 	export XCRL_TEST_PREFIX=$(abspath $(STAGE)); $(call run_isolated,bench --profile dev --bench xcache)

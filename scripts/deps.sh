@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the system packages that a group of make targets needs and lacks, through apt or dnf.
-# Usage: scripts/deps.sh build|rust|server|test|lint|deb|rpm
+# Usage: scripts/deps.sh build|rust|server|test|lint|bench|deb|rpm
 set -euo pipefail
 
 xrootd=${XROOTD_PREFIX:-/usr}
@@ -66,10 +66,14 @@ lint)
     need shellcheck shellcheck ShellCheck
     python3 -c 'import ensurepip' 2>/dev/null || need /nonexistent python3-venv python3
     ;;
+bench)
+    python3 -c 'import ensurepip' 2>/dev/null || need /nonexistent python3-venv python3
+    need "/usr/lib*/python3*/*-packages/torch" python3-torch python3-torch
+    ;;
 deb) need dpkg-shlibdeps dpkg-dev dpkg-dev ;;
 rpm) need rpmbuild rpm rpm-build ;;
 *)
-    echo "usage: $0 build|rust|server|test|lint|deb|rpm" >&2
+    echo "usage: $0 build|rust|server|test|lint|bench|deb|rpm" >&2
     exit 2
     ;;
 esac

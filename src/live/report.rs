@@ -79,6 +79,7 @@ impl Core {
             loading: progress.loading,
             scanning: role != Role::Off && !progress.scanned,
             last_scan_seconds: progress.last_scan_seconds,
+            longest_lock_seconds: self.shared.longest_hold().as_secs_f64(),
             checkpoints: progress.checkpoints,
             checkpoint_age_seconds: progress.checkpointed_at.map(|at| uptime - at),
             checkpoint_interval_seconds: config.map(|config| config.server.checkpoint_interval.0.as_secs_f64()),

@@ -8,8 +8,10 @@ use crate::config::Settings;
 use crate::engine::{Close, Engine, Open};
 use crate::world::Served;
 use parking_lot::{Mutex, MutexGuard};
+use rustix::time::{ClockId, clock_gettime};
 use std::collections::LinkedList;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 /// Past this, changes are dropped and counted. The next look at the disk mends the ledger.
@@ -63,13 +65,15 @@ pub struct Shared {
     state: Mutex<State>,
     /// Held throughout a `rebuild`.
     rebuilding: Mutex<()>,
+    /// In nanoseconds.
+    longest_hold: AtomicU64,
 }
 
 impl Shared {
     pub fn new(engine: Engine) -> Self {
         let state =
             State { engine: Arc::new(engine), away: false, backlog: LinkedList::new(), backlog_bytes: 0, dropped: 0 };
-        Self { state: Mutex::new(state), rebuilding: Mutex::new(()) }
+        Self { state: Mutex::new(state), rebuilding: Mutex::new(()), longest_hold: 0.into() }
     }
 
     /// Starts away, so that the requests that come before the first `rebuild` reach the engine that it makes.
@@ -122,18 +126,23 @@ impl Shared {
     /// A short step of background work. It is not run while the engine is frozen or away, so try again later.
     /// A backlog is applied first, in pieces.
     pub fn try_update<T>(&self, step: impl FnOnce(&mut Engine) -> T) -> Option<T> {
-        let mut state = self.state.lock();
+        let mut step = Some(step);
         loop {
-            if let Some(engine) = state.current(CHANGES_PER_CATCH_UP) {
-                let result = step(engine);
-                MutexGuard::unlock_fair(state);
-                return Some(result);
+            let start = cpu_nanoseconds();
+            let mut state = self.state.lock();
+            let result = state.current(CHANGES_PER_CATCH_UP).and_then(|engine| Some(step.take()?(engine)));
+            let is_over = result.is_some() || state.away || Arc::strong_count(&state.engine) > 1;
+            MutexGuard::unlock_fair(state);
+            self.longest_hold.fetch_max(cpu_nanoseconds().saturating_sub(start), Relaxed);
+            if is_over {
+                return result;
             }
-            if state.away || Arc::strong_count(&state.engine) > 1 {
-                return None;
-            }
-            MutexGuard::bump(&mut state);
         }
+    }
+
+    /// The most CPU time that a step of background work has taken, and so the longest that it kept an open waiting.
+    pub fn longest_hold(&self) -> Duration {
+        Duration::from_nanos(self.longest_hold.load(Relaxed))
     }
 
     /// A short look. The engine may lag by its backlog, and is an empty stand-in while `is_away`.
@@ -196,6 +205,11 @@ impl Drop for Taken<'_> {
         std::mem::swap(&mut state.engine, &mut self.engine);
         state.away = false;
     }
+}
+
+fn cpu_nanoseconds() -> u64 {
+    let time = clock_gettime(ClockId::ThreadCPUTime);
+    time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
 }
 
 fn stock_policy(settings: &Settings) -> Settings {

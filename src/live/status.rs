@@ -22,6 +22,8 @@ pub struct Status {
     /// The ledger has not been compared with the disk yet.
     pub scanning: bool,
     pub last_scan_seconds: Option<f64>,
+    /// The most CPU time for which background work has held the lock that opens need.
+    pub longest_lock_seconds: f64,
     /// Written since the server started.
     pub checkpoints: u64,
     pub checkpoint_age_seconds: Option<f64>,

@@ -68,7 +68,7 @@ impl Forecast {
         let learner = self.course.learner.lock();
         let network = &learner.model.network;
         let shape: Vec<String> = network.widths().iter().map(usize::to_string).collect();
-        let labels = HORIZONS.iter().zip(learner.samples.ripe());
+        let labels = HORIZONS.iter().map(|&horizon| (horizon, learner.samples.labelled(horizon, learner.lesson.now)));
         Inspection {
             facts: facts([
                 ("deciding", self.standing()),

@@ -80,7 +80,7 @@ impl Learner {
         lesson.news.samples.drain(..).for_each(|sample| self.samples.push(sample, lesson.buffer));
         lesson.news.returns.drain(..).for_each(|(sample, now)| self.samples.settle(sample, now));
         self.samples.ripen(lesson.now);
-        self.model.ripe_heads = self.samples.ripe_heads();
+        self.model.ripe_heads = self.samples.ripe_heads(lesson.now);
         for _ in 0..std::mem::take(&mut lesson.steps) {
             if self.model.ripe_heads > 0 {
                 self.step();

@@ -142,9 +142,9 @@ impl Forecast {
     }
 
     fn review_trust(&mut self, world: &World) {
-        if self.trusted && self.guard.lead() < -self.config.max_hit_loss {
+        if self.trusted && self.guard.objects(&self.config) {
             self.fall_back(world);
-        } else if !self.trusted && self.guard.evidence() > self.config.proof {
+        } else if !self.trusted && self.guard.approves(&self.config) {
             (self.trusted, self.last_victim) = (true, 0.0);
             self.ranking.clear();
         }
@@ -211,7 +211,9 @@ impl Agent for Forecast {
         self.history.close(closed.file, world.catalog.file(closed.file).size(), closed.bytes_read, closed.footprint);
         if let Some(hit_bytes) = self.model_hit_bytes(closed, file.trial) {
             let capacity = world.limits.capacity.max(1) as f64;
-            self.guard.count(hit_bytes as f64 / capacity, closed.shadow_hit_bytes as f64 / capacity);
+            let [model, real, lru] =
+                [hit_bytes, closed.hit_bytes, closed.shadow_hit_bytes].map(|bytes| bytes as f64 / capacity);
+            self.guard.count(model, real, lru);
             self.review_trust(world);
         }
     }

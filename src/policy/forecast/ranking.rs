@@ -38,6 +38,8 @@ pub struct Ranking {
     unscored: u32,
     /// From the last to go to the first. What a sweep leaves serves the next.
     victims: Vec<Scored>,
+    /// The highest score that the latest round had to give up.
+    cut: f32,
     random: Random,
     #[serde(skip)]
     batch: Batch,
@@ -46,7 +48,7 @@ pub struct Ranking {
 impl Ranking {
     pub fn new(seed: u64) -> Self {
         let random = Random::seed_from_u64(seed);
-        Self { scored: Vec::new(), unscored: 0, victims: Vec::new(), random, batch: Batch::default() }
+        Self { scored: Vec::new(), unscored: 0, victims: Vec::new(), cut: 0.0, random, batch: Batch::default() }
     }
 
     pub fn clear(&mut self) {
@@ -55,11 +57,11 @@ impl Ranking {
         self.unscored = 0;
     }
 
-    /// A victim and its score, or `None` after a piece of work towards one.
+    /// A victim and the score that it takes to stay, or `None` after a piece of work towards one.
     pub fn next(&mut self, shelf: &Shelf<'_>, history: &History, model: &Model, effort: u32) -> Option<(FileId, f32)> {
         while let Some(victim) = self.victims.pop() {
             if shelf.files.contains(victim.file) && history.file(victim.file).stamp == victim.stamp {
-                return Some((victim.file, victim.score));
+                return Some((victim.file, victim.score.max(self.cut)));
             }
         }
         if self.unscored == 0 {
@@ -113,6 +115,9 @@ impl Ranking {
         for (rank, scored) in self.scored.drain(..).enumerate() {
             if rank >= least && bytes_due <= 0.0 {
                 break;
+            }
+            if bytes_due > 0.0 {
+                self.cut = scored.score;
             }
             bytes_due -= shelf.held.bytes(scored.file).unwrap_or(0) as f64;
             self.victims.push(scored);

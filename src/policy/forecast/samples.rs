@@ -45,6 +45,10 @@ impl Sample {
         }
     }
 
+    fn has_outlived(&self, horizon: f32, now: f64) -> bool {
+        (now - self.taken) as f32 >= horizon
+    }
+
     /// For each head, whether it has a label, and whether the file came back by its horizon. A horizon counts only
     /// once it has passed, or early returns would outnumber the files that are still awaited.
     #[inline]
@@ -60,8 +64,8 @@ impl Sample {
 pub struct Samples {
     ring: std::collections::VecDeque<Sample>,
     newest: u32,
-    /// For each horizon, how many samples from the oldest have outlived it.
-    ripe: [usize; HEADS],
+    /// How many samples, from the oldest, have outlived the first horizon.
+    ripe: usize,
 }
 
 impl Samples {
@@ -73,7 +77,7 @@ impl Samples {
     pub fn push(&mut self, sample: Sample, capacity: usize) {
         while self.ring.len() >= capacity {
             self.ring.pop_front();
-            self.ripe = self.ripe.map(|ripe| ripe.saturating_sub(1));
+            self.ripe = self.ripe.saturating_sub(1);
         }
         self.ring.push_back(sample);
         self.newest = next_number(self.newest);
@@ -91,25 +95,25 @@ impl Samples {
     }
 
     pub fn ripen(&mut self, now: f64) {
-        for (ripe, horizon) in self.ripe.iter_mut().zip(HORIZONS) {
-            while self.ring.get(*ripe).is_some_and(|sample| sample.taken + f64::from(horizon) <= now) {
-                *ripe += 1;
-            }
+        while self.ring.get(self.ripe).is_some_and(|sample| sample.has_outlived(HORIZONS[0], now)) {
+            self.ripe += 1;
         }
     }
 
-    pub fn ripe(&self) -> [usize; HEADS] {
-        self.ripe
+    /// How many samples have outlived a horizon.
+    pub fn labelled(&self, horizon: f32, now: f64) -> usize {
+        self.ring.partition_point(|sample| sample.has_outlived(horizon, now))
     }
 
     /// The heads for which more than an eighth of the labelled samples have a label.
-    pub fn ripe_heads(&self) -> usize {
-        self.ripe.iter().take_while(|&&ripe| ripe * 8 > self.ripe[0]).count()
+    pub fn ripe_heads(&self, now: f64) -> usize {
+        let witness = self.ring.get(self.ripe / 8).filter(|_| self.ripe > 0);
+        witness.map_or(0, |sample| HORIZONS.iter().filter(|&&horizon| sample.has_outlived(horizon, now)).count())
     }
 
     /// A sample with at least one label. There must be one.
     #[inline]
     pub fn draw(&self, random: &mut Random) -> &Sample {
-        &self.ring[((u64::from(random.random::<u32>()) * self.ripe[0] as u64) >> 32) as usize]
+        &self.ring[((u64::from(random.random::<u32>()) * self.ripe as u64) >> 32) as usize]
     }
 }

@@ -279,7 +279,7 @@ fn a_sample_is_labelled_horizon_by_horizon_up_to_its_return() {
     // It waited two turns: four horizons say no, and the fifth says yes once it has passed.
     assert_eq!([2.0, 2.9, 3.0, 100.0].map(|now| count(oldest.labels(now).0)), [4, 4, 5, 5]);
     assert_eq!(oldest.labels(100.0).1[..5], [false, false, false, false, true]);
-    assert_eq!(samples.ripe(), [1, 1, 1, 1, 0, 0, 0, 0]);
+    assert_eq!((samples.ripe_heads(2.0), samples.labelled(1.0, 2.0), samples.labelled(1.0, 4.0)), (4, 1, 2));
 }
 
 #[test]

@@ -1,0 +1,191 @@
+// Plays a server against the C ABI, for scale.py. It takes one command a line, and answers each with a line of JSON.
+// Usage: abi_driver CONFIG DATA_DIR
+#include <xcache_rl.h>
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+#include <ctime>
+#include <iostream>
+#include <random>
+#include <sstream>
+#include <string>
+#include <thread>
+#include <vector>
+
+namespace {
+
+constexpr uint64_t kFileBytes = 2'000'000'000;
+constexpr uint64_t kMostFiles = 40'000'000;
+constexpr uint64_t kFilesInDataset = 100;
+// Every fourth dataset is read again and again, for as long as it is among the newest of so many files.
+constexpr uint64_t kWindow = 4'000'000;
+
+xcrl_plugin* plugin = nullptr;
+std::vector<std::atomic<bool>> on_disk(kMostFiles);
+std::atomic<uint64_t> files{0}, evicted{0};
+
+double seconds(clockid_t clock) {
+  timespec time{};
+  clock_gettime(clock, &time);
+  return static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_nsec) * 1e-9;
+}
+
+// The file's number leads its name, which is as long as a CMS one.
+std::string path_of(uint64_t file) {
+  char path[160];
+  std::snprintf(path, sizeof path, "/store/mc/Run3Summer/Sample%llu/%s/v1/0000/%010llu-1B2C-3D4E-%014llX.root",
+                static_cast<unsigned long long>(file / kFilesInDataset),
+                file / kFilesInDataset % 4 == 0 ? "NANOAODSIM" : "AODSIM", static_cast<unsigned long long>(file),
+                static_cast<unsigned long long>(file * 0x9E3779B97F4A7C15 >> 8));
+  return path;
+}
+
+uint64_t next_file(std::mt19937_64& random) {
+  const uint64_t known = files.load();
+  if (known < 4 * kFilesInDataset || random() % 2 == 0) return files++ % kMostFiles;
+  const uint64_t dataset = (known - 1 - random() % std::min(known, kWindow)) / kFilesInDataset / 4 * 4;
+  return std::min(dataset * kFilesInDataset + random() % kFilesInDataset, known - 1) % kMostFiles;
+}
+
+// An open and its close. Returns whether the file is on the disk afterwards.
+bool serve(const std::string& path, bool hit) {
+  xcrl_request request{};
+  request.struct_size = sizeof request;
+  request.path = path.data();
+  request.path_len = path.size();
+  request.size = request.bytes_read = request.bytes_on_disk = kFileBytes;
+  if (hit) {
+    request.known = XCRL_KNOWN_SIZE | XCRL_KNOWN_BYTES_ON_DISK;
+    on_access(plugin, XCRL_EVENT_HIT, &request);
+  }
+  const bool kept = hit || should_store(plugin, &request);
+  request.known = XCRL_KNOWN_SIZE | XCRL_KNOWN_BYTES_READ | (kept ? XCRL_KNOWN_BYTES_ON_DISK : 0);
+  on_access(plugin, XCRL_EVENT_CLOSE, &request);
+  return kept;
+}
+
+struct Timings {
+  std::vector<double> all, misses;
+
+  void request(std::mt19937_64& random, clockid_t clock) {
+    const uint64_t file = next_file(random);
+    const std::string path = path_of(file);
+    const bool hit = on_disk[file];
+    const double start = seconds(clock);
+    const bool kept = serve(path, hit);
+    all.push_back(seconds(clock) - start);
+    if (!hit) misses.push_back(all.back());
+    if (!hit) on_disk[file] = kept;
+  }
+
+  void print() {
+    const auto at = [](std::vector<double>& times, double share) {
+      const auto place = times.begin() + static_cast<long>(share * static_cast<double>(times.size() - 1));
+      std::nth_element(times.begin(), place, times.end());
+      return *place;
+    };
+    std::printf(R"("requests": %zu, "median": %g, "miss_median": %g, "p99": %g, "longest": %g, )", all.size(),
+                at(all, 0.5), at(misses, 0.5), at(all, 0.99), at(all, 1.0));
+  }
+};
+
+void evict_for_ever() {
+  for (;;) {
+    xcrl_victims* victims = choose_evictions(plugin, 0);
+    const size_t count = xcrl_victims_count(victims);
+    for (size_t index = 0; index < count; ++index) {
+      size_t length = 0;
+      const char* path = xcrl_victims_path(victims, index, &length);
+      on_disk[std::strtoull(std::strrchr(path, '/') + 1, nullptr, 10) % kMostFiles] = false;
+      xcrl_report_eviction(plugin, path, length, XCRL_OUTCOME_REMOVED, 0);
+    }
+    evicted += count;
+    xcrl_victims_free(victims);
+    if (count == 0) std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
+}
+
+// Requests until so many more files are known.
+void fill(uint64_t more, std::mt19937_64& random) {
+  for (const uint64_t goal = files + more; files < goal;) {
+    const uint64_t file = next_file(random);
+    if (serve(path_of(file), on_disk[file])) on_disk[file] = true;
+  }
+}
+
+// Threads that each make a request every millisecond. They count their own CPU time, since there are few cores.
+void crowd(uint64_t threads, double duration) {
+  std::vector<Timings> timings(threads);
+  std::vector<std::thread> running;
+  const double end = seconds(CLOCK_MONOTONIC) + duration;
+  for (uint64_t thread = 0; thread < threads; ++thread) {
+    running.emplace_back([&, thread] {
+      std::mt19937_64 random(files + thread);
+      while (seconds(CLOCK_MONOTONIC) < end) {
+        timings[thread].request(random, CLOCK_THREAD_CPUTIME_ID);
+        std::this_thread::sleep_for(std::chrono::milliseconds(1));
+      }
+    });
+  }
+  Timings total;
+  for (uint64_t thread = 0; thread < threads; ++thread) {
+    running[thread].join();
+    total.all.insert(total.all.end(), timings[thread].all.begin(), timings[thread].all.end());
+    total.misses.insert(total.misses.end(), timings[thread].misses.begin(), timings[thread].misses.end());
+  }
+  total.print();
+}
+
+// Paths that are seen once, each in a folder of its own. With "Aa" and "BB" they all have one value under the
+// polynomial hash of many libraries, and they share their length, their start and their end.
+void flood(uint64_t count, const std::string& zero, const std::string& one) {
+  for (uint64_t number = 0; number < count; ++number) {
+    std::string name;
+    for (int bit = 0; bit < 24; ++bit) name += number >> bit & 1 ? one : zero;
+    serve("/flood/" + name + "/file.root", false);
+  }
+}
+
+}  // namespace
+
+int main(int count, char** arguments) {
+  xcrl_options options{};
+  options.struct_size = sizeof options;
+  options.abi_version = XCRL_ABI_VERSION;
+  options.config_path = arguments[1];
+  if (count != 3 || xcrl_plugin_new(&options, &plugin) != XCRL_OK || !xcrl_config_ok(plugin)) {
+    std::fputs("usage: abi_driver CONFIG DATA_DIR, with a valid config\n", stderr);
+    return 2;
+  }
+  xcrl_attach(plugin, arguments[2], nullptr);
+  std::thread(evict_for_ever).detach();
+  std::mt19937_64 random(1);
+  for (std::string line; std::getline(std::cin, line);) {
+    std::istringstream words(line);
+    std::string command, first, second;
+    uint64_t number = 0;
+    words >> command >> number >> first >> second;
+    const double start = seconds(CLOCK_MONOTONIC);
+    std::printf("{");
+    if (command == "fill") {
+      fill(number, random);
+    } else if (command == "time") {
+      Timings timings;
+      while (timings.all.size() < number) timings.request(random, CLOCK_MONOTONIC);
+      timings.print();
+    } else if (command == "crowd") {
+      crowd(number, std::stod(first));
+    } else if (command == "flood") {
+      flood(number, first, second);
+    }
+    std::printf("\"evicted\": %llu, \"name_bytes\": %zu, \"seconds\": %g}\n", static_cast<unsigned long long>(evicted),
+                std::strlen(std::strrchr(path_of(0).c_str(), '/') + 1), seconds(CLOCK_MONOTONIC) - start);
+    std::fflush(stdout);
+  }
+  // As XRootD does: no shutdown code runs.
+  std::_Exit(0);
+}

@@ -1,0 +1,147 @@
+"""Measures the plugin, with its threads running, at the size of the largest sites.
+
+Usage: scale.py XCACHE_RL ABI_DRIVER WORK_DIR
+"""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from figures import show
+
+MIB = 1 << 20
+FILE_BYTES = 2_000_000_000
+TRACKED = 10_000_000
+
+
+class Server:
+    """One run of the driver, with its config and its state."""
+
+    def __init__(self, name: str, cached_files: int, **keys: Any) -> None:
+        self.folder = Path(sys.argv[3], name).resolve()
+        (self.folder / "data").mkdir(parents=True, exist_ok=True)
+        self.config = self.folder / "config.json"
+        self.keys: dict[str, Any] = {
+            "capacity": cached_files * FILE_BYTES,
+            "state_dir": str(self.folder / "state"),
+            "checkpoint_interval": "1h",
+            # No disk is involved, and the driver is far quicker than any set of clients.
+            "pacing": {"files_per_second": 10_000_000, "bytes_per_second": "100PB"},
+        }
+        self.configure(**keys)
+        self.started = time.monotonic()
+        command = [sys.argv[2], str(self.config), str(self.folder / "data")]
+        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        self.ask("ready")
+
+    def configure(self, **keys: Any) -> None:
+        self.keys.update(keys)
+        draft = self.config.with_suffix(".draft")
+        draft.write_text(json.dumps(self.keys))
+        draft.replace(self.config)
+
+    def ask(self, command: str) -> Any:
+        assert self.process.stdin and self.process.stdout
+        print(command, file=self.process.stdin, flush=True)
+        return json.loads(self.process.stdout.readline())
+
+    def status(self) -> Any:
+        command = [sys.argv[1], "status", "--json", "--config", str(self.config)]
+        return json.loads(subprocess.run(command, capture_output=True, check=False).stdout)
+
+    def wait_until(self, holds: Callable[[Any], bool]) -> None:
+        deadline = time.monotonic() + 120
+        while not ((status := self.status())["running"] and holds(status)):
+            if time.monotonic() > deadline:
+                sys.exit(f"the plugin did not get there in two minutes: {status}")
+            time.sleep(0.05)
+
+    def settle(self) -> None:
+        self.wait_until(lambda status: not status["loading"] and not status["scanning"])
+
+    def memory(self, field: str = "VmRSS") -> int:
+        lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
+        return next(int(line.split()[1]) * 1024 for line in lines if line.startswith(field))
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+
+def largest_site() -> None:
+    server = Server("large", 2_000_000)
+    server.settle()
+    empty = server.memory()
+    server.ask("fill 1000000")
+    show("open and close, 1 M files tracked, median", server.ask("time 200000")["median"] * 1e6, "µs", at_most=5)
+    name_bytes = server.ask(f"fill {TRACKED - 1_100_000}")["name_bytes"]
+    status, full = server.status(), server.memory()
+    print(f"{status['tracked_files']:,} files tracked, {status['files']:,} cached, deciding: {status['deciding']}")
+    show("memory for a file, beyond its name", (full - empty) / status["tracked_files"] - name_bytes, "B", at_most=200)
+    timings = server.ask("time 500000")
+    show("open and close, median", timings["median"] * 1e6, "µs", at_most=2)
+    show("the same, misses alone", timings["miss_median"] * 1e6, "µs", at_most=2)
+    show("the same, 99th percentile", timings["p99"] * 1e6, "µs")
+
+    # A fifth of the cache has to go, slowly enough for the sweep to outlast the crowd.
+    pacing = {"files_per_second": 10_000, "bytes_per_second": "100PB"}
+    server.configure(checkpoint_interval="5s", capacity=1_600_000 * FILE_BYTES, pacing=pacing)
+    server.wait_until(lambda status: status["checkpoint_interval_seconds"] == 5)
+    before, resident = server.status(), server.memory()
+    crowd = server.ask("crowd 32 20")
+    after = server.status()
+    steps = after["learning_totals"]["training_steps"] - before["learning_totals"]["training_steps"]
+    print(
+        f"32 threads made {crowd['requests']:,} requests, during {after['checkpoints'] - before['checkpoints']}"
+        f" checkpoints, {after['evicted'] - before['evicted']:,} evictions and {steps:,.0f} training steps"
+    )
+    show("longest open and close, in CPU time", crowd["longest"] * 1e3, "ms", at_most=1)
+    show("longest hold of the lock by other work, in CPU time", after["longest_lock_seconds"] * 1e3, "ms", at_most=1)
+    show("peak memory with checkpoints, against without", server.memory("VmHWM") / resident, "times", at_most=1.5)
+    server.stop()
+    show("checkpoint", (server.folder / "state/state.bin").stat().st_size / MIB, "MiB")
+
+    server = Server("large", 1_600_000)
+    meanwhile = server.ask("time 20000")
+    was_loading = server.status()["loading"]
+    server.wait_until(lambda status: status["tracked_files"] >= TRACKED)
+    show("loading it", time.monotonic() - server.started, "s", at_most=15)
+    show(f"open and close {'during' if was_loading else 'after'} the load, median", meanwhile["median"] * 1e6, "µs")
+    server.stop()
+
+
+def floods() -> None:
+    cap, seconds = 256 * MIB, []
+    for name, spelling in [("plain", "ab cd"), ("colliding", "Aa BB")]:
+        server = Server(name, 10_000, statistics={"max_memory": cap})
+        server.settle()
+        empty = server.memory()
+        seconds.append(server.ask(f"flood 5000000 {spelling}")["seconds"])
+        grown = server.memory("VmHWM") - empty
+        show(f"memory after 5 M {name} paths seen once, against the cap", grown / cap, "times", at_most=1)
+        server.stop()
+    show("time for the colliding paths, against the plain ones", seconds[1] / seconds[0], "times", at_most=1.2)
+
+
+def thinning() -> None:
+    medians = []
+    for name, replays in [("easy", 1), ("swamped", 64)]:
+        server = Server(name, 20_000, forecast={"replays_per_request": replays, "replays_per_turn": 16_000_000})
+        server.settle()
+        server.ask("fill 500000")
+        medians.append(server.ask("time 1000000")["median"])
+        status = server.status()
+        thinned = status["learning_totals"]["training_thinned"] / status["requests"]
+        show(f"requests not trained on, with {replays} replays asked for each", thinned * 100, "%")
+        server.stop()
+    show("open and close with the trainer swamped, against without", medians[1] / medians[0], "times", at_most=1.2)
+
+
+if __name__ == "__main__":
+    largest_site()
+    floods()
+    thinning()
