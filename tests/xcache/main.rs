@@ -7,6 +7,7 @@ mod abi;
 mod agents;
 mod crowd;
 mod examples;
+mod forecast;
 mod header;
 mod logs;
 mod memcheck;

@@ -4,7 +4,7 @@ use crate::config::Size;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-pub const DEFAULT_WRITE_PRICE: f64 = 0.17;
+pub const DEFAULT_WRITE_PRICE: f64 = 0.19;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -59,7 +59,7 @@ impl Default for ForecastConfig {
             samples_per_turn: 8192,
             replays_per_turn: 65_536,
             replays_per_request: 1.0,
-            learning_rate: 0.002,
+            learning_rate: 0.001,
             scored_per_victim: 16,
         }
     }

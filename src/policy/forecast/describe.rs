@@ -30,9 +30,9 @@ impl Forecast {
             ("forecast_turns", self.history.now()),
             ("forecast_fallbacks", self.fallbacks as f64),
             ("forecast_restarts", self.restarts as f64),
-            ("training_steps", self.course.steps as f64),
-            ("training_thinned", self.course.thinned as f64),
         ]);
+        report.add_total("training_steps", self.course.steps as f64);
+        report.add_total("training_thinned", self.course.thinned as f64);
         if self.restarted_in_this_run && !self.trusted {
             let trouble = "the weights of `forecast` turned to NaN, so LRU decides while it learns afresh";
             report.troubles.push(trouble.into());

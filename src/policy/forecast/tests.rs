@@ -145,7 +145,7 @@ fn workloads_made_to_hurt_it_cost_under_two_percent() {
 
 #[test]
 fn a_higher_price_writes_less() {
-    let ratios = [0.0, 0.17, 0.5, 1.0]
+    let ratios = [0.0, 0.19, 0.5, 1.0]
         .map(|price| Site::new(&format!(r#""forecast": {{"write_price": {price}}}"#)).run(15_000, skewed).ratios());
     assert!(ratios[0].1 > ratios[1].1 && ratios[1].1 > ratios[2].1 && ratios[3].1 < ratios[1].1, "{ratios:?}");
     assert!(ratios[0].0 > ratios[2].0 && ratios.iter().all(|ratios| ratios.0 >= 0.98), "{ratios:?}");

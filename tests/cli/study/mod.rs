@@ -1,5 +1,6 @@
 //! `replay`, `tune`, `reproduce` and `inspect`.
 
+mod forecast;
 mod replay;
 mod report;
 mod state;

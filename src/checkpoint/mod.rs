@@ -12,6 +12,9 @@
 //!
 //! Numbers outside the engine are little-endian. Both directions stream, so neither doubles the memory.
 
+#[cfg(test)]
+mod tests;
+
 use crate::config::Settings;
 use crate::engine::Engine;
 use crc32c::{Crc32cReader, Crc32cWriter};
