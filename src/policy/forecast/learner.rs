@@ -119,7 +119,7 @@ impl Learner {
         }
         self.latest.backward(&mut self.batch);
         let learning_rate = self.lesson.learning_rate;
-        let settings = AdamSettings { learning_rate, beta1: 0.9, beta2: 0.99, epsilon: 1e-6, weight_decay: 0.3 };
+        let settings = AdamSettings { learning_rate, beta1: 0.9, beta2: 0.99, epsilon: 1e-6, weight_decay: 0.03 };
         self.adam.step(&mut self.latest, &self.batch, &settings);
         let share = (10.0 / self.adam.steps() as f32).clamp(AVERAGING, 1.0);
         self.model.network.blend_towards(&self.latest, share);
