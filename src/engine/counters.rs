@@ -24,6 +24,7 @@ pub struct Counters {
 
 impl Counters {
     /// Every byte that left the cache, whatever the reason.
+    #[cfg(test)]
     pub fn deleted_bytes(&self) -> u64 {
         self.evicted_bytes.iter().fold(0, |sum, bytes| sum.saturating_add(*bytes))
     }

@@ -109,10 +109,6 @@ impl Catalog {
         self.dataset_names.names().get(dataset.0)
     }
 
-    pub fn data_type_name(&self, code: u8) -> &[u8] {
-        code.checked_sub(1).map_or(b"data", |code| self.data_types.get(code as usize).map_or(b"other", Vec::as_slice))
-    }
-
     /// The file's size, or the mean of the known sizes.
     pub fn size_or_typical(&self, stats: &FileStats) -> u64 {
         stats.size().unwrap_or_else(|| (self.known_bytes / u128::from(self.known_sizes.max(1))) as u64)

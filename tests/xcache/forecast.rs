@@ -77,11 +77,12 @@ impl Workload {
             client.close();
             requested += size;
             // At a real site a sweep takes a tiny part of a turn. Here the next request has to wait for that.
-            if on_disk as f64 > HIGH * self.capacity as f64 {
-                spin_until(|| {
-                    on_disk = cache.disk_bytes();
-                    on_disk as f64 <= LOW * self.capacity as f64
-                });
+            let is_above = |bytes: u64, mark: f64| bytes as f64 > mark * self.capacity as f64;
+            if is_above(on_disk, HIGH) {
+                if is_above(cache.disk_bytes(), HIGH) {
+                    spin_until(|| !is_above(cache.disk_bytes(), LOW));
+                }
+                on_disk = cache.disk_bytes();
             }
         }
         Bytes { from_disk: requested - site.relay.bytes_from_origin(), written }
