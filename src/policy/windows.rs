@@ -8,7 +8,7 @@ const PAGE: usize = 1024;
 /// Past this many decisions the oldest windows end early, which bounds the memory.
 const MAX_DECISIONS: u64 = 1 << 21;
 /// Only so many of a file's latest decisions hear of its requests, as in Tracolli's thesis.
-const MAX_PER_FILE: usize = 32;
+pub const MAX_PER_FILE: usize = 32;
 /// A sweep opens many windows at once. They are ended over the following calls, this many in each.
 const ENDS_PER_CALL: usize = 64;
 

@@ -10,7 +10,7 @@ pub use config::ForestConfig;
 
 use super::parts::{Outbox, Scan, Turnover, fact};
 use super::ranking::Ranking;
-use super::windows::Windows;
+use super::windows::{MAX_PER_FILE, Windows};
 use super::{Agent, Departure, Facts, Inspection, Pick, Report, Request, Roles, Table, Trainer};
 use crate::config::Config;
 use crate::learn::Random;
@@ -95,11 +95,13 @@ impl ForestEviction {
 
     /// At most one sample a request, and no more than `examples` a horizon.
     fn take_sample(&mut self, world: &World) {
-        /// Requests come in bursts, so samples that were not taken in a lull may be taken later.
-        const SAVED_UP: f64 = 1000.0;
-        let spacing = self.config.horizon.0.as_secs_f64() / self.config.examples as f64;
-        self.sample_at = self.sample_at.clamp(world.time - SAVED_UP * spacing, world.time + spacing);
         let candidates = world.ledger.candidates();
+        // A request reaches only so many of a file's samples, and any beyond them would get the wrong label.
+        let most = self.config.examples.min(candidates.len().max(1) as usize * MAX_PER_FILE / 2);
+        let spacing = self.config.horizon.0.as_secs_f64() / most as f64;
+        // Requests come in bursts, so samples that were not taken in a lull may be taken later.
+        let saved_up = self.config.horizon.0.as_secs_f64() / 16.0;
+        self.sample_at = self.sample_at.clamp(world.time - saved_up, world.time + spacing);
         if self.sample_at <= world.time && !candidates.is_empty() {
             self.sample_at += spacing;
             let file = candidates.at(self.random.random_range(0..candidates.len()));

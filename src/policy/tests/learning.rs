@@ -165,6 +165,19 @@ fn a_forest_reports_its_error_and_the_feature_that_matters() {
     assert!(cache.figure("importance_size") > 0.95);
 }
 
+/// Both files come back within the horizon, so every label must be 1.
+#[test]
+fn a_forest_labels_the_samples_of_a_tiny_cache_rightly() {
+    let forest = json!({ "horizon": "2000s", "min_examples": 10, "balance_classes": false });
+    let mut cache = Cache::new(&json!({ "policy": "forest-classifier", "forest": forest }), 100);
+    for second in 0..20_000 {
+        cache.time = second.into();
+        cache.request(if second % 1000 == 0 { "/rare" } else { "/often" }, 1);
+    }
+    let facts = cache.engine.explain(b"/rare", None, cache.time);
+    assert_eq!((facts.last().unwrap().1.as_str(), cache.figure("forest_training_rmse")), ("1.000", 0.0));
+}
+
 #[test]
 #[cfg(debug_assertions)]
 fn weights_that_turn_to_nan_are_learned_anew() {
