@@ -81,7 +81,7 @@ pub fn section(page: &Page, room: Room) -> String {
     format!(
         "<p class=\"answer\">Beside a stock XCache on the same {disk} of disk, <b>{}</b> serves <b>{}</b> from disk \
          ({} of the bytes read, against {}), writes <b>{}</b> and fetches <b>{}</b> from the origin. {sentence}</p>\
-         <div class=\"cards\">{}</div><p>{}</p><pre>{}</pre>",
+         <div class=\"cards\">{}</div><p>{}{}</p><pre>{}</pre>",
         name(best.label()),
         hits.in_words(),
         percent(best.total.byte_hit_ratio()),
@@ -89,9 +89,21 @@ pub fn section(page: &Page, room: Room) -> String {
         writes.in_words(),
         origin.in_words(),
         cards.concat(),
+        time_as_lru(best),
         advice(hits, writes),
         escape(&format!("{config:#}")),
     )
+}
+
+/// The usual cause of a small gain.
+fn time_as_lru(run: &Run) -> String {
+    match run.days.iter().filter(|day| day.lru_decides).count() {
+        0 => String::new(),
+        days if days == run.days.len() => {
+            "It never earned trust on this log, and left its decisions to LRU. ".to_owned()
+        }
+        days => format!("It left its decisions to LRU on {days} of {} days, while it earned trust. ", run.days.len()),
+    }
 }
 
 fn advice(hits: Pair, writes: Pair) -> &'static str {

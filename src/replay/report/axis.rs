@@ -12,6 +12,7 @@ pub enum Unit {
     Date,
 }
 
+const LONG_TIME: f64 = 100.0 * DAY;
 const SPANS: [(f64, &str); 4] = [(DAY, "d"), (3600.0, "h"), (60.0, "min"), (1.0, "s")];
 
 impl Unit {
@@ -79,6 +80,12 @@ impl Axis {
         }
     }
 
+    pub fn label(&self, tick: f64) -> String {
+        let label = self.unit.show(tick);
+        let are_months = self.unit == Unit::Date && self.high - self.low > LONG_TIME;
+        label.strip_suffix("-01").filter(|_| are_months).unwrap_or(&label).to_owned()
+    }
+
     /// From 0 at the low end to 1 at the high one.
     pub fn place(&self, value: f64) -> f64 {
         let [low, value, high] = [self.low, value, self.high].map(|at| if self.logarithmic { at.ln() } else { at });
@@ -117,9 +124,13 @@ impl Axis {
     fn dates(low: f64, high: f64, wanted: usize) -> Self {
         let (low, high) = if high - low < DAY { (low - DAY, high + DAY) } else { (low, high) };
         let days = ((low / DAY).ceil() as i64..=(high / DAY) as i64).map(|day| day as f64 * DAY);
-        let by_month = high - low > 31.0 * DAY * wanted as f64;
+        let by_month = high - low > LONG_TIME;
         let inside: Vec<f64> = days.filter(|&day| !by_month || date(day).ends_with("-01")).collect();
-        let ticks = inside.iter().copied().step_by(inside.len().div_ceil(wanted).max(1)).collect();
+        let ticks = inside
+            .iter()
+            .copied()
+            .step_by(inside.len().div_ceil(if by_month { wanted } else { wanted - 1 }).max(1))
+            .collect();
         Self { low, high, logarithmic: false, unit: Unit::Date, ticks }
     }
 }
@@ -131,7 +142,7 @@ mod tests {
     fn labels(values: &[f64], unit: Unit, scale: Scale) -> String {
         let axis = Axis::over(values.iter().copied(), unit, scale, 4);
         assert!(values.iter().all(|&value| (-1e-6..=1.000_001).contains(&axis.place(value))));
-        axis.ticks.iter().map(|&tick| unit.show(tick)).collect::<Vec<_>>().join(", ")
+        axis.ticks.iter().map(|&tick| axis.label(tick)).collect::<Vec<_>>().join(", ")
     }
 
     #[test]
@@ -141,10 +152,7 @@ mod tests {
         assert_eq!(labels(&[13.0 * tib], Unit::Bytes, Scale::FromZero), "0 B, 5 TiB, 10 TiB, 15 TiB");
         assert_eq!(labels(&[tib, 100.0 * tib], Unit::Bytes, Scale::Logarithmic), "1 TiB, 4 TiB, 16 TiB, 64 TiB");
         assert_eq!(labels(&[-3000.0, 900.0], Unit::Number, Scale::FromZero), "-3k, -2k, -1k, 0, 1k");
-        assert_eq!(
-            labels(&[0.0, 360.0 * DAY], Unit::Date, Scale::Fitted),
-            "1970-01-01, 1970-04-01, 1970-07-01, 1970-10-01"
-        );
+        assert_eq!(labels(&[0.0, 360.0 * DAY], Unit::Date, Scale::Fitted), "1970-01, 1970-04, 1970-07, 1970-10");
     }
 
     #[test]

@@ -66,7 +66,7 @@ impl Chart<'_> {
         let titles = if self.axis_titles.is_some() { TITLE_HEIGHT } else { 0.0 };
         let mut frame = Frame {
             x: Axis::over(points().map(|point| point.0), self.x.0, self.x.1, (width / 90.0) as usize),
-            y: Axis::over(points().map(|point| point.1), self.y.0, self.y.1, (height / 45.0) as usize),
+            y: Axis::over(points().map(|point| point.1), self.y.0, self.y.1, (height / 38.0) as usize),
             area: Area {
                 left: MARGINS[0] + titles,
                 right: width - MARGINS[1],
@@ -135,11 +135,11 @@ impl Frame {
         };
         let upright = self.x.ticks.iter().map(|&tick| {
             let x = self.place((tick, 1.0)).0;
-            line(format!("M{x:.1} {top}V{bottom}"), (x, bottom + 17.0), "middle", self.x.unit.show(tick))
+            line(format!("M{x:.1} {top}V{bottom}"), (x, bottom + 17.0), "middle", self.x.label(tick))
         });
         let level = self.y.ticks.iter().map(|&tick| {
             let y = self.place((1.0, tick)).1;
-            line(format!("M{left} {y:.1}H{right}"), (left - 7.0, y + 4.0), "end", self.y.unit.show(tick))
+            line(format!("M{left} {y:.1}H{right}"), (left - 7.0, y + 4.0), "end", self.y.label(tick))
         });
         upright.chain(level).collect()
     }

@@ -40,7 +40,9 @@ fn name(text: &str) -> String {
 /// It first plays what the page needs beyond `results`.
 pub fn page(results: &Results, settings: &Settings, logs: &[PathBuf]) -> Result<String> {
     let evidence = Evidence::gather(results, settings)?;
-    let page = Page { results, evidence: &evidence, labels: distinct(evidence.runs().map(Run::label)) };
+    let best = results.rooms().into_iter().map(|room| evidence.best(room).label());
+    let labels = distinct(best.take(SHOWN_AT_FIRST - 1).chain(["stock"]).chain(evidence.runs().map(Run::label)));
+    let page = Page { results, evidence: &evidence, labels };
     let body = [
         page.header(logs),
         page.in_each_room(|room| answer::section(&page, room)),
@@ -65,7 +67,7 @@ pub fn page(results: &Results, settings: &Settings, logs: &[PathBuf]) -> Result<
 struct Page<'a> {
     results: &'a Results<'a>,
     evidence: &'a Evidence<'a>,
-    /// A policy keeps its colour, which is its place here, in every plot.
+    /// The best policies and `stock` come first. A policy's place here is its colour in every plot.
     labels: Vec<&'a str>,
 }
 
@@ -131,11 +133,9 @@ impl Page<'_> {
     }
 
     fn legend(&self) -> String {
-        let best = self.results.rooms().into_iter().map(|room| self.evidence.best(room).label());
-        let first = distinct(std::iter::once("stock").chain(best).chain(self.labels.iter().copied()));
         let is_bound = |label: &str| self.evidence.runs().any(|run| run.label() == label && run.is_bound());
         let keys = self.labels.iter().enumerate().filter(|(_, label)| !is_bound(label)).map(|(index, label)| {
-            let checked = if first.iter().take(SHOWN_AT_FIRST).any(|first| first == label) { " checked" } else { "" };
+            let checked = if index < SHOWN_AT_FIRST { " checked" } else { "" };
             format!(
                 "<label class=\"key\"><input type=\"checkbox\" id=\"p{index}\"{checked}>{}</label>",
                 chart::key(index, label)

@@ -64,7 +64,9 @@ pub fn miss_ratios(page: &Page) -> String {
             let mut runs: Vec<&Run> = evidence.runs().filter(|run| run.label() == label).collect();
             runs.sort_by_key(|run| run.plan.room.disk);
             let points = runs.iter().filter_map(|run| point(run.plan.room, &run.total));
-            series.push(Series::new(page.index_of(runs[0]), label, points.collect()));
+            // A line between two far sizes would cut below the true curve, and show a gain that is not there.
+            let class = format!("c{} dots", page.index_of(runs[0]));
+            series.push(Series { class, ..Series::new(0, label, points.collect()) });
         }
         let (x, y) = ((Unit::Bytes, Scale::Logarithmic), (Unit::Share, Scale::FromZero));
         Chart { title, x, y, size: (540.0, 280.0), has_keys: true, ..Chart::default() }.draw(series)
