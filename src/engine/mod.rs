@@ -187,11 +187,16 @@ impl Engine {
         self.world.time = time;
         // A clock that was far ahead must not put off the next day's end.
         if time >= self.day_end || time < self.day_end - 2.0 * DAY {
-            if self.world.today.requests > 0 {
-                self.agents.tell_active(|agent| agent.day_ended(&self.world));
-            }
-            self.world.today = Traffic::default();
-            self.day_end = ((time / DAY).floor() + 1.0) * DAY;
+            self.end_day();
         }
+    }
+
+    #[cold]
+    fn end_day(&mut self) {
+        if self.world.today.requests > 0 {
+            self.agents.tell_active(|agent| agent.day_ended(&self.world));
+        }
+        self.world.today = Traffic::default();
+        self.day_end = ((self.world.time / DAY).floor() + 1.0) * DAY;
     }
 }

@@ -37,6 +37,9 @@ impl Outcome {
 pub trait Cache: Send {
     fn serve(&mut self, demand: Demand, request: &Request) -> Outcome;
 
+    /// Tells of a request shortly before it comes, for the sake of speed alone.
+    fn expect(&self, _demand: Demand) {}
+
     /// Whether `serve` would hit.
     fn holds(&self, demand: Demand, request: &Request) -> bool;
 

@@ -5,7 +5,7 @@ use super::evictions::Evictions;
 use crate::engine::{Close, Engine, Open};
 use crate::policy::Report;
 use crate::trace::Request;
-use crate::world::{FileId, FileKey, Served};
+use crate::world::{FileId, FileKey, Served, World};
 
 pub struct Hosted {
     pub engine: Engine,
@@ -67,6 +67,17 @@ impl Cache for Hosted {
             outcome.hit_bytes = demand.read.saturating_sub(outcome.written);
         }
         outcome
+    }
+
+    /// Reads what `serve` will, so that the waits for memory of several requests overlap.
+    #[inline]
+    fn expect(&self, demand: Demand) {
+        let key = self.keys.get(demand.file as usize).copied().unwrap_or_default();
+        let World { catalog, ledger, .. } = self.engine.world();
+        let stats = catalog.file(key.id);
+        let sets =
+            [ledger.held().contains(key.id), ledger.order().contains(key.id), ledger.candidates().contains(key.id)];
+        std::hint::black_box((stats.marked_size, stats.served, sets, catalog.paths().is_tracked(key.id)));
     }
 
     fn holds(&self, _: Demand, request: &Request) -> bool {

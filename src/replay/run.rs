@@ -72,21 +72,27 @@ pub fn play<C: Cache>(
     let nodes = vec![Tally::default(); stations.len()];
     let mut record = Record { nodes, report: joint_report(stations), ..Record::default() };
     let (mut served, mut day_end) = (0, f64::NEG_INFINITY);
-    study.workload.for_each(|node, demand, request| {
-        if request.time >= day_end || served == study.uncounted {
-            record.collect(stations, served > study.uncounted);
-            if request.time >= day_end {
-                record.close_day(stations);
-                day_end = record.open_day(request.time) + DAY;
+    let mut routes = Vec::new();
+    study.workload.for_each_group(|group| {
+        routes.clear();
+        routes.extend(group.iter().map(|(file, request)| study.workload.route(*file, request)));
+        routes.iter().for_each(|&(node, demand)| stations[node].cache.expect(demand));
+        for (&(node, demand), (_, request)) in routes.iter().zip(group) {
+            if request.time >= day_end || served == study.uncounted {
+                record.collect(stations, served > study.uncounted);
+                if request.time >= day_end {
+                    record.close_day(stations);
+                    day_end = record.open_day(request.time) + DAY;
+                }
+                record.counted_days += usize::from(served >= study.uncounted);
             }
-            record.counted_days += usize::from(served >= study.uncounted);
-        }
-        let station = &mut stations[node];
-        let decision = station.serve(demand, request);
-        watch(request, decision, &station.cache);
-        served += 1;
-        if served % PROGRESS_STEP == 0 {
-            progress(PROGRESS_STEP);
+            let station = &mut stations[node];
+            let decision = station.serve(demand, request);
+            watch(request, decision, &station.cache);
+            served += 1;
+            if served % PROGRESS_STEP == 0 {
+                progress(PROGRESS_STEP);
+            }
         }
     })?;
     record.collect(stations, served > study.uncounted);

@@ -42,6 +42,8 @@ pub struct Station<C> {
     pub tally: Tally,
     link: Option<Box<Link>>,
     pasts: Vec<Past>,
+    /// Bytes that were counted as deleted but came back, to be set against the next deletions.
+    taken_back: u64,
 }
 
 impl<C: Cache> Station<C> {
@@ -51,6 +53,7 @@ impl<C: Cache> Station<C> {
             capacity,
             tally: Tally::default(),
             link: network.map(|network| Box::new(Link::new(network))),
+            taken_back: 0,
             pasts: Vec::new(),
         }
     }
@@ -87,9 +90,16 @@ impl<C: Cache> Station<C> {
             return Decision::Redirected;
         }
         let unit = self.cache.load_unit(demand.file);
-        let outcome = self.cache.serve(demand, request);
-        if link.is_loading(unit, request.time) {
-            self.count_outcome(&Outcome { hit_bytes: 0, ..outcome }, 0);
+        let mut outcome = self.cache.serve(demand, request);
+        let is_loading = link.is_loading(unit, request.time);
+        if is_loading {
+            // If it was evicted before it arrived, it is taken back in, and neither deleted nor written twice.
+            self.taken_back += outcome.written;
+        }
+        let undone = outcome.deleted.min(self.taken_back);
+        (outcome.deleted, self.taken_back) = (outcome.deleted - undone, self.taken_back - undone);
+        if is_loading {
+            self.count_outcome(&Outcome { hit_bytes: 0, written: 0, prefetched: 0, ..outcome }, 0);
             return Decision::Delayed;
         }
         let bytes = fetched(demand, &outcome);

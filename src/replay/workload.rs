@@ -67,22 +67,29 @@ impl<'a> Workload<'a> {
         self.nodes.iter().map(move |node| (u128::from(capacity) * u128::from(node.weight) / weights) as u64)
     }
 
-    /// Visits each request with the index of its node.
+    /// Visits the requests a few at a time, each with the number of its file in the log.
     #[inline]
-    pub fn for_each(&self, mut visit: impl FnMut(usize, Demand, &Request<'a>)) -> Result<()> {
-        for next in self.log.requests().take(self.requests as usize) {
-            let (file, ref request) = next?;
-            let (node, number) = match &self.placement {
-                Placement::Single => (0, file),
-                Placement::ByFile(places) => places[file as usize],
-                Placement::BySite { nodes, numbers } => {
-                    let node = nodes[request.site.unwrap_or_default()];
-                    (node, numbers[&(node, file)])
-                }
-            };
-            visit(node as usize, Demand { file: number, ..self.demand(file, request) }, request);
+    pub fn for_each_group(&self, visit: impl FnMut(&[(u32, Request<'a>)])) -> Result<()> {
+        self.log.for_each_group(self.requests, visit)
+    }
+
+    /// The index of the node that gets a request, and what it asks of that node.
+    #[inline(always)]
+    pub fn route(&self, file: u32, request: &Request) -> (usize, Demand) {
+        let (node, number) = if self.is_split() { self.place(file, request) } else { (0, file) };
+        (node as usize, Demand { file: number, ..self.demand(file, request) })
+    }
+
+    #[inline(never)]
+    fn place(&self, file: u32, request: &Request) -> (u32, u32) {
+        match &self.placement {
+            Placement::Single => (0, file),
+            Placement::ByFile(places) => places[file as usize],
+            Placement::BySite { nodes, numbers } => {
+                let node = nodes[request.site.unwrap_or_default()];
+                (node, numbers[&(node, file)])
+            }
         }
-        Ok(())
     }
 
     #[inline]

@@ -4,7 +4,7 @@ use super::builder::Filed;
 use super::row::{Labels, Row};
 use super::sorter::Sorted;
 use super::{Interner, Request};
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use std::collections::BTreeMap;
 
 /// Below this, no sum of bytes over a log can overflow.
@@ -136,6 +136,24 @@ impl Log {
         while let Some((key, payload)) = cursor.next()? {
             let (file, request) = self.request(key, payload);
             visit(file, &request)?;
+        }
+        Ok(())
+    }
+
+    /// Visits the first `requests` a few at a time, which lets their memory be fetched at once and not in turn.
+    #[inline]
+    pub fn for_each_group<'a>(&'a self, requests: u64, mut visit: impl FnMut(&[(u32, Request<'a>)])) -> Result<()> {
+        const GROUP: usize = 32;
+        let requests = requests.min(self.summary.requests);
+        let mut group = [(0, Request::default()); GROUP];
+        let mut cursor = self.rows.cursor();
+        for start in (0..requests).step_by(GROUP) {
+            let group = &mut group[..(requests - start).min(GROUP as u64) as usize];
+            for entry in &mut *group {
+                let (key, payload) = cursor.next()?.context("the temporary file has lost requests")?;
+                *entry = self.request(key, payload);
+            }
+            visit(group);
         }
         Ok(())
     }

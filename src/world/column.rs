@@ -1,6 +1,6 @@
 //! Per-file storage that grows without ever moving what it holds.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 
 /// A key that numbers its owners densely.
 pub trait Dense: Copy {
@@ -19,23 +19,43 @@ const PAGE: usize = 1024;
 /// a `Vec` of ten million entries would hold up an open.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Column<T> {
-    pages: Vec<Vec<T>>,
+    pages: Vec<Page<T>>,
+}
+
+/// Its length is in its type, which spares every access a check. It is stored as a list, full or empty.
+#[derive(Clone, Debug)]
+struct Page<T>(Option<Box<[T; PAGE]>>);
+
+impl<T: Serialize> Serialize for Page<T> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        self.0.as_ref().map_or(&[][..], |entries| &entries[..]).serialize(out)
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Page<T> {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        let entries = Some(Vec::<T>::deserialize(input)?).filter(|entries| !entries.is_empty());
+        entries.map(TryInto::try_into).transpose().map(Self).map_err(|_| D::Error::custom("a page is not full"))
+    }
 }
 
 impl<T: Copy + Default> Column<T> {
     #[inline]
     pub fn get(&self, key: impl Dense) -> T {
         let index = key.index();
-        self.pages.get(index / PAGE).and_then(|page| page.get(index % PAGE)).copied().unwrap_or_default()
+        match self.pages.get(index / PAGE) {
+            Some(Page(Some(entries))) => entries[index % PAGE],
+            _ => T::default(),
+        }
     }
 
     #[inline]
     pub fn get_mut(&mut self, key: impl Dense) -> &mut T {
         let (page, offset) = (key.index() / PAGE, key.index() % PAGE);
-        if self.pages.get(page).is_none_or(|page| page.len() < PAGE) {
-            self.allocate(page);
+        if page >= self.pages.len() {
+            self.reach(page);
         }
-        &mut self.pages[page][offset]
+        &mut self.pages[page].0.get_or_insert_with(Self::new_page)[offset]
     }
 
     #[inline]
@@ -47,15 +67,20 @@ impl<T: Copy + Default> Column<T> {
     #[inline]
     pub fn take(&mut self, key: impl Dense) -> T {
         let index = key.index();
-        let entry = self.pages.get_mut(index / PAGE).and_then(|page| page.get_mut(index % PAGE));
-        entry.map(std::mem::take).unwrap_or_default()
+        match self.pages.get_mut(index / PAGE) {
+            Some(Page(Some(entries))) => std::mem::take(&mut entries[index % PAGE]),
+            _ => T::default(),
+        }
     }
 
     #[cold]
-    fn allocate(&mut self, page: usize) {
-        if self.pages.len() <= page {
-            self.pages.resize_with(page + 1, Vec::new);
-        }
-        self.pages[page].resize(PAGE, T::default());
+    fn reach(&mut self, page: usize) {
+        self.pages.resize_with(page + 1, || Page(None));
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn new_page() -> Box<[T; PAGE]> {
+        vec![T::default(); PAGE].try_into().unwrap_or_else(|_| unreachable!("it has the length of a page"))
     }
 }

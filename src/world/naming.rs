@@ -2,6 +2,8 @@
 
 use super::dataset_table::DatasetTable;
 use super::paths::split_folder;
+use memchr::memmem::Finder;
+use once_cell::sync::Lazy;
 use regex::bytes::Regex;
 use std::borrow::Cow;
 
@@ -36,9 +38,12 @@ impl Naming {
     }
 }
 
-fn after<'a>(path: &'a [u8], marker: &[u8]) -> Option<&'a [u8]> {
-    let at_start = path.strip_prefix(&marker[1..]);
-    at_start.or_else(|| memchr::memchr_iter(b'/', path).find_map(|slash| path[slash..].strip_prefix(marker)))
+static RUCIO: Lazy<Finder> = Lazy::new(|| Finder::new("/rucio/"));
+static STORE: Lazy<Finder> = Lazy::new(|| Finder::new("/store/"));
+
+fn after<'a>(path: &'a [u8], marker: &Finder) -> Option<&'a [u8]> {
+    let at_start = path.strip_prefix(&marker.needle()[1..]);
+    at_start.or_else(|| Some(&path[marker.find(path)? + marker.needle().len()..]))
 }
 
 fn without_last_part(path: &[u8]) -> &[u8] {
@@ -52,7 +57,7 @@ fn is_number(text: &[u8]) -> bool {
 
 /// `.../rucio/SCOPE/3f/a1/NAME._000017.EXTENSION`. The scopes of users and groups take two folders.
 fn rucio(path: &[u8]) -> Option<Labels<'_>> {
-    let (folder, name) = split_folder(after(path, b"/rucio/")?);
+    let (folder, name) = split_folder(after(path, &RUCIO)?);
     let (scope, hashes) = folder.split_at_checked(folder.len().checked_sub(b"/3f/a1/".len())?)?;
     let &[b'/', a, b, b'/', c, d, b'/'] = hashes else { return None };
     if ![a, b, c, d].iter().all(u8::is_ascii_hexdigit) {
@@ -68,7 +73,7 @@ fn rucio(path: &[u8]) -> Option<Labels<'_>> {
 /// `/store/AREA/ERA/SAMPLE/TIER/VERSION/BLOCK/FILE`. Prompt data splits a run number over several
 /// folders in place of the block, so every trailing folder that is a number is dropped.
 fn cms(path: &[u8]) -> Option<Labels<'_>> {
-    let below = after(path, b"/store/")?;
+    let below = after(path, &STORE)?;
     let area = &below[..memchr::memchr(b'/', below)?];
     let mut dataset = without_last_part(&path[(path.len() - below.len()).saturating_sub(b"/store/".len())..]);
     // Two folders stay below the area, or `/store/user/1` and `/store/user/2` would merge.

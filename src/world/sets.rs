@@ -37,8 +37,10 @@ impl Recency {
 
     /// Adds the file at the warm end, or moves it there.
     pub fn touch(&mut self, file: FileId) {
-        self.remove(file);
-        self.link(file, Link { colder: self.warmest, warmer: END });
+        if self.warmest != file {
+            self.remove(file);
+            self.link(file, Link { colder: self.warmest, warmer: END });
+        }
     }
 
     /// Adds the file at the cold end, or moves it there.

@@ -25,8 +25,10 @@ impl Destination {
     pub fn open(path: &Path, inputs: &[PathBuf]) -> Result<Self> {
         let context = || format!("cannot write {}", path.display());
         let existing = path.metadata().ok();
-        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-            let stream = File::options().write(true).open(path).with_context(context)?;
+        // The shell may have pointed a descriptor at a plain file, which is not ours to replace.
+        let is_descriptor = ["/dev/stdout", "/dev/stderr", "/dev/fd"].iter().any(|name| path.starts_with(name));
+        if is_descriptor || existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+            let stream = File::options().append(true).open(path).with_context(context)?;
             return Ok(Self { path: path.to_owned(), sink: Sink::Stream(stream) });
         }
         let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));

@@ -27,7 +27,7 @@ pub struct Gate {
     min_score: Option<f64>,
 }
 
-pub fn multiple(text: &str) -> Result<f64, &'static str> {
+fn multiple(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|ratio| (0.0..f64::INFINITY).contains(ratio)).ok_or("expected a number such as 1.05")
 }
 

@@ -16,10 +16,10 @@ const DEFAULT_DISKS: [Amount; 4] =
 #[command(next_help_heading = "Cache")]
 pub struct CacheOptions {
     /// Capacities, as sizes or as shares of the log's unique bytes: 10TiB,5% [default: the config's]
-    #[arg(long, value_name = "SIZES", value_delimiter = ',', conflicts_with = "disk")]
+    #[arg(long, value_name = "SIZES", value_delimiter = ',', value_parser = amount, conflicts_with = "disk")]
     capacity: Vec<Amount>,
     /// Disks, in place of capacities, to compare with a stock XCache on the same disk [default: 1%,3%,10%,30%]
-    #[arg(long, value_name = "SIZES", value_delimiter = ',')]
+    #[arg(long, value_name = "SIZES", value_delimiter = ',', value_parser = amount)]
     disk: Vec<Amount>,
     /// The shares of the capacity at which eviction stops and starts, such as 0.75,0.95
     #[arg(long, value_name = "LOW,HIGH", value_parser = watermarks)]
@@ -39,6 +39,15 @@ pub struct CacheOptions {
     /// How many policies run at once [default: one for each core]
     #[arg(long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
+}
+
+/// Unlike a share of a file system, one of a log's unique bytes may be above 100 %.
+fn amount(text: &str) -> Result<Amount, String> {
+    let percent = text.trim().strip_suffix('%').and_then(|percent| percent.trim().parse().ok());
+    percent
+        .filter(|percent| (0.0..f64::INFINITY).contains(percent))
+        .map(Amount::Percent)
+        .map_or_else(|| text.parse(), Ok)
 }
 
 fn watermarks(text: &str) -> Result<Watermarks, &'static str> {

@@ -19,7 +19,7 @@ const EXAMPLES: &str = "\
 Examples:
   xcache-rl replay logs/ --disk 100TiB --report gain.html
   xcache-rl replay log.csv.gz --capacity 10TiB,5% --policy lru,scdl,belady --json
-  xcache-rl replay logs/ --config /etc/xrootd/xcache-rl.json --disk 100TiB --min-hits 1 --max-writes 0.7
+  xcache-rl replay logs/ --config xcache-rl.json --disk 100TiB --min-hits 1 --max-writes 0.7
   xcache-rl replay logs/ --disk 100TiB --save-state trained.state";
 
 #[derive(clap::Args)]

@@ -14,7 +14,7 @@ pub use pfoo::{Goal, Pfoo};
 
 use super::cache::{Demand, entry};
 use super::workload::Workload;
-use crate::trace::Interner;
+use crate::trace::{Interner, Request};
 use crate::world::Naming;
 use anyhow::{Result, ensure};
 use once_cell::sync::OnceCell;
@@ -55,7 +55,8 @@ impl Future {
         let mut futures: Vec<Self> = workload.nodes.iter().map(|_| Self::default()).collect();
         let mut datasets = Interner::default();
         let mut seen = 0;
-        workload.for_each(|node, demand, request| {
+        let mut note = |(file, request): &(u32, Request)| {
+            let (node, demand) = workload.route(*file, request);
             let future = &mut futures[node];
             let step = future.steps.len() as u32;
             let file = entry(&mut future.files, demand.file);
@@ -70,7 +71,8 @@ impl Future {
             future.steps.push(Step { demand, next: NEVER });
             future.uncounted += usize::from(seen < uncounted);
             seen += 1;
-        })?;
+        };
+        workload.for_each_group(|group| group.iter().for_each(&mut note))?;
         Ok(futures)
     }
 }

@@ -91,7 +91,7 @@ impl<'a> Evidence<'a> {
         let near_the_most = choices.iter().filter(|run| run.total.hit_bytes() >= most_hits * (1.0 - SAME_HITS));
         let best = near_the_most.min_by_key(|run| run.total.tally.written_bytes);
         let is_a_contest = !choices.iter().all(|run| run.plan.contender.is_plain_lru());
-        best.filter(|_| is_a_contest).map_or_else(|| self.named("forecast", room), |run| run)
+        best.copied().filter(|_| is_a_contest).unwrap_or_else(|| self.named("forecast", room))
     }
 
     pub fn disk_needed(&self, room: Room) -> Option<u64> {

@@ -103,6 +103,14 @@ fn a_request_for_a_file_that_is_still_loading_is_a_delayed_hit() {
 }
 
 #[test]
+fn a_file_that_is_evicted_before_it_arrives_is_written_once() {
+    let log = log("a:60@0 b:60@1 a:60@2 a:60@20");
+    let (run, letters) = play(&over_link(&log, 10.0, Congestion::Queue), "lru", 100);
+    assert_eq!((letters.as_str(), run.total.tally.written_bytes, run.total.tally.origin_bytes()), ("SSWH", 120, 120));
+    assert_eq!((run.total.tally.deleted_bytes, run.used_bytes), (60, 60));
+}
+
+#[test]
 fn a_cluster_sends_each_file_to_one_node_and_loads_them_evenly() {
     let log = log(&(0..8000).map(|request| format!("/store/{}:1 ", request % 4000)).collect::<String>());
     let (run, _) = play(&study_with(&log, Split::Nodes(4), Counting::default()), "lru", 8000);

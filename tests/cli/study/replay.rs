@@ -7,7 +7,7 @@ const SMALL: &str = "time,path,size\n10,/a,4\n20,/a,4\n30,=1+1,6\n86400,/c,5\n86
 fn json_has_the_promised_keys_and_just_the_runs_that_were_asked_for() {
     let desk = Desk::new();
     desk.write("small.csv", SMALL);
-    let printed = desk.json("replay small.csv --capacity 10,100% --policy lru,belady --watermarks 1,1");
+    let printed = desk.json("replay small.csv --capacity 10,200% --policy lru,belady --watermarks 1,1");
     let trace = json!({"requests": 5, "files": 3, "requested_bytes": 23, "unique_bytes": 15, "first_time": 10, "last_time": 86410});
     let run = json!({"policy": "lru", "capacity_bytes": 10, "hits": 1, "hit_bytes": 4, "written_bytes": 19,
                      "deleted_bytes": 10, "throughput": 0.5, "cost": 29.0 / 30.0, "score": 0.5 / (29.0 / 30.0)});
@@ -15,7 +15,7 @@ fn json_has_the_promised_keys_and_just_the_runs_that_were_asked_for() {
         expected.as_object().unwrap().iter().for_each(|(key, value)| assert_eq!(&found[key], value, "{key}"));
     }
     let runs = printed["runs"].as_array().unwrap().iter().map(|run| json!([run["policy"], run["capacity_bytes"]]));
-    assert_eq!(json!(runs.collect::<Vec<_>>()), json!([["lru", 10], ["belady", 10], ["lru", 15], ["belady", 15]]));
+    assert_eq!(json!(runs.collect::<Vec<_>>()), json!([["lru", 10], ["belady", 10], ["lru", 30], ["belady", 30]]));
 }
 
 #[test]
