@@ -68,12 +68,15 @@ fn main() {
     cache.kill();
     fill(&cache, "/model.root", files);
 
-    let start = Instant::now();
-    // `-size` makes it look at each data file, as the walk must.
-    let arguments = ["-name", "*.cinfo", "-exec", "cat", "{}", "+", "-o", "-size", "+1G", "-print"];
-    run(Command::new("find").arg(cache.data_dir()).args(arguments).stdout(Stdio::null()));
-    let peer = start.elapsed().as_secs_f64();
-    println!("{files} files, all in the kernel's cache. find and cat: {peer:.1} s");
+    // The first pass fills the kernel's cache, which would otherwise favour whoever comes second.
+    let [_, peer] = [(); 2].map(|()| {
+        // `-size` makes it look at each data file, as the walk must.
+        let arguments = ["-name", "*.cinfo", "-exec", "cat", "{}", "+", "-o", "-size", "+1G", "-print"];
+        let start = Instant::now();
+        run(Command::new("find").arg(cache.data_dir()).args(arguments).stdout(Stdio::null()));
+        start.elapsed().as_secs_f64()
+    });
+    println!("{files} files, read once before. find and cat: {peer:.1} s");
 
     cache.write_config(json!({ "capacity": "20GiB" }));
     for start in ["First start", "Restart with a checkpoint"] {
