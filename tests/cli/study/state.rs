@@ -32,7 +32,7 @@ fn inspect_prints_a_q_table_as_csv_and_the_shape_of_a_network() {
     let text = desk.text("inspect state");
     assert!(text.contains(&table) && text.contains("coverage"));
     assert!(desk.error("inspect state --table eviction").contains("scdl2/addition"));
-    train("dqn");
+    train("dqn:dqn.addition.warm_up=100:dqn.addition.h_window=100");
     assert!(desk.text("inspect state").contains("6-16-32-2"));
     assert_eq!(desk.json("inspect state")["config"]["policy"], "dqn");
 }
