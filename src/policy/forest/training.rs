@@ -81,7 +81,7 @@ impl Training {
     }
 
     fn example(&self, sample: &Sample) -> Option<Example<Features>> {
-        let unreturned = self.config.regress_on_unreturned.then(|| 2.0 * self.config.horizon.0.as_secs_f32());
+        let unreturned = self.config.regress_on_unreturned.then_some(2.0 * self.config.horizon.0.as_secs_f32());
         let label = match self.task {
             Task::Classifier => f32::from(sample.wait.is_some()),
             Task::Regressor => sample.wait.or(unreturned)?.ln_1p(),
