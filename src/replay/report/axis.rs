@@ -62,6 +62,8 @@ pub struct Axis {
     low: f64,
     high: f64,
     logarithmic: bool,
+    /// The multiple and the suffix of every tick, where ticks are round in no other.
+    shown_in: Option<(f64, String)>,
     pub unit: Unit,
     pub ticks: Vec<f64>,
 }
@@ -81,6 +83,9 @@ impl Axis {
     }
 
     pub fn label(&self, tick: f64) -> String {
+        if let Some((scale, suffix)) = &self.shown_in {
+            return format!("{}{suffix}", short(tick / scale));
+        }
         let label = self.unit.show(tick);
         let are_months = self.unit == Unit::Date && self.high - self.low > LONG_TIME;
         label.strip_suffix("-01").filter(|_| are_months).unwrap_or(&label).to_owned()
@@ -106,7 +111,8 @@ impl Axis {
         let step = [1.0, 2.0, 5.0].into_iter().find(|step| step * decade >= least).unwrap_or(10.0) * decade * scale;
         let (first, last) = ((low / step + 1e-9).floor() as i64, (high / step - 1e-9).ceil() as i64);
         let ticks = (first..=last).map(|index| index as f64 * step).collect();
-        Self { low: first as f64 * step, high: last as f64 * step, logarithmic: false, unit, ticks }
+        let shown_in = (unit == Unit::Bytes).then(|| unit.scale_of(size));
+        Self { low: first as f64 * step, high: last as f64 * step, logarithmic: false, shown_in, unit, ticks }
     }
 
     fn logarithmic(low: f64, high: f64, unit: Unit, wanted: usize) -> Self {
@@ -117,7 +123,7 @@ impl Axis {
         };
         let inside: Vec<f64> = round.into_iter().filter(|tick| (low..=high).contains(tick)).collect();
         let ticks = inside.iter().copied().step_by(inside.len().div_ceil(wanted).max(1)).collect();
-        Self { low, high, logarithmic: true, unit, ticks }
+        Self { low, high, logarithmic: true, shown_in: None, unit, ticks }
     }
 
     /// Ticks are midnights or, over a long time, the first days of months.
@@ -131,7 +137,7 @@ impl Axis {
             .copied()
             .step_by(inside.len().div_ceil(if by_month { wanted } else { wanted - 1 }).max(1))
             .collect();
-        Self { low, high, logarithmic: false, unit: Unit::Date, ticks }
+        Self { low, high, logarithmic: false, shown_in: None, unit: Unit::Date, ticks }
     }
 }
 
@@ -149,7 +155,8 @@ mod tests {
     fn ticks_are_round_in_the_unit_that_they_are_shown_in() {
         let tib = 2_f64.powi(40);
         assert_eq!(labels(&[0.31, 0.58], Unit::Share, Scale::FromZero), "0%, 20%, 40%, 60%");
-        assert_eq!(labels(&[13.0 * tib], Unit::Bytes, Scale::FromZero), "0 B, 5 TiB, 10 TiB, 15 TiB");
+        assert_eq!(labels(&[13.0 * tib], Unit::Bytes, Scale::FromZero), "0 TiB, 5 TiB, 10 TiB, 15 TiB");
+        assert_eq!(labels(&[1.3 * tib], Unit::Bytes, Scale::FromZero), "0 TiB, 0.5 TiB, 1 TiB, 1.5 TiB");
         assert_eq!(labels(&[tib, 100.0 * tib], Unit::Bytes, Scale::Logarithmic), "1 TiB, 4 TiB, 16 TiB, 64 TiB");
         assert_eq!(labels(&[-3000.0, 900.0], Unit::Number, Scale::FromZero), "-3k, -2k, -1k, 0, 1k");
         assert_eq!(labels(&[0.0, 360.0 * DAY], Unit::Date, Scale::Fitted), "1970-01, 1970-04, 1970-07, 1970-10");
