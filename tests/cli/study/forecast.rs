@@ -23,15 +23,10 @@ fn cutting_a_log_short_leaves_the_earlier_decisions_unchanged() {
 }
 
 #[test]
-fn in_a_tight_cache_it_gets_more_hits_than_lru_for_a_third_of_the_writes() {
-    desk_with("").text(&format!("replay year.csv {PAPERS} --capacity 10TiB --min-hits 1.09 --max-writes 0.40"));
-}
-
-#[test]
-#[ignore = "replays the tenth-scale year fourteen times"]
+#[ignore = "replays the tenth-scale year fifteen times"]
 fn targets_hold_at_every_size_and_on_other_years() {
     let desk = desk_with("");
-    for (tib, hits, writes) in [(20, 1.08, 0.45), (50, 1.02, 0.60), (100, 1.00, 0.85)] {
+    for (tib, hits, writes) in [(10, 1.09, 0.40), (20, 1.08, 0.45), (50, 1.02, 0.60), (100, 1.00, 0.85)] {
         desk.text(&format!("replay year.csv {PAPERS} --capacity {tib}TiB --min-hits {hits} --max-writes {writes}"));
     }
     // The best of libCacheSim's S3-FIFO, LeCaR and 3L-Cache at each size.
