@@ -8,6 +8,7 @@ mod agents;
 mod crowd;
 mod examples;
 mod forecast;
+mod formats;
 mod header;
 mod logs;
 mod memcheck;
