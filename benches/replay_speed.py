@@ -69,7 +69,10 @@ def peer(log: Path, cache_type: Any) -> tuple[float, float]:
 def main() -> None:
     tenth, full = generate(Path(sys.argv[2], "tenth.csv"), 6000), generate(Path(sys.argv[2], "full.csv"), 60_000)
     kib = in_kib(tenth)
-    for policy, name, cache_type in [("lru", "LRU", libcachesim.LRU), ("forecast", "3L-Cache", libcachesim.ThreeLCache)]:
+    for policy, name, cache_type in [
+        ("lru", "LRU", libcachesim.LRU),
+        ("forecast", "3L-Cache", libcachesim.ThreeLCache),
+    ]:
         peer_seconds, peer_hits = min(peer(kib, cache_type) for _ in range(RUNS))
         ours = best_run(RUNS, tenth, policy, 10, "--watermarks", "1,1")
         millions = ours.result["requests"] / 1e6
