@@ -5,6 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub const DEFAULT_WRITE_PRICE: f64 = 0.19;
+pub const DEFAULT_MAX_HIT_LOSS: f64 = 0.02;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -51,7 +52,7 @@ impl Default for ForecastConfig {
         Self {
             write_price: DEFAULT_WRITE_PRICE,
             write_budget: None,
-            max_hit_loss: 0.02,
+            max_hit_loss: DEFAULT_MAX_HIT_LOSS,
             proof: 2.0,
             guard_turns: 16.0,
             epsilon: 0.0,

@@ -1,16 +1,18 @@
 //! Compares the model's hit bytes with the shadow LRU's, and so settles who decides.
 
-use super::config::ForecastConfig;
+use super::config::{DEFAULT_MAX_HIT_LOSS, ForecastConfig};
 use serde::{Deserialize, Serialize};
 
 /// The spans of the short tally and the long one, as multiples of `guard_turns`.
 const LATELY: f64 = 1.0 / 64.0;
 const LONG_RUN: f64 = 4.0;
-/// A slump is a loss of this share of LRU's hits lately, by this many standard errors.
+/// A slump is a loss of this share of LRU's hits lately, of this many capacities, by this many standard errors.
 const SLUMP_SHARE: f64 = 0.5;
+const SLUMP_CAPACITIES: f64 = 0.02;
 const SLUMP_EVIDENCE: f64 = 4.0;
 /// What a slump is taken to cost in the end, as a multiple of what it has cost lately.
 const SLUMP_SEQUEL: f64 = 3.0;
+const PRICE_PER_LEAD: f64 = 4.0;
 
 /// Fading sums, in capacities.
 #[derive(Default, Serialize, Deserialize)]
@@ -86,6 +88,12 @@ impl Guard {
         (1.0 + self.lead() / config.max_hit_loss).clamp(0.0, 1.0)
     }
 
+    /// The price beyond the default that the lead can pay for. A greater `max_hit_loss` counts as lead.
+    #[inline]
+    pub fn surplus(&self, config: &ForecastConfig) -> f64 {
+        ((self.lead() + config.max_hit_loss - DEFAULT_MAX_HIT_LOSS) * PRICE_PER_LEAD).max(0.0)
+    }
+
     #[inline]
     pub fn approves(&self, config: &ForecastConfig) -> bool {
         self.evidence() > config.proof && self.lately.ahead >= 0.0
@@ -96,7 +104,8 @@ impl Guard {
     #[inline]
     pub fn objects(&self, config: &ForecastConfig) -> bool {
         let Self { lately, real, .. } = self;
-        let slumps = lately.ahead < -SLUMP_SHARE * lately.lru_hits && lately.evidence() < -SLUMP_EVIDENCE;
+        let slumps = lately.ahead < -(SLUMP_SHARE * lately.lru_hits).max(SLUMP_CAPACITIES)
+            && lately.evidence() < -SLUMP_EVIDENCE;
         let cover = real.ahead + config.max_hit_loss * real.lru_hits;
         self.lead() < -config.max_hit_loss || (slumps && cover + SLUMP_SEQUEL * lately.ahead < 0.0)
     }

@@ -80,10 +80,10 @@ impl Forecast {
         }
     }
 
-    /// The price that the dial sets, lowered while the model is behind. A ghost pays no more than the default, or a
-    /// high price would keep it from ever proving itself.
+    /// The price that the dial sets, lowered while the model is behind. What it asks beyond the default is paid out of
+    /// the real cache's lead, or a high price would only hand the cache to LRU, which writes most of all.
     fn dial_price(&self) -> f64 {
-        let most = if self.trusted { 1.0 } else { config::DEFAULT_WRITE_PRICE };
+        let most = config::DEFAULT_WRITE_PRICE + if self.trusted { self.guard.surplus(&self.config) } else { 0.0 };
         self.config.write_price.min(most) * self.guard.health(&self.config)
     }
 
