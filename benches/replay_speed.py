@@ -15,7 +15,7 @@ import libcachesim
 from figures import show
 
 TIB = 1 << 40
-RUNS = 5
+RUNS = 3
 
 
 def generate(log: Path, datasets: int) -> Path:
@@ -82,7 +82,7 @@ def main() -> None:
         show(f"{policy} against {name}", peer_seconds / ours.seconds, "times", at_least=1.5)
         show("the same, counting our CPU time on all cores", peer_seconds / ours.cpu_seconds, "times")
 
-        small, large = best_run(RUNS, tenth, policy, 10), best_run(3, full, policy, 100)
+        small, large = best_run(RUNS, tenth, policy, 10), best_run(1, full, policy, 100)
         show(f"{policy}, the tenth-scale year with the default watermarks", small.seconds, "s", at_most=10)
         show(f"{policy}, ten times the log and the cache", large.seconds / small.seconds, "times", at_most=13)
         show(f"{policy}, peak memory for the full year", large.memory / (1 << 30), "GiB", at_most=2)
