@@ -21,6 +21,7 @@ namespace {
 constexpr uint64_t kFileBytes = 2'000'000'000;
 constexpr uint64_t kMostFiles = 40'000'000;
 constexpr uint64_t kFilesInDataset = 100;
+constexpr uint64_t kFloodedDiskFiles = 20'000;
 // Every fourth dataset is read again and again, for as long as it is among the newest of so many files.
 constexpr uint64_t kWindow = 4'000'000;
 
@@ -143,10 +144,12 @@ void crowd(uint64_t threads, double duration) {
 // Paths that are seen once, each in a folder of its own. With "Aa" and "BB" they all have one value under the
 // polynomial hash of many libraries, and they share their length, their start and their end.
 void flood(uint64_t count, const std::string& zero, const std::string& one) {
-  for (uint64_t number = 0; number < count; ++number) {
+  for (uint64_t number = 0, stored = 0; number < count; ++number) {
     std::string name;
     for (int bit = 0; bit < 24; ++bit) name += number >> bit & 1 ? one : zero;
-    serve("/flood/" + name + "/file.root", false);
+    stored += serve("/flood/" + name + "/file.root", false);
+    // With no disk to slow it, this loop would outrun the evictor, and a file on the disk cannot be forgotten.
+    while (stored > evicted + kFloodedDiskFiles) std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
 }
 

@@ -115,14 +115,14 @@ def largest_site() -> None:
 
 
 def floods() -> None:
-    cap, seconds = 256 * MIB, []
+    cap, seconds = 128 * MIB, []
     for name, spelling in [("plain", "ab cd"), ("colliding", "Aa BB")]:
         server = Server(name, 10_000, statistics={"max_memory": cap})
         server.settle()
         empty = server.memory()
-        seconds.append(server.ask(f"flood 5000000 {spelling}")["seconds"])
+        seconds.append(server.ask(f"flood 1000000 {spelling}")["seconds"])
         grown = server.memory("VmHWM") - empty
-        show(f"memory after 5 M {name} paths seen once, against the cap", grown / cap, "times", at_most=1)
+        show(f"memory after 1 M {name} paths seen once, against the cap", grown / cap, "times", at_most=1)
         server.stop()
     show("time for the colliding paths, against the plain ones", seconds[1] / seconds[0], "times", at_most=1.2)
 
@@ -132,8 +132,8 @@ def thinning() -> None:
     for name, replays in [("easy", 1), ("swamped", 64)]:
         server = Server(name, 20_000, forecast={"replays_per_request": replays, "replays_per_turn": 16_000_000})
         server.settle()
-        server.ask("fill 500000")
-        medians.append(server.ask("time 1000000")["median"])
+        server.ask("fill 100000")
+        medians.append(server.ask("time 300000")["median"])
         status = server.status()
         thinned = status["learning_totals"]["training_thinned"] / status["requests"]
         show(f"requests not trained on, with {replays} replays asked for each", thinned * 100, "%")

@@ -132,7 +132,7 @@ fn forecast_serves_more_and_writes_less_than_lru_as_replay_predicts() {
 }
 
 #[test]
-#[ignore = "takes minutes; it gives the figures of docs/forecast.md"]
+#[ignore = "takes minutes"]
 fn forecast_does_so_on_a_sample_of_the_generated_year_too() {
     Workload::sampled_year().check();
 }
