@@ -136,6 +136,5 @@ $(NATIVE)/close_race.so: tests/support/close_race.cc | needs-build
 
 # For tests/support, which has put the library under test in TOOLS.
 test-tools: $(SHIM_OBJECTS) $(NATIVE)/client $(NATIVE)/close_race.so
-	rm -f $(filter-out %/$(SHIM),$(wildcard $(TOOLS)/libXrdPfcRL-*.so))
 	$(call link_shim,$(TOOLS))
 	cp -fp $(NATIVE)/client $(NATIVE)/close_race.so $(TOOLS)/

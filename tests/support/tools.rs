@@ -47,6 +47,12 @@ impl Tools {
         // Renamed into place, since another test process may be running the old ones.
         let dir = scratch.join("tools");
         fs::create_dir_all(&dir).unwrap();
+        // Such as the shim for another XRootD.
+        for stale in fs::read_dir(&dir).unwrap().map(Result::unwrap) {
+            if !fresh.path().join(stale.file_name()).exists() {
+                fs::remove_file(stale.path()).unwrap();
+            }
+        }
         for entry in fs::read_dir(fresh.path()).unwrap().map(Result::unwrap) {
             fs::rename(entry.path(), dir.join(entry.file_name())).unwrap();
         }
