@@ -2,7 +2,7 @@
 
 use super::Engine;
 use crate::policy::{Arrival, Pick, Reason};
-use crate::world::{FileId, FileKey, Recency};
+use crate::world::{FileId, FileKey, Recency, World};
 use serde::{Deserialize, Serialize};
 
 /// Unbounded sweeps that may free nothing, one after another, before LRU steps in.
@@ -99,6 +99,15 @@ impl Engine {
             self.sweep.phase = Phase::Agent;
         }
         self.continue_sweep()
+    }
+
+    /// Whether `next_eviction` has work.
+    pub fn has_evictions_due(&self) -> bool {
+        let World { ledger, limits, time, .. } = &self.world;
+        let sweeps = self.sweep.phase != Phase::Idle
+            || limits.over_high(ledger.held())
+            || self.agents.eviction().wants_sweep(&self.world);
+        self.sweep.owed > 0 || self.marks.first_due(*time).is_some() || (sweeps && !ledger.candidates().is_empty())
     }
 
     pub fn settle(&mut self, victim: &Victim, outcome: Outcome) {

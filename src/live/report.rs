@@ -17,6 +17,7 @@ pub struct Reading {
     held: Removed,
     pinned_bytes: u64,
     tracked_files: u64,
+    evicting: bool,
 }
 
 impl Reading {
@@ -28,6 +29,7 @@ impl Reading {
             held: Removed { files: held.files() + victims.files, bytes: held.used().saturating_add(victims.bytes) },
             pinned_bytes: world.ledger.pinned_bytes(),
             tracked_files: world.catalog.paths().len().into(),
+            evicting: victims.files > 0 || engine.has_evictions_due(),
         }
     }
 }
@@ -78,6 +80,7 @@ impl Core {
             learning_totals: numbers(&reading.report.totals),
             loading: progress.loading,
             scanning: role != Role::Off && !progress.scanned,
+            evicting: role == Role::Deciding && reading.evicting,
             last_scan_seconds: progress.last_scan_seconds,
             longest_lock_seconds: self.shared.longest_hold().as_secs_f64(),
             checkpoints: progress.checkpoints,

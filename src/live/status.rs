@@ -21,6 +21,8 @@ pub struct Status {
     pub loading: bool,
     /// The ledger has not been compared with the disk yet.
     pub scanning: bool,
+    /// Evictions are due or under way.
+    pub evicting: bool,
     pub last_scan_seconds: Option<f64>,
     /// The most CPU time for which background work has held the lock that opens need.
     pub longest_lock_seconds: f64,

@@ -266,13 +266,13 @@ impl<'site> Cache<'site> {
         })
     }
 
-    /// Waits until the disk holds at most `limit` bytes and the plugin's ledger says the same, and returns the status.
+    /// Waits until the disk holds at most `limit` bytes, the ledger says the same and nothing is left to evict.
     #[track_caller]
     pub fn settle_within(&self, limit: u64) -> Value {
         wait_for("the ledger to equal the disk", || {
             let status = self.wait_for_status("a status", |status| status["used_bytes"].is_u64());
             let on_disk = self.disk_bytes();
-            let settled = on_disk <= limit && status["used_bytes"] == on_disk;
+            let settled = on_disk <= limit && status["used_bytes"] == on_disk && status["evicting"] == false;
             if settled { Ok(status) } else { Err(format!("{on_disk} bytes on disk, at most {limit}; {status:#}")) }
         })
     }

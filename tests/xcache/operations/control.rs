@@ -115,6 +115,8 @@ fn a_mistyped_unit_deletes_nothing_even_through_a_restart_until_the_go_ahead() {
     wait_for_trouble(&cache, "go_ahead");
     let start = Instant::now();
     succeeds(&mut cache.cli("go-ahead"));
+    let during = cache.wait_for_status("the new limit", |status| status["capacity_bytes"] == 512 * KIB);
+    assert!(during["evicting"] == true || during["used_bytes"] == 3 * BLOCK, "{during:#}");
     cache.settle_within(3 * BLOCK);
     assert!(start.elapsed() > Duration::from_millis(800), "ten evictions at eight a second took {:?}", start.elapsed());
 
