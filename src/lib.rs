@@ -16,6 +16,7 @@ mod engine;
 mod ffi;
 mod learn;
 mod live;
+mod panics;
 mod policy;
 #[cfg(feature = "cli")]
 mod replay;

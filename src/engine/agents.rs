@@ -1,11 +1,10 @@
 //! Holds the agents, and keeps their panics from the engine.
 
 use crate::config::Settings;
+use crate::panics::guarded;
 use crate::policy::{Agent, AnyAgent, Arrival, Inspection, Report, Roles, Stock};
 use crate::world::World;
 use serde::{Deserialize, Serialize};
-use std::any::Any;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 #[derive(Serialize, Deserialize)]
@@ -85,6 +84,17 @@ impl Agents {
         self.active().filter_map(|agent| agent.statistics_expiry()).max()
     }
 
+    /// For calls that only fetch memory, and so cannot fail.
+    #[inline(always)]
+    pub fn expect(&self, call: impl Fn(&dyn Agent)) {
+        for index in self.active_slots() {
+            match &self.slots[index].agent {
+                AnyAgent::Stock(_) => {}
+                agent => call(agent.get()),
+            }
+        }
+    }
+
     /// `None` if the agent panicked.
     #[inline]
     pub fn tell_adder<T>(&mut self, call: impl FnOnce(&mut dyn Agent) -> T) -> Option<T> {
@@ -119,8 +129,8 @@ impl Agents {
     pub fn report(&self, world: &World) -> Report {
         let mut report = Report::default();
         for agent in self.active() {
-            if let Err(panic) = catch_unwind(AssertUnwindSafe(|| agent.report(world, &mut report))) {
-                report.troubles.push(format!("an agent cannot report: {}", cause_of(&*panic)));
+            if let Err(cause) = guarded(|| agent.report(world, &mut report)) {
+                report.troubles.push(format!("an agent cannot report: {cause}"));
             }
         }
         report.lru_decides |= self.active_slots().any(|index| self.slots[index].name.is_empty());
@@ -140,7 +150,7 @@ impl Agents {
 
     #[inline]
     fn tell<T>(&mut self, index: usize, call: impl FnOnce(&mut dyn Agent) -> T) -> Option<T> {
-        let outcome = catch_unwind(AssertUnwindSafe(|| {
+        let outcome = guarded(|| {
             #[cfg(debug_assertions)]
             assert!(index != self.addition || !std::mem::take(&mut self.panic_next), "a panic was asked for");
             match &mut self.slots[index].agent {
@@ -148,8 +158,8 @@ impl Agents {
                 AnyAgent::Stock(stock) => call(&mut **stock),
                 agent => call(agent.get_mut()),
             }
-        }));
-        outcome.map_err(|panic| self.fail(index, &format!("it panicked: {}", cause_of(&*panic)))).ok()
+        });
+        outcome.map_err(|cause| self.fail(index, &format!("it panicked: {cause}"))).ok()
     }
 
     /// A panic may have left the agent's state in any shape, so none of it is kept.
@@ -162,9 +172,4 @@ impl Agents {
             self.failures.push(format!("LRU stands in for the agent `{}`, because {cause}", name.escape_ascii()));
         }
     }
-}
-
-fn cause_of(panic: &(dyn Any + Send)) -> &str {
-    let text = panic.downcast_ref::<String>().map(String::as_str);
-    text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message")
 }

@@ -81,6 +81,7 @@ impl Sweep {
 
 impl Engine {
     /// The next file to delete. Tell `settle` what became of it.
+    #[inline]
     pub fn next_eviction(&mut self, time: f64) -> Step {
         self.set_time(time);
         if let Some(file) = self.marks.first_due(time) {
@@ -110,6 +111,7 @@ impl Engine {
         self.sweep.owed > 0 || self.marks.first_due(*time).is_some() || (sweeps && !ledger.candidates().is_empty())
     }
 
+    #[inline]
     pub fn settle(&mut self, victim: &Victim, outcome: Outcome) {
         let file = victim.file.id;
         match outcome {
@@ -159,6 +161,7 @@ impl Engine {
         is_candidate
     }
 
+    #[inline]
     fn continue_sweep(&mut self) -> Step {
         let over_low = self.world.limits.over_low(self.world.ledger.held());
         let unbounded = self.sweep.phase == Phase::Agent && self.agents.eviction().sweeps_unbounded();
@@ -207,10 +210,12 @@ impl Engine {
         self.world.ledger.order().coldest().map_or(Step::Working, |file| self.step(file, Reason::Fallback))
     }
 
+    #[inline]
     fn step(&mut self, file: FileId, reason: Reason) -> Step {
         self.take(file, reason).map_or(Step::Working, Step::Victim)
     }
 
+    #[inline]
     fn take(&mut self, file: FileId, reason: Reason) -> Option<Victim> {
         let stored_at = self.marks.get(file).map(|mark| mark.stored_at);
         let bytes = self.leave(file, reason)?;

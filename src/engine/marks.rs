@@ -24,6 +24,7 @@ pub struct Marks {
 }
 
 impl Marks {
+    #[inline]
     pub fn get(&self, file: FileId) -> Option<Mark> {
         self.by_file.get(&file).copied()
     }

@@ -142,6 +142,7 @@ impl Engine {
     }
 
     /// Runs the training that is due, however long it takes.
+    #[inline]
     pub fn train(&mut self) {
         self.agents.tell_active(|agent| {
             if let Some(trainer) = agent.training(&self.world) {

@@ -142,6 +142,7 @@ impl Engine {
     }
 
     /// The request as agents see it, before the world counts it.
+    #[inline(always)]
     pub(super) fn request(&self, file: FileId, mut stats: FileStats, size: Option<u64>, time: f64) -> Request {
         let seconds = (time - stats.last_time).max(0.0);
         if seconds > self.expiry && !self.world.ledger.held().contains(file) {
@@ -154,6 +155,7 @@ impl Engine {
         Request { file, stats, size: self.world.catalog.size_or_typical(&stats), gap, barred: false }
     }
 
+    #[inline(always)]
     pub(super) fn verdict(&self, request: &Request, rule: Option<&Rule>) -> Verdict {
         match rule.map(|rule| rule.action) {
             _ if request.stats.size().is_some_and(|size| size > self.world.limits.low_bytes) => Verdict::TooLarge,
@@ -163,18 +165,20 @@ impl Engine {
         }
     }
 
+    #[inline(always)]
     fn admits(&mut self, request: &Request, verdict: Verdict) -> bool {
         match verdict {
             Verdict::TooLarge => false,
             Verdict::Ruled(store) => store,
             Verdict::AgentDecides => {
-                let chance = self.agents.tell_adder(|agent| agent.advise(&self.world, request)).unwrap_or(1.0);
+                let chance = self.agents.tell_adder(|agent| agent.decide(&self.world, request)).unwrap_or(1.0);
                 let declines = chance <= 0.0 || (chance < 1.0 && self.random.random::<f64>() >= chance);
                 !declines
             }
         }
     }
 
+    #[inline(always)]
     fn count(&mut self, request: &Request, served: Served) {
         let (counters, hit) = (&mut self.counters, served == Served::Hit);
         counters.traffic.count_request(hit);

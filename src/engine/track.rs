@@ -20,7 +20,32 @@ pub struct Found {
 
 impl Engine {
     pub fn find(&self, path: &[u8]) -> Option<FileId> {
-        self.world.catalog.paths().find(path)
+        let paths = self.world.catalog.paths();
+        paths.find(&paths.seek(path), |_| {})
+    }
+
+    /// Starts to fetch what a request for the file will read.
+    #[inline(always)]
+    pub fn expect(&self, file: FileId) {
+        self.world.expect(file);
+        self.remembered.expect(file);
+        if self.shadow_runs {
+            self.world.shadow.expect(file);
+        }
+        self.agents.expect(|agent| agent.expect(file));
+    }
+
+    /// Starts to fetch what that leads to, so it comes a little after `expect`.
+    #[inline(always)]
+    pub fn expect_related(&self, file: FileId) {
+        let dataset = self.world.catalog.file(file).dataset;
+        self.world.catalog.expect_dataset(dataset);
+        self.agents.expect(|agent| agent.expect_dataset(dataset));
+        self.world.ledger.order().expect_neighbours(file);
+        self.remembered.expect_neighbours(file);
+        if self.shadow_runs {
+            self.world.shadow.expect_neighbours(file);
+        }
     }
 
     /// Whether a key that `resolve` gave still means its file. Any later `resolve` may end that.
@@ -36,12 +61,17 @@ impl Engine {
 
     /// As `resolve`, with a log's own columns ahead of what the path says.
     pub fn resolve_labelled(&mut self, path: &[u8], dataset: Option<&[u8]>, data_type: Option<&[u8]>) -> FileKey {
-        let file = self.find(path).unwrap_or_else(|| {
+        let sought = self.world.catalog.paths().seek(path);
+        let known = self.world.catalog.paths().find(&sought, |likely| {
+            self.expect(likely);
+            self.expect_related(likely);
+        });
+        let file = known.unwrap_or_else(|| {
             self.forget_some();
             let mut labels = self.settings.naming().labels(path);
             labels.dataset = dataset.map_or(labels.dataset, Into::into);
             labels.data_type = data_type.unwrap_or(labels.data_type);
-            let file = self.world.catalog.add(path, &labels);
+            let file = self.world.catalog.add(&sought, &labels);
             self.remembered.touch(file);
             file
         });
@@ -115,9 +145,14 @@ impl Engine {
         }
     }
 
+    #[inline]
     pub(super) fn enter(&mut self, file: FileId, bytes: u64, arrival: Arrival) {
         self.remembered.remove(file);
         self.world.ledger.add(file, bytes);
+        if let Some(victim) = self.world.ledger.scout() {
+            self.world.expect(victim);
+            self.remembered.expect(victim);
+        }
         self.agents.tell_all(|agent| agent.added(&self.world, file, arrival));
         if arrival == Arrival::Stored && self.is_crowded() {
             self.sweep.make_room();
@@ -125,6 +160,7 @@ impl Engine {
     }
 
     /// Returns the bytes that the file took, if it was cached.
+    #[inline]
     pub(super) fn leave(&mut self, file: FileId, reason: Reason) -> Option<u64> {
         let was_candidate = self.world.ledger.candidates().contains(file);
         let bytes = self.world.ledger.remove(file)?;
@@ -144,6 +180,7 @@ impl Engine {
     }
 
     /// Whether the memory cap is passed with nothing left to forget.
+    #[inline]
     pub(super) fn is_crowded(&self) -> bool {
         self.remembered.coldest().is_none() && self.is_over_memory()
     }

@@ -1,10 +1,8 @@
 //! What every export shares: the panic guard, and the conversion of pointers.
 
-use std::any::Any;
 use std::ffi::{CStr, OsStr, c_char};
 use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStrExt;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::{ptr, slice};
 
@@ -12,6 +10,7 @@ use super::plugin::xcrl_plugin;
 use super::request::XCRL_MAX_PATH;
 use super::{XCRL_INTERNAL_ERROR, XCRL_INVALID_ARGUMENT, XCRL_NULL_POINTER, XCRL_OK, XCRL_UNSUPPORTED, xcrl_result};
 use crate::live::{HostTrouble, Plugin};
+use crate::panics::guarded;
 
 pub(super) type Fallible<T> = Result<T, xcrl_result>;
 
@@ -24,16 +23,11 @@ pub(super) fn code(result: Fallible<()>) -> xcrl_result {
 
 /// Runs `body`, handing the message of a panic to `on_panic`.
 fn catching<T>(body: impl FnOnce() -> Fallible<T>, on_panic: impl FnOnce(&str)) -> Fallible<T> {
-    catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|payload| {
+    guarded(body).unwrap_or_else(|cause| {
         // The report runs in the same damaged state, and there is nobody left to tell if it fails too.
-        let _ = catch_unwind(AssertUnwindSafe(|| on_panic(panic_message(&*payload))));
+        let _ = guarded(|| on_panic(&cause));
         Err(XCRL_INTERNAL_ERROR)
     })
-}
-
-fn panic_message(payload: &(dyn Any + Send)) -> &str {
-    let formatted = payload.downcast_ref::<String>().map(String::as_str);
-    formatted.or(payload.downcast_ref::<&str>().copied()).unwrap_or("unknown panic")
 }
 
 /// Guards an export that has no handle.

@@ -44,13 +44,14 @@ impl Core {
         if let Some(counters) = self.shared.read_present(|engine| *engine.counters()) {
             evictor.pacer.note_inflow(counters.stored, counters.traffic.written_bytes);
         }
-        while paths.len() < BATCH && start.elapsed() < PATIENCE && evictor.pacer.allows(self.clock.uptime()) {
-            let Some((step, path)) = self.shared.try_update(|engine| self.step(engine, evictor.orders.front())) else {
-                break;
-            };
+        self.shared.repeat(|engine| {
+            if paths.len() >= BATCH || start.elapsed() >= PATIENCE || !evictor.pacer.allows(self.clock.uptime()) {
+                return false;
+            }
             let order = evictor.orders.pop_front();
-            match (step, order) {
+            match (self.step(engine, order.as_ref()), order) {
                 (Step::Victim(victim), order) => {
+                    let path = engine.world().catalog.paths().path(victim.file.id);
                     evictor.pacer.spend(victim.bytes, &settings.config().server.pacing, self.clock.uptime());
                     evictor.chosen.insert(path.clone(), (victim, order));
                     paths.push(path);
@@ -59,10 +60,11 @@ impl Core {
                 (Step::Working, None) => {}
                 (Step::Idle, None) => {
                     evictor.pacer.forget_inflow();
-                    break;
+                    return false;
                 }
             }
-        }
+            true
+        });
         paths
     }
 
@@ -88,21 +90,19 @@ impl Core {
             }
             step != Step::Idle
         };
-        while self.role() == Role::Observing && self.shared.try_update(step) == Some(true) {}
+        if self.role() == Role::Observing {
+            self.shared.repeat(step);
+        }
     }
 
     /// The role is read under the engine's lock, so that no victim comes from a virtual cache.
-    fn step(&self, engine: &mut Engine, order: Option<&Order>) -> (Step, Vec<u8>) {
-        let step = match (self.role(), order) {
+    fn step(&self, engine: &mut Engine, order: Option<&Order>) -> Step {
+        match (self.role(), order) {
             (Role::Deciding | Role::Following, Some(order)) => {
                 engine.find(&order.path).and_then(|file| engine.evict(file)).map_or(Step::Idle, Step::Victim)
             }
             (Role::Deciding, None) if self.evicts.load(Relaxed) => engine.next_eviction(self.clock.now()),
             _ => Step::Idle,
-        };
-        match step {
-            Step::Victim(victim) => (step, engine.world().catalog.paths().path(victim.file.id)),
-            Step::Working | Step::Idle => (step, Vec::new()),
         }
     }
 }

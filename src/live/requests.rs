@@ -70,7 +70,7 @@ impl Core {
                 }
             });
         };
-        self.shared.close(access.path, visit.engine, &access.as_close());
+        self.shared.close(access.path, visit.ticket, visit.engine, &access.as_close());
         self.account(&mut visit, access);
         // Whoever has read a whole file and opens it again is reusing it.
         let read_a_part = access.bytes_read.is_some_and(|read| access.size.is_none_or(|size| read < size));
@@ -104,7 +104,7 @@ impl Core {
             cached: (!is_observed).then_some(cached),
             stored: (role == Role::Following).then_some(true),
         };
-        let engine = self.shared.open(access.path, &open);
+        let (engine, ticket) = self.shared.open(access.path, &open);
         let real = match (is_observed, cached) {
             (false, _) => engine,
             (true, true) => Served::Hit,
@@ -114,7 +114,7 @@ impl Core {
             self.books.lock().count_observed_open(cached);
         }
         let bytes_on_disk = access.bytes_on_disk.or(access.size).filter(|_| cached).unwrap_or(0);
-        Visit { opened: now, closed: None, real, engine, is_observed, bytes_on_disk, entry: None }
+        Visit { opened: now, closed: None, real, engine, ticket, is_observed, bytes_on_disk, entry: None }
     }
 
     fn keep(&self, key: Key, visit: Visit) {

@@ -4,7 +4,7 @@ use super::bounds::Bounds;
 use super::core::Core;
 use super::store::{Note, Store, unwritable};
 use super::troubles::Trouble;
-use super::workers::guarded;
+use crate::panics::guarded;
 use parking_lot::{Mutex, MutexGuard};
 use std::io;
 use std::sync::Arc;

@@ -6,21 +6,29 @@
 
 use crate::config::Settings;
 use crate::engine::{Close, Engine, Open};
-use crate::world::Served;
+use crate::world::{FileKey, Served};
 use parking_lot::{Mutex, MutexGuard};
 use rustix::time::{ClockId, clock_gettime};
 use std::collections::LinkedList;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// Past this, changes are dropped and counted. The next look at the disk mends the ledger.
 const MAX_BACKLOG_BYTES: usize = 128 << 20;
 /// A change's list node and captured values, beyond its path.
 const CHANGE_BYTES: usize = 192;
 /// Each caller applies more than it adds, so that a backlog ends under any load.
-const CHANGES_PER_CALL: usize = 4;
-const CHANGES_PER_CATCH_UP: usize = 32;
+const CHANGES_PER_CALL: usize = 2;
+/// Background work lets go of the lock after the step in which this has passed.
+const SLICE: Duration = Duration::from_micros(100);
+
+/// A file as an open found it, which spares its close the search.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Ticket {
+    file: FileKey,
+    rebuilds: u32,
+}
 
 struct Change {
     bytes: usize,
@@ -35,19 +43,29 @@ struct State {
     backlog: LinkedList<Change>,
     backlog_bytes: usize,
     dropped: u64,
+    /// After each, the engine may be another, with other numbers for its files.
+    rebuilds: u32,
 }
 
 impl State {
-    /// Applies some of the backlog, and returns the engine if it may be changed now.
+    /// Applies the backlog while `goes_on`, and returns the engine if it may be changed now.
     #[inline]
-    fn current(&mut self, most_changes: usize) -> Option<&mut Engine> {
+    fn current_after(&mut self, mut goes_on: impl FnMut(usize) -> bool) -> Option<&mut Engine> {
         let engine = Arc::get_mut(&mut self.engine).filter(|_| !self.away)?;
-        for _ in 0..most_changes {
-            let Some(change) = self.backlog.pop_front() else { break };
+        for applied in 0.. {
+            if self.backlog.is_empty() || !goes_on(applied) {
+                break;
+            }
+            let change = self.backlog.pop_front()?;
             self.backlog_bytes -= change.bytes;
             (change.apply)(engine);
         }
         self.backlog.is_empty().then_some(engine)
+    }
+
+    #[inline]
+    fn current(&mut self) -> Option<&mut Engine> {
+        self.current_after(|applied| applied < CHANGES_PER_CALL)
     }
 
     fn defer(&mut self, path_bytes: usize, apply: impl FnOnce(&mut Engine) + Send + 'static) {
@@ -71,8 +89,14 @@ pub struct Shared {
 
 impl Shared {
     pub fn new(engine: Engine) -> Self {
-        let state =
-            State { engine: Arc::new(engine), away: false, backlog: LinkedList::new(), backlog_bytes: 0, dropped: 0 };
+        let state = State {
+            engine: Arc::new(engine),
+            away: false,
+            backlog: LinkedList::new(),
+            backlog_bytes: 0,
+            dropped: 0,
+            rebuilds: 0,
+        };
         Self { state: Mutex::new(state), rebuilding: Mutex::new(()), longest_hold: 0.into() }
     }
 
@@ -83,11 +107,11 @@ impl Shared {
         shared
     }
 
-    pub fn open(&self, path: &[u8], open: &Open) -> Served {
+    pub fn open(&self, path: &[u8], open: &Open) -> (Served, Ticket) {
         let mut state = self.state.lock();
-        if let Some(engine) = state.current(CHANGES_PER_CALL) {
-            let file = engine.resolve(path).id;
-            return engine.open(file, open);
+        if let Some(engine) = state.current() {
+            let file = engine.resolve(path);
+            return (engine.open(file.id, open), Ticket { file, rebuilds: state.rebuilds });
         }
         let engine = &state.engine;
         let held = || engine.find(path).is_some_and(|file| engine.world().ledger.held().contains(file));
@@ -98,17 +122,24 @@ impl Shared {
             let file = engine.resolve(&path).id;
             engine.open(file, &open);
         });
-        match (hit, stored) {
+        let served = match (hit, stored) {
             (true, _) => Served::Hit,
             (false, true) => Served::Stored,
             (false, false) => Served::Declined,
-        }
+        };
+        (served, Ticket::default())
     }
 
-    pub fn close(&self, path: &[u8], served: Served, close: &Close) {
-        let close = *close;
-        self.post(path, move |engine, path| {
-            let file = engine.resolve(path).id;
+    pub fn close(&self, path: &[u8], ticket: Ticket, served: Served, close: &Close) {
+        let mut state = self.state.lock();
+        let is_valid = ticket.rebuilds == state.rebuilds;
+        if let Some(engine) = state.current() {
+            let file = if is_valid && engine.is_current(ticket.file) { ticket.file } else { engine.resolve(path) };
+            return engine.close(file.id, served, close);
+        }
+        let (path, close) = (path.to_vec(), *close);
+        state.defer(path.len(), move |engine| {
+            let file = engine.resolve(&path).id;
             engine.close(file, served, &close);
         });
     }
@@ -116,7 +147,7 @@ impl Shared {
     /// Makes a short change now or, in its turn, later. `path` is handed back to it.
     pub fn post(&self, path: &[u8], change: impl FnOnce(&mut Engine, &[u8]) + Send + 'static) {
         let mut state = self.state.lock();
-        if let Some(engine) = state.current(CHANGES_PER_CALL) {
+        if let Some(engine) = state.current() {
             return change(engine, path);
         }
         let path = path.to_vec();
@@ -128,15 +159,28 @@ impl Shared {
     pub fn try_update<T>(&self, step: impl FnOnce(&mut Engine) -> T) -> Option<T> {
         let mut step = Some(step);
         loop {
-            let start = cpu_nanoseconds();
             let mut state = self.state.lock();
-            let result = state.current(CHANGES_PER_CATCH_UP).and_then(|engine| Some(step.take()?(engine)));
+            let (start, cpu_start) = (Instant::now(), cpu_nanoseconds());
+            let engine = state.current_after(|_| start.elapsed() < SLICE);
+            let result = engine.and_then(|engine| Some(step.take()?(engine)));
             let is_over = result.is_some() || state.away || Arc::strong_count(&state.engine) > 1;
+            self.longest_hold.fetch_max(cpu_nanoseconds().saturating_sub(cpu_start), Relaxed);
             MutexGuard::unlock_fair(state);
-            self.longest_hold.fetch_max(cpu_nanoseconds().saturating_sub(start), Relaxed);
             if is_over {
                 return result;
             }
+        }
+    }
+
+    /// Repeats a step until it returns false or the engine cannot take it. The lock is held for a slice at a time, and
+    /// left to the opens for as long in between: taken for every step, it would make every open wait.
+    pub fn repeat(&self, mut step: impl FnMut(&mut Engine) -> bool) {
+        let mut slice = |engine: &mut Engine| {
+            let start = Instant::now();
+            std::iter::repeat_with(|| step(engine)).take_while(|&goes_on| goes_on).any(|_| start.elapsed() >= SLICE)
+        };
+        while self.try_update(&mut slice) == Some(true) {
+            std::thread::sleep(SLICE);
         }
     }
 
@@ -203,7 +247,7 @@ impl Drop for Taken<'_> {
     fn drop(&mut self) {
         let mut state = self.shared.state.lock();
         std::mem::swap(&mut state.engine, &mut self.engine);
-        state.away = false;
+        (state.away, state.rebuilds) = (false, state.rebuilds.wrapping_add(1));
     }
 }
 
@@ -229,8 +273,9 @@ mod tests {
     }
 
     fn request(shared: &Shared, path: &str, cached: bool) -> Served {
-        let served = shared.open(path.as_bytes(), &Open { size: Some(10), cached: Some(cached), ..Open::default() });
-        shared.close(path.as_bytes(), served, &Close::default());
+        let (served, ticket) =
+            shared.open(path.as_bytes(), &Open { size: Some(10), cached: Some(cached), ..Open::default() });
+        shared.close(path.as_bytes(), ticket, served, &Close::default());
         served
     }
 
@@ -253,6 +298,19 @@ mod tests {
 
         assert_eq!(counters(&plain).map(|counters| counters.traffic.hit_bytes), Some(10));
         assert_eq!([counters(&frozen), counters(&rebuilt)], [counters(&plain); 2]);
+    }
+
+    #[test]
+    fn a_close_finds_its_own_file_in_an_engine_that_has_been_replaced() {
+        let shared = shared();
+        let (served, ticket) = shared.open(b"/a", &Open::default());
+        shared.rebuild(|engine| {
+            *engine = Engine::new(engine.settings(), 1000);
+            assert_eq!(engine.resolve(b"/b"), ticket.file);
+        });
+        shared.close(b"/a", ticket, served, &Close { size: Some(7), ..Close::default() });
+        let size = |path| shared.read(|engine| engine.world().catalog.file(engine.find(path)?).size());
+        assert_eq!([size(b"/a"), size(b"/b")], [Some(7), None]);
     }
 
     #[test]

@@ -3,6 +3,7 @@
 //! A visit is found by a keyed hash of its path and client, so an open copies no path.
 
 use super::access_log::Entry;
+use super::shared::Ticket;
 use crate::world::Served;
 use hashbrown::HashTable;
 use parking_lot::Mutex;
@@ -24,6 +25,7 @@ pub struct Visit {
     pub real: Served,
     /// How the engine served it, which differs in observe mode only.
     pub engine: Served,
+    pub ticket: Ticket,
     pub is_observed: bool,
     /// The file's real bytes, as last heard.
     pub bytes_on_disk: u64,
@@ -119,7 +121,16 @@ mod tests {
 
     fn visit(opened: f64, closed: Option<f64>) -> Visit {
         let (real, engine) = (Served::Hit, Served::Hit);
-        Visit { opened, closed, real, engine, is_observed: false, bytes_on_disk: 0, entry: None }
+        Visit {
+            opened,
+            closed,
+            real,
+            engine,
+            ticket: Ticket::default(),
+            is_observed: false,
+            bytes_on_disk: 0,
+            entry: None,
+        }
     }
 
     #[test]

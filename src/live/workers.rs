@@ -7,9 +7,9 @@ use super::keeper::{self, Keeper};
 use super::source::{ConfigSource, Watcher};
 use super::troubles::Trouble;
 use super::{access_log, control, files, metrics};
+use crate::panics::guarded;
 use parking_lot::Mutex;
 use std::io::Write;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -73,14 +73,6 @@ impl Drop for Server {
         write_access_log(&self.core);
         self.keeper.lock().finish();
     }
-}
-
-/// Returns the message of a panic.
-pub fn guarded<T>(work: impl FnOnce() -> T) -> Result<T, String> {
-    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
-        let text = panic.downcast_ref::<String>().map(String::as_str);
-        text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message").into()
-    })
 }
 
 fn train(core: &Core) -> Duration {

@@ -180,6 +180,16 @@ pub trait Agent: Send + Sync {
         1.0
     }
 
+    /// As `advise`, for a miss of which `requested` is told next. The agent may keep what it has worked out.
+    fn decide(&mut self, world: &World, request: &Request) -> f64 {
+        self.advise(world, request)
+    }
+
+    /// A request for this file is about to come, so the agent may start to fetch its entry.
+    fn expect(&self, _file: FileId) {}
+
+    fn expect_dataset(&self, _dataset: DatasetId) {}
+
     /// The reasons behind `advise` and the file's standing for eviction.
     fn explain(&self, _world: &World, _request: &Request) -> Facts {
         Facts::new()
@@ -217,7 +227,10 @@ pub trait Agent: Send + Sync {
 
     /// The first call after `sweep_ended` starts a sweep. Requests may be served between any two calls.
     fn pick(&mut self, world: &World) -> Pick {
-        world.ledger.order().coldest().map_or(Pick::Done, Pick::Victim)
+        let mut files = world.ledger.order().iter();
+        let victim = files.next().map_or(Pick::Done, Pick::Victim);
+        files.take(1).for_each(|next| world.expect(next));
+        victim
     }
 
     /// After `Pick::Done`, or when the low watermark cuts a sweep short, perhaps before its first `pick`.

@@ -34,11 +34,19 @@ impl Outcome {
     }
 }
 
+/// How soon a request comes. Each step fetches what the one before has led to.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Lead {
+    Far,
+    Near,
+    Next,
+}
+
 pub trait Cache: Send {
     fn serve(&mut self, demand: Demand, request: &Request) -> Outcome;
 
     /// Tells of a request shortly before it comes, for the sake of speed alone.
-    fn expect(&self, _demand: Demand) {}
+    fn expect(&self, _demand: Demand, _request: &Request, _lead: Lead) {}
 
     /// Whether `serve` would hit.
     fn holds(&self, demand: Demand, request: &Request) -> bool;

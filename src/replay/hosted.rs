@@ -1,11 +1,11 @@
 //! The plugin's engine as a simulated cache.
 
-use super::cache::{Cache, Demand, Outcome, entry};
+use super::cache::{Cache, Demand, Lead, Outcome, entry};
 use super::evictions::Evictions;
 use crate::engine::{Close, Engine, Open};
 use crate::policy::Report;
 use crate::trace::Request;
-use crate::world::{FileId, FileKey, Served, World};
+use crate::world::{FileId, FileKey, Served, prefetch};
 
 pub struct Hosted {
     pub engine: Engine,
@@ -69,15 +69,16 @@ impl Cache for Hosted {
         outcome
     }
 
-    /// Reads what `serve` will, so that the waits for memory of several requests overlap.
-    #[inline]
-    fn expect(&self, demand: Demand) {
-        let key = self.keys.get(demand.file as usize).copied().unwrap_or_default();
-        let World { catalog, ledger, .. } = self.engine.world();
-        let stats = catalog.file(key.id);
-        let sets =
-            [ledger.held().contains(key.id), ledger.order().contains(key.id), ledger.candidates().contains(key.id)];
-        std::hint::black_box((stats.marked_size, stats.served, sets, catalog.paths().is_tracked(key.id)));
+    #[inline(always)]
+    fn expect(&self, demand: Demand, request: &Request, lead: Lead) {
+        match (self.keys.get(demand.file as usize), lead) {
+            (Some(key), Lead::Far) => prefetch(key),
+            (Some(key), Lead::Near) => self.engine.expect(key.id),
+            (Some(key), Lead::Next) => self.engine.expect_related(key.id),
+            (None, Lead::Far) => [request.path.first(), request.path.last()].into_iter().flatten().for_each(prefetch),
+            (None, Lead::Near) => _ = self.engine.world().catalog.paths().seek(request.path),
+            (None, Lead::Next) => {}
+        }
     }
 
     fn holds(&self, _: Demand, request: &Request) -> bool {

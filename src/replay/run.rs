@@ -1,6 +1,6 @@
 //! One plan played over a workload, day by day.
 
-use super::cache::Cache;
+use super::cache::{Cache, Lead};
 use super::evictions::Evictions;
 use super::metrics::{Figures, mean, remote_loss};
 use super::plan::Plan;
@@ -14,6 +14,9 @@ use anyhow::Result;
 
 /// Requests between two steps of the progress bar.
 const PROGRESS_STEP: u64 = 1 << 14;
+
+/// Requests between two steps of fetching ahead: enough to outlast a wait for memory.
+const LEAD: usize = 3;
 
 /// An agent's figures by name.
 pub type Named = Vec<(&'static str, f64)>;
@@ -76,8 +79,16 @@ pub fn play<C: Cache>(
     study.workload.for_each_group(|group| {
         routes.clear();
         routes.extend(group.iter().map(|(file, request)| study.workload.route(*file, request)));
-        routes.iter().for_each(|&(node, demand)| stations[node].cache.expect(demand));
-        for (&(node, demand), (_, request)) in routes.iter().zip(group) {
+        for front in 0..group.len() + 3 * LEAD {
+            let behind = |steps: usize| {
+                let index = front.wrapping_sub(steps * LEAD);
+                routes.get(index).zip(group.get(index)).map(|(&(node, demand), (_, request))| (node, demand, request))
+            };
+            // Spelled out, so that each call is compiled for its own lead.
+            behind(0).inspect(|&(node, demand, request)| stations[node].expect(demand, request, Lead::Far));
+            behind(1).inspect(|&(node, demand, request)| stations[node].expect(demand, request, Lead::Near));
+            behind(2).inspect(|&(node, demand, request)| stations[node].expect(demand, request, Lead::Next));
+            let Some((node, demand, request)) = behind(3) else { continue };
             if request.time >= day_end || served == study.uncounted {
                 record.collect(stations, served > study.uncounted);
                 if request.time >= day_end {

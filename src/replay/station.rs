@@ -1,10 +1,10 @@
 //! One simulated cache with its link, and the counting of what they do.
 
-use super::cache::{Cache, Demand, Outcome, entry};
+use super::cache::{Cache, Demand, Lead, Outcome, entry};
 use super::network::{Link, Network};
 use super::tally::Tally;
 use crate::trace::Request;
-use crate::world::Served;
+use crate::world::{Served, prefetch};
 
 /// What became of a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +56,12 @@ impl<C: Cache> Station<C> {
             taken_back: 0,
             pasts: Vec::new(),
         }
+    }
+
+    #[inline(always)]
+    pub fn expect(&self, demand: Demand, request: &Request, lead: Lead) {
+        self.pasts.get(demand.file as usize).filter(|_| lead == Lead::Far).map(prefetch);
+        self.cache.expect(demand, request, lead);
     }
 
     #[inline]

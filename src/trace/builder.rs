@@ -7,6 +7,7 @@ use super::log::{FileSize, Log, Summary};
 use super::row::{Labels, Row};
 use super::sorter::Sorter;
 use super::{Interner, Request};
+use crate::world::prefetch;
 use anyhow::{Context, Result};
 use std::sync::mpsc::{self, Receiver, Sender, SyncSender};
 use std::thread::JoinHandle;
@@ -14,6 +15,8 @@ use std::thread::JoinHandle;
 /// A batch stays in the processor's cache, and is still large enough for waking a thread not to matter.
 const BATCH_BYTES: usize = 128 << 10;
 const BATCHES_IN_FLIGHT: usize = 8;
+/// Untouched room costs nothing, while growing would copy.
+const ROOM_FOR_PATHS: usize = 256 << 20;
 
 #[derive(Default)]
 struct Batch {
@@ -110,7 +113,7 @@ fn join(filer: Option<JoinHandle<Result<Filed>>>) -> Result<Filed> {
 
 impl Filed {
     fn from(batches: Receiver<Batch>, emptied: Sender<Batch>) -> Result<Self> {
-        let mut filed = Self::default();
+        let mut filed = Self { paths: Interner::with_room(ROOM_FOR_PATHS), ..Self::default() };
         for mut batch in batches {
             batch.entries.chunks(BATCH).try_for_each(|entries| filed.add(entries, &batch.bytes))?;
             if batch.ends_a_source {
@@ -128,15 +131,16 @@ impl Filed {
         let part = |entry: &Entry, index: usize| &bytes[entry.bounds[index] as usize..entry.bounds[index + 1] as usize];
         let ids = self.paths.intern_all(entries.iter().map(|entry| part(entry, 0)));
         self.sizes.resize(self.paths.len(), FileSize::default());
-        // A loop of its own, so that its waits for memory overlap.
-        for (entry, id) in entries.iter().zip(ids) {
-            self.sizes[id as usize] = self.sizes[id as usize].max(entry.size);
-        }
+        ids.iter().filter_map(|&id| self.sizes.get(id as usize)).for_each(prefetch);
         for (entry, id) in entries.iter().zip(ids) {
             self.is_out_of_order |= entry.key < self.last_key;
             self.first_key = Some(self.first_key.map_or(entry.key, |first| first.min(entry.key)));
             self.last_key = self.last_key.max(entry.key);
             self.rows.push(entry.key, |out| Row::repack(part(entry, 1), id, out))?;
+        }
+        // Last, so that the sizes have been fetched.
+        for (entry, id) in entries.iter().zip(ids) {
+            self.sizes[id as usize] = self.sizes[id as usize].max(entry.size);
         }
         Ok(())
     }

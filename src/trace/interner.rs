@@ -1,8 +1,9 @@
 //! Dense numbers for byte strings.
 
+use crate::world::{Slots, prefetch};
+
 /// How many strings `intern_all` fetches at a time.
-pub(super) const BATCH: usize = 32;
-const CACHE_LINE: usize = 64;
+pub(super) const BATCH: usize = 64;
 
 /// Numbers strings from zero in the order of their first sight, at about 30 bytes each beyond the text.
 /// The hash has a random key, so no log can be made to collide.
@@ -10,26 +11,22 @@ pub struct Interner {
     text: Vec<u8>,
     /// Where each string starts, and where the last one ends.
     bounds: Vec<usize>,
-    /// Open addressing, at most half full. A library's table would not let us fetch a slot ahead of its use.
-    slots: Vec<Slot>,
+    /// Each id plus one.
+    slots: Slots,
     hasher: ahash::RandomState,
-}
-
-/// Holding the hash spares the table a visit to every string when it grows.
-#[derive(Clone, Copy, Default)]
-struct Slot {
-    /// The id plus one, or zero if the slot is free.
-    number: u32,
-    hash: u32,
 }
 
 impl Default for Interner {
     fn default() -> Self {
-        Self { text: Vec::new(), bounds: vec![0], slots: vec![Slot::default(); 16], hasher: Default::default() }
+        Self::with_room(0)
     }
 }
 
 impl Interner {
+    pub(super) fn with_room(bytes: usize) -> Self {
+        Self { text: Vec::with_capacity(bytes), bounds: vec![0], slots: Slots::default(), hasher: Default::default() }
+    }
+
     #[inline]
     pub fn intern(&mut self, text: &[u8]) -> u32 {
         self.intern_hashed(text, self.hash(text))
@@ -39,59 +36,47 @@ impl Interner {
     /// the whole batch, where the waits overlap.
     #[inline]
     pub(super) fn intern_all<'a>(&mut self, texts: impl Iterator<Item = &'a [u8]> + Clone) -> [u32; BATCH] {
-        let mut hashes = [0; BATCH];
-        hashes.iter_mut().zip(texts.clone()).for_each(|(hash, text)| *hash = self.hash(text));
-        std::hint::black_box(hashes.map(|hash| self.slots[hash as usize & (self.slots.len() - 1)].number));
-        let likely = hashes.map(|hash| self.slots[self.probe(hash, |slot| slot.hash == hash)].number as usize);
-        let ends = likely.map(|number| self.bounds[number]);
-        let byte = |at: usize| self.text.get(at).copied().unwrap_or(0);
-        let fetch = |sum, &end: &usize| sum ^ byte(end.saturating_sub(1)) ^ byte(end.saturating_sub(CACHE_LINE + 1));
-        std::hint::black_box(ends.iter().fold(0, fetch));
-
-        let mut ids = hashes;
-        ids.iter_mut().zip(texts).for_each(|(id, text)| *id = self.intern_hashed(text, *id));
+        let (mut hashes, mut ids) = ([0; BATCH], [0; BATCH]);
+        for (hash, text) in hashes.iter_mut().zip(texts.clone()) {
+            *hash = self.hash(text);
+            self.slots.expect(*hash);
+        }
+        for (likely, &hash) in ids.iter_mut().zip(&hashes) {
+            *likely = self.slots.find(hash, |_| true).unwrap_or(0);
+            prefetch(&self.bounds[*likely as usize]);
+        }
+        for likely in ids {
+            // The last two cache lines hold the whole of a usual path.
+            let end = self.bounds[likely as usize];
+            self.text.get(end.wrapping_sub(1)).map(prefetch);
+            self.text.get(end.wrapping_sub(65)).map(prefetch);
+        }
+        for ((id, hash), text) in ids.iter_mut().zip(hashes).zip(texts) {
+            *id = self.intern_hashed(text, hash);
+        }
         ids
     }
 
-    #[inline]
+    #[inline(always)]
     fn hash(&self, text: &[u8]) -> u32 {
         self.hasher.hash_one(text) as u32
     }
 
-    #[inline]
+    #[inline(always)]
     fn intern_hashed(&mut self, text: &[u8], hash: u32) -> u32 {
-        let place = self.probe(hash, |slot| slot.hash == hash && self.get(slot.number - 1) == text);
-        if let Some(id) = self.slots[place].number.checked_sub(1) {
-            return id;
-        }
-        let number = u32::try_from(self.bounds.len()).expect("memory ends before the ids do");
-        self.text.extend_from_slice(text);
-        self.bounds.push(self.text.len());
-        self.slots[place] = Slot { number, hash };
-        if 2 * self.len() > self.slots.len() {
-            self.grow();
-        }
+        let number = self.slots.find(hash, |number| self.get(number - 1) == text).unwrap_or_else(|| {
+            let number = u32::try_from(self.bounds.len()).expect("memory ends before the ids do");
+            self.text.extend_from_slice(text);
+            self.bounds.push(self.text.len());
+            self.slots.insert(hash, number);
+            number
+        });
         number - 1
     }
 
-    /// The first slot from the hash's own on that is free or wanted.
-    #[inline]
-    fn probe(&self, hash: u32, is_wanted: impl Fn(Slot) -> bool) -> usize {
-        let mask = self.slots.len() - 1;
-        let mut place = hash as usize & mask;
-        while self.slots[place].number != 0 && !is_wanted(self.slots[place]) {
-            place = (place + 1) & mask;
-        }
-        place
-    }
-
-    #[cold]
-    fn grow(&mut self) {
-        let larger = vec![Slot::default(); 2 * self.slots.len()];
-        for slot in std::mem::replace(&mut self.slots, larger).into_iter().filter(|slot| slot.number != 0) {
-            let place = self.probe(slot.hash, |_| false);
-            self.slots[place] = slot;
-        }
+    #[inline(always)]
+    pub(super) fn expect(&self, id: u32) {
+        self.bounds.get(id as usize).map(prefetch);
     }
 
     #[inline]

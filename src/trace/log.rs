@@ -143,7 +143,7 @@ impl Log {
     /// Visits the first `requests` a few at a time, which lets their memory be fetched at once and not in turn.
     #[inline]
     pub fn for_each_group<'a>(&'a self, requests: u64, mut visit: impl FnMut(&[(u32, Request<'a>)])) -> Result<()> {
-        const GROUP: usize = 32;
+        const GROUP: usize = 128;
         let requests = requests.min(self.summary.requests);
         let mut group = [(0, Request::default()); GROUP];
         let mut cursor = self.rows.cursor();
@@ -151,7 +151,12 @@ impl Log {
             let group = &mut group[..(requests - start).min(GROUP as u64) as usize];
             for entry in &mut *group {
                 let (key, payload) = cursor.next()?.context("the temporary file has lost requests")?;
-                *entry = self.request(key, payload);
+                let row = Row::unpack(payload);
+                *entry = (row.path, self.labels.request(f64::from_bits(key), &[], &row));
+                self.paths.expect(row.path);
+            }
+            for (number, request) in &mut *group {
+                (*number, request.path) = (renumbered(&self.file_of_path, *number), self.paths.get(*number));
             }
             visit(group);
         }

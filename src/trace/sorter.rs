@@ -51,7 +51,9 @@ impl Default for Sorter {
 
 impl Sorter {
     fn with_memory(memory: usize) -> Self {
-        Self { store: Store::default(), memory, runs: Vec::new(), run_start: 0, in_order: true, last_key: 0, source: 0 }
+        // Untouched room costs nothing, while growing would copy.
+        let store = Store { tail: Vec::with_capacity(memory + LONGEST_RECORD), ..Store::default() };
+        Self { store, memory, runs: Vec::new(), run_start: 0, in_order: true, last_key: 0, source: 0 }
     }
 
     /// Adds a record, whose payload of at most 255 bytes `write` appends.

@@ -1,7 +1,7 @@
 //! The statistics of every tracked file and dataset.
 
 use super::names::SharedNames;
-use super::{Column, Dense, FileId, Labels, Paths, Shadowed};
+use super::{Column, Dense, FileId, Labels, Paths, Shadowed, Sought};
 use serde::{Deserialize, Serialize};
 
 /// A dataset's number. It is given to another once the last of its files is forgotten.
@@ -101,6 +101,17 @@ impl Catalog {
         self.files.get(file)
     }
 
+    #[inline(always)]
+    pub fn expect(&self, file: FileId) {
+        self.files.expect(file);
+        self.paths.expect(file);
+    }
+
+    #[inline(always)]
+    pub fn expect_dataset(&self, dataset: DatasetId) {
+        self.datasets.expect(dataset);
+    }
+
     pub fn dataset(&self, dataset: DatasetId) -> DatasetStats {
         self.datasets.get(dataset)
     }
@@ -110,6 +121,7 @@ impl Catalog {
     }
 
     /// The file's size, or the mean of the known sizes.
+    #[inline]
     pub fn size_or_typical(&self, stats: &FileStats) -> u64 {
         stats.size().unwrap_or_else(|| (self.known_bytes / u128::from(self.known_sizes.max(1))) as u64)
     }
@@ -129,7 +141,7 @@ impl Catalog {
     }
 
     /// Starts to track a path that is not yet tracked.
-    pub fn add(&mut self, path: &[u8], labels: &Labels) -> FileId {
+    pub fn add(&mut self, path: &Sought, labels: &Labels) -> FileId {
         let file = self.paths.add(path);
         let dataset = DatasetId(self.dataset_names.acquire(&labels.dataset));
         let data_type = self.data_type_code(labels.data_type);
@@ -142,7 +154,7 @@ impl Catalog {
     }
 
     /// Replaces a file's statistics, and carries the change over to its dataset.
-    #[inline]
+    #[inline(always)]
     pub fn update(&mut self, file: FileId, stats: FileStats) {
         let before = std::mem::replace(self.files.get_mut(file), stats);
         let dataset = self.datasets.get_mut(stats.dataset);

@@ -1,5 +1,6 @@
 //! Per-file storage that grows without ever moving what it holds.
 
+use branches::prefetch_read_data;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 
 /// A key that numbers its owners densely.
@@ -14,6 +15,19 @@ impl Dense for u32 {
 }
 
 const PAGE: usize = 1024;
+const CACHE_LINE: usize = 64;
+
+/// Starts to fetch every cache line of a value.
+#[inline(always)]
+pub fn prefetch<T>(value: &T) {
+    let (start, size) = (std::ptr::from_ref(value).cast::<u8>(), size_of::<T>());
+    for line in 0..size.div_ceil(CACHE_LINE) {
+        prefetch_read_data::<_, 0>(start.wrapping_add(line * CACHE_LINE));
+    }
+    if size > size_of::<u64>() {
+        prefetch_read_data::<_, 0>(start.wrapping_add(size - 1));
+    }
+}
 
 /// An array in which every entry starts as the default. It grows a page at a time, because doubling
 /// a `Vec` of ten million entries would hold up an open.
@@ -40,7 +54,7 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Page<T> {
 }
 
 impl<T: Copy + Default> Column<T> {
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: impl Dense) -> T {
         let index = key.index();
         match self.pages.get(index / PAGE) {
@@ -49,7 +63,14 @@ impl<T: Copy + Default> Column<T> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
+    pub fn expect(&self, key: impl Dense) {
+        if let Some(Page(Some(entries))) = self.pages.get(key.index() / PAGE) {
+            prefetch(&entries[key.index() % PAGE]);
+        }
+    }
+
+    #[inline(always)]
     pub fn get_mut(&mut self, key: impl Dense) -> &mut T {
         let (page, offset) = (key.index() / PAGE, key.index() % PAGE);
         if page >= self.pages.len() {
@@ -58,13 +79,13 @@ impl<T: Copy + Default> Column<T> {
         &mut self.pages[page].0.get_or_insert_with(Self::new_page)[offset]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, key: impl Dense, value: T) {
         *self.get_mut(key) = value;
     }
 
     /// Returns an entry and leaves the default, without allocating for one that was never set.
-    #[inline]
+    #[inline(always)]
     pub fn take(&mut self, key: impl Dense) -> T {
         let index = key.index();
         match self.pages.get_mut(index / PAGE) {

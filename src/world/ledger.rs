@@ -25,11 +25,13 @@ impl Limits {
     }
 
     /// Whether a sweep must start.
+    #[inline]
     pub fn over_high(&self, held: &Holdings) -> bool {
         held.used() > self.high_bytes || held.files() > self.high_files
     }
 
     /// Whether a sweep must go on.
+    #[inline]
     pub fn over_low(&self, held: &Holdings) -> bool {
         held.used() > self.low_bytes || held.files() > self.low_files
     }
@@ -67,12 +69,27 @@ impl Ledger {
         self.held.contains(file) && !self.candidates.contains(file)
     }
 
+    #[inline(always)]
+    pub fn expect(&self, file: FileId) {
+        self.held.expect(file);
+        self.order.expect(file);
+        self.candidates.expect(file);
+    }
+
+    /// See `Recency::scout`.
+    #[inline]
+    pub fn scout(&mut self) -> Option<FileId> {
+        self.order.scout()
+    }
+
+    #[inline]
     pub fn add(&mut self, file: FileId, bytes: u64) {
         self.held.set(file, bytes);
         self.candidates.insert(file);
         self.order.touch(file);
     }
 
+    #[inline]
     pub fn touch(&mut self, file: FileId) {
         if self.candidates.contains(file) {
             self.order.touch(file);
@@ -93,6 +110,7 @@ impl Ledger {
         self.held.set(file, bytes);
     }
 
+    #[inline]
     pub fn remove(&mut self, file: FileId) -> Option<u64> {
         if self.order.remove(file) {
             self.candidates.remove(file);

@@ -1,8 +1,12 @@
 //! What agents see: the tracked files, the cache's contents, and the time. Only the engine changes it.
+//!
+//! A request touches a dozen tables, and waiting for each in turn would take most of its time. So the methods named
+//! `expect` ask the processor to fetch what will soon be needed. They never change a result.
 
 mod catalog;
 mod column;
 mod dataset_table;
+mod index;
 mod ledger;
 mod names;
 mod naming;
@@ -11,11 +15,13 @@ mod sets;
 mod shadow;
 
 pub use catalog::{Catalog, DatasetId, FileStats, Served};
-pub use column::{Column, Dense};
+pub use column::{Column, Dense, prefetch};
 pub use dataset_table::DatasetTable;
+#[cfg(feature = "cli")]
+pub use index::Slots;
 pub use ledger::{Ledger, Limits};
 pub use naming::{Labels, Naming};
-pub use paths::{FileId, FileKey, Paths};
+pub use paths::{FileId, FileKey, Paths, Sought};
 pub use sets::{Holdings, Members, Recency};
 pub use shadow::{ShadowLru, Shadowed};
 
@@ -66,6 +72,12 @@ pub struct World {
 }
 
 impl World {
+    #[inline(always)]
+    pub fn expect(&self, file: FileId) {
+        self.catalog.expect(file);
+        self.ledger.expect(file);
+    }
+
     /// The share of the capacity that is in use.
     pub fn occupancy(&self) -> f64 {
         self.ledger.held().used() as f64 / self.limits.capacity.max(1) as f64

@@ -1,57 +1,8 @@
-//! Byte strings under dense numbers, and the hash index that finds them.
+//! Byte strings under dense numbers.
 
-use super::Column;
-use hashbrown::HashTable;
+use super::index::Index;
+use super::{Column, prefetch};
 use serde::{Deserialize, Serialize};
-
-/// With this many tables, growing one of them is quick even at a hundred million entries.
-const SHARDS: usize = 2048;
-
-/// Finds a number by its name. The hash is keyed anew in every process, so nobody can choose names
-/// that collide. Nothing iterates over it, so the key never shows in a result.
-#[derive(Debug)]
-pub struct Index {
-    hasher: ahash::RandomState,
-    /// The number, and enough of the hash to grow a table without reading any name.
-    shards: Vec<HashTable<(u32, u32)>>,
-}
-
-impl Default for Index {
-    fn default() -> Self {
-        Self { hasher: ahash::RandomState::new(), shards: (0..SHARDS).map(|_| HashTable::new()).collect() }
-    }
-}
-
-fn spread(short: u32) -> u64 {
-    u64::from(short).wrapping_mul(0x9E37_79B9_7F4A_7C15)
-}
-
-fn split(hash: u64) -> (usize, u32) {
-    ((hash >> 32) as usize % SHARDS, hash as u32)
-}
-
-impl Index {
-    pub fn hash(&self, name: impl std::hash::Hash) -> u64 {
-        self.hasher.hash_one(name)
-    }
-
-    pub fn find(&self, hash: u64, is_it: impl Fn(u32) -> bool) -> Option<u32> {
-        let (shard, short) = split(hash);
-        self.shards[shard].find(spread(short), |&(id, other)| other == short && is_it(id)).map(|&(id, _)| id)
-    }
-
-    pub fn insert(&mut self, hash: u64, id: u32) {
-        let (shard, short) = split(hash);
-        self.shards[shard].insert_unique(spread(short), (id, short), |&(_, short)| spread(short));
-    }
-
-    pub fn remove(&mut self, hash: u64, id: u32) {
-        let (shard, short) = split(hash);
-        if let Ok(entry) = self.shards[shard].find_entry(spread(short), |&(other, _)| other == id) {
-            entry.remove();
-        }
-    }
-}
 
 const NAMES_PER_PAGE: usize = 256;
 
@@ -64,6 +15,7 @@ struct Page {
 }
 
 impl Page {
+    #[inline]
     fn get(&self, slot: usize) -> Option<&[u8]> {
         let &(start, len) = self.spans.get(slot)?;
         self.text.get(start as usize..start as usize + len as usize)
@@ -106,9 +58,16 @@ impl Names {
         self.bytes
     }
 
+    #[inline]
     pub fn get(&self, id: u32) -> &[u8] {
         let page = self.pages.get(id as usize / NAMES_PER_PAGE);
         page.and_then(|page| page.get(id as usize % NAMES_PER_PAGE)).unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn expect(&self, id: u32) {
+        let page = self.pages.get(id as usize / NAMES_PER_PAGE);
+        page.and_then(|page| page.spans.get(id as usize % NAMES_PER_PAGE)).map(prefetch);
     }
 
     pub fn add(&mut self, name: &[u8]) -> u32 {
@@ -162,14 +121,29 @@ impl SharedNames {
         &self.names
     }
 
+    #[inline(always)]
+    pub fn hash(&self, name: &[u8]) -> u64 {
+        self.index.hash(name)
+    }
+
+    #[inline]
+    pub fn expect(&self, hash: u64) {
+        self.index.expect(hash);
+    }
+
+    #[inline]
     pub fn find(&self, name: &[u8]) -> Option<u32> {
-        self.index.find(self.index.hash(name), |id| self.names.get(id) == name)
+        self.index.find(self.hash(name), |id| self.names.get(id) == name)
     }
 
     pub fn acquire(&mut self, name: &[u8]) -> u32 {
-        let id = self.find(name).unwrap_or_else(|| {
+        self.acquire_hashed(name, self.hash(name))
+    }
+
+    pub fn acquire_hashed(&mut self, name: &[u8], hash: u64) -> u32 {
+        let id = self.index.find(hash, |id| self.names.get(id) == name).unwrap_or_else(|| {
             let id = self.names.add(name);
-            self.index.insert(self.index.hash(name), id);
+            self.index.insert(hash, id);
             id
         });
         *self.users.get_mut(id) += 1;

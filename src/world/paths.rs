@@ -1,7 +1,8 @@
 //! Paths under dense numbers. Each folder is kept once.
 
-use super::names::{Index, Names, SharedNames};
-use super::{Column, Dense};
+use super::index::Index;
+use super::names::{Names, SharedNames};
+use super::{Column, Dense, prefetch};
 use serde::{Deserialize, Serialize};
 
 /// A tracked file's number. It is given to another file once this one is forgotten.
@@ -42,7 +43,16 @@ pub struct Paths {
     index: Index,
 }
 
+/// A path that is ready to be looked up in the `Paths` that made it.
+#[derive(Clone, Copy)]
+pub struct Sought<'a> {
+    parts: (&'a [u8], &'a [u8]),
+    folder_hash: u64,
+    hash: u64,
+}
+
 /// The folder with its last slash, and the rest.
+#[inline]
 pub fn split_folder(path: &[u8]) -> (&[u8], &[u8]) {
     path.split_at(memchr::memrchr(b'/', path).map_or(0, |slash| slash + 1))
 }
@@ -65,9 +75,30 @@ impl Paths {
         self.names.bytes() + self.folders.names().bytes()
     }
 
-    pub fn find(&self, path: &[u8]) -> Option<FileId> {
-        let parts = split_folder(path);
-        self.index.find(self.index.hash(parts), |id| self.parts(FileId(id)) == parts).map(FileId)
+    #[inline]
+    pub fn seek<'a>(&self, path: &'a [u8]) -> Sought<'a> {
+        let sought = self.hashed(split_folder(path));
+        self.index.expect(sought.hash);
+        self.folders.expect(sought.folder_hash);
+        sought
+    }
+
+    /// `likely` hears of a file before its name is compared, which takes two more waits for memory.
+    #[inline]
+    pub fn find(&self, sought: &Sought, likely: impl Fn(FileId)) -> Option<FileId> {
+        let is_it = |id| {
+            self.names.expect(id);
+            likely(FileId(id));
+            let (folder, name) = self.parts(FileId(id));
+            [folder.first(), folder.last(), name.first(), name.last()].into_iter().flatten().for_each(prefetch);
+            (folder, name) == sought.parts
+        };
+        self.index.find(sought.hash, is_it).map(FileId)
+    }
+
+    #[inline(always)]
+    pub fn expect(&self, file: FileId) {
+        self.entries.expect(file);
     }
 
     pub fn path(&self, file: FileId) -> Vec<u8> {
@@ -79,26 +110,28 @@ impl Paths {
         self.entries.get(file).folder != 0
     }
 
+    #[inline]
     pub fn key(&self, id: FileId) -> FileKey {
         FileKey { id, generation: self.entries.get(id).generation }
     }
 
+    #[inline]
     pub fn is_current(&self, key: FileKey) -> bool {
         let entry = self.entries.get(key.id);
         entry.folder != 0 && entry.generation == key.generation
     }
 
     /// Adds a path that `find` does not know.
-    pub(super) fn add(&mut self, path: &[u8]) -> FileId {
-        let (folder, name) = split_folder(path);
+    pub(super) fn add(&mut self, sought: &Sought) -> FileId {
+        let (folder, name) = sought.parts;
         let id = self.names.add(name);
-        self.entries.get_mut(id).folder = self.folders.acquire(folder);
-        self.index.insert(self.index.hash((folder, name)), id);
+        self.entries.get_mut(id).folder = self.folders.acquire_hashed(folder, sought.folder_hash);
+        self.index.insert(sought.hash, id);
         FileId(id)
     }
 
     pub(super) fn remove(&mut self, file: FileId) {
-        self.index.remove(self.index.hash(self.parts(file)), file.0);
+        self.index.remove(self.hashed(self.parts(file)).hash, file.0);
         let entry = self.entries.get(file);
         self.folders.release(entry.folder);
         self.names.remove(file.0);
@@ -107,13 +140,24 @@ impl Paths {
 
     pub(super) fn rebuild_index(&mut self) {
         self.folders.rebuild_index();
-        for id in 1..=self.highest() {
-            if self.is_tracked(FileId(id)) {
-                self.index.insert(self.index.hash(self.parts(FileId(id))), id);
-            }
+        // In batches, so that the waits for memory overlap.
+        const BATCH: usize = 32;
+        let mut batch = Vec::new();
+        for first in (1..=self.highest()).step_by(BATCH) {
+            let files = (first..=self.highest()).take(BATCH).map(FileId).filter(|&file| self.is_tracked(file));
+            batch.extend(files.map(|file| (self.hashed(self.parts(file)).hash, file.0)));
+            batch.iter().for_each(|&(hash, _)| self.index.expect(hash));
+            batch.drain(..).for_each(|(hash, id)| self.index.insert(hash, id));
         }
     }
 
+    #[inline]
+    fn hashed<'a>(&self, parts: (&'a [u8], &'a [u8])) -> Sought<'a> {
+        let folder_hash = self.folders.hash(parts.0);
+        Sought { parts, folder_hash, hash: self.index.hash((folder_hash, parts.1)) }
+    }
+
+    #[inline]
     fn parts(&self, file: FileId) -> (&[u8], &[u8]) {
         (self.folders.names().get(self.entries.get(file).folder), self.names.get(file.0))
     }

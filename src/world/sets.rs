@@ -18,24 +18,60 @@ pub struct Recency {
     links: Column<Link>,
     coldest: FileId,
     warmest: FileId,
+    /// How far `scout` has come since the coldest file last left.
+    #[serde(skip)]
+    scouted: (FileId, u32),
 }
 
 impl Default for Recency {
     fn default() -> Self {
-        Self { links: Column::default(), coldest: END, warmest: END }
+        Self { links: Column::default(), coldest: END, warmest: END, scouted: Default::default() }
     }
 }
 
 impl Recency {
+    #[inline]
     pub fn coldest(&self) -> Option<FileId> {
         (self.coldest != END).then_some(self.coldest)
     }
 
+    #[inline]
     pub fn contains(&self, file: FileId) -> bool {
         self.links.get(file).colder != FileId::UNSEEN
     }
 
+    #[inline(always)]
+    pub fn expect(&self, file: FileId) {
+        self.links.expect(file);
+    }
+
+    /// For the links that moving the file will change.
+    #[inline(always)]
+    pub fn expect_neighbours(&self, file: FileId) {
+        let link = self.links.get(file);
+        if link.colder != FileId::UNSEEN {
+            self.links.expect(link.colder);
+            self.links.expect(link.warmer);
+        }
+    }
+
+    /// Takes one more step from the cold end, to a file that the next sweep is likely to reach. A sweep has to wait for
+    /// each link in turn, while these waits overlap with the requests before it.
+    #[inline]
+    pub fn scout(&mut self) -> Option<FileId> {
+        /// More would not stay in the processor's caches.
+        const MOST: u32 = 4096;
+        let next = match self.scouted {
+            (_, 0) => self.coldest,
+            (last, ..MOST) => self.links.get(last).warmer,
+            _ => return None,
+        };
+        self.scouted = (next, self.scouted.1 + 1);
+        (next != END && next != FileId::UNSEEN).then_some(next)
+    }
+
     /// Adds the file at the warm end, or moves it there.
+    #[inline]
     pub fn touch(&mut self, file: FileId) {
         if self.warmest != file {
             self.remove(file);
@@ -50,10 +86,14 @@ impl Recency {
     }
 
     /// Returns whether the file was there.
+    #[inline]
     pub fn remove(&mut self, file: FileId) -> bool {
         let link = self.links.take(file);
         if link.colder == FileId::UNSEEN {
             return false;
+        }
+        if link.colder == END {
+            self.scouted.1 = 0;
         }
         *self.warmer_than(link.colder) = link.warmer;
         *self.colder_than(link.warmer) = link.colder;
@@ -65,16 +105,19 @@ impl Recency {
         std::iter::successors(self.coldest(), |&file| Some(self.links.get(file).warmer).filter(|&next| next != END))
     }
 
+    #[inline(always)]
     fn link(&mut self, file: FileId, link: Link) {
         self.links.set(file, link);
         *self.warmer_than(link.colder) = file;
         *self.colder_than(link.warmer) = file;
     }
 
+    #[inline(always)]
     fn warmer_than(&mut self, file: FileId) -> &mut FileId {
         if file == END { &mut self.coldest } else { &mut self.links.get_mut(file).warmer }
     }
 
+    #[inline(always)]
     fn colder_than(&mut self, file: FileId) -> &mut FileId {
         if file == END { &mut self.warmest } else { &mut self.links.get_mut(file).colder }
     }
@@ -99,12 +142,24 @@ impl Members {
     }
 
     /// The file at a position below `len`.
+    #[inline]
     pub fn at(&self, position: u32) -> FileId {
         self.files.get(position)
     }
 
+    #[inline]
     pub fn contains(&self, file: FileId) -> bool {
         self.places.get(file) != 0
+    }
+
+    #[inline(always)]
+    pub fn expect(&self, file: FileId) {
+        self.places.expect(file);
+    }
+
+    #[inline(always)]
+    pub fn expect_at(&self, position: u32) {
+        self.files.expect(position);
     }
 
     pub fn position(&self, file: FileId) -> Option<u32> {
@@ -119,6 +174,7 @@ impl Members {
         }
     }
 
+    #[inline]
     pub fn insert(&mut self, file: FileId) {
         if !self.contains(file) {
             self.files.set(self.len, file);
@@ -127,6 +183,7 @@ impl Members {
         }
     }
 
+    #[inline]
     pub fn remove(&mut self, file: FileId) {
         let Some(position) = self.places.take(file).checked_sub(1) else { return };
         self.len -= 1;
@@ -149,6 +206,7 @@ pub struct Holdings {
 }
 
 impl Holdings {
+    #[inline]
     pub fn used(&self) -> u64 {
         u64::try_from(self.used).unwrap_or(u64::MAX)
     }
@@ -157,15 +215,23 @@ impl Holdings {
         self.files
     }
 
+    #[inline]
     pub fn bytes(&self, file: FileId) -> Option<u64> {
         self.bytes.get(file).checked_sub(1)
     }
 
+    #[inline]
     pub fn contains(&self, file: FileId) -> bool {
         self.bytes(file).is_some()
     }
 
+    #[inline(always)]
+    pub fn expect(&self, file: FileId) {
+        self.bytes.expect(file);
+    }
+
     /// Adds the file, or changes the bytes that it takes.
+    #[inline]
     pub fn set(&mut self, file: FileId, bytes: u64) {
         self.remove(file);
         let marked = bytes.saturating_add(1);
@@ -174,6 +240,7 @@ impl Holdings {
         self.files += 1;
     }
 
+    #[inline]
     pub fn remove(&mut self, file: FileId) -> Option<u64> {
         let bytes = self.bytes.take(file).checked_sub(1)?;
         self.used -= u128::from(bytes);

@@ -28,11 +28,25 @@ impl ShadowLru {
         &self.held
     }
 
+    #[inline(always)]
+    pub fn expect(&self, file: FileId) {
+        self.held.expect(file);
+        self.order.expect(file);
+    }
+
+    #[inline(always)]
+    pub fn expect_neighbours(&self, file: FileId) {
+        self.order.expect_neighbours(file);
+    }
+
     /// Serves a request for a file that would take `bytes`.
     pub fn request(&mut self, file: FileId, bytes: u64, limits: &Limits) -> Shadowed {
         let hit = self.held.contains(file);
         if !hit && bytes <= limits.low_bytes {
             self.held.set(file, bytes);
+            if let Some(victim) = self.order.scout() {
+                self.expect(victim);
+            }
         }
         if self.held.contains(file) {
             self.order.touch(file);

@@ -74,6 +74,7 @@ impl Network {
         &mut self.weights
     }
 
+    #[inline(always)]
     pub(crate) fn is_finite(&self) -> bool {
         self.weights.all_finite()
     }
@@ -118,7 +119,7 @@ impl Network {
                 out: &mut after[0],
                 rows: batch.rows,
                 depth: inputs,
-                width,
+                columns: pair[1],
                 finish: self.finish(layer),
             });
             weights = &weights[layer_len(inputs, width)..];
@@ -146,7 +147,7 @@ impl Network {
                     out,
                     rows,
                     depth: batch.rows,
-                    width: padded(outputs),
+                    columns: outputs,
                     finish: Finish::Store,
                 });
             }
@@ -161,7 +162,7 @@ impl Network {
                 out: activations,
                 rows: batch.rows,
                 depth: outputs,
-                width: padded(inputs),
+                columns: inputs,
                 finish: match self.hidden {
                     Activation::Sigmoid => Finish::SigmoidSlope,
                     Activation::Relu => Finish::ReluSlope,
@@ -224,20 +225,20 @@ impl Batch {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn input_mut(&mut self, row: usize) -> &mut [f32] {
         let width = self.widths[0];
         &mut self.layers[0][row * padded(width)..][..width]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn output(&self, row: usize) -> &[f32] {
         let last = self.widths.len() - 1;
         &self.layers[last][row * padded(self.widths[last])..][..self.widths[last]]
     }
 
     /// The outputs, to be overwritten with the derivatives of the loss before [`Network::backward`].
-    #[inline]
+    #[inline(always)]
     pub(crate) fn output_mut(&mut self, row: usize) -> &mut [f32] {
         let last = self.widths.len() - 1;
         &mut self.layers[last][row * padded(self.widths[last])..][..self.widths[last]]
@@ -269,7 +270,7 @@ impl<const WIDTH: usize> Kernel for Predict<'_, WIDTH> {
         for (layer, pair) in self.network.widths.windows(2).enumerate() {
             let input = if layer == 0 { self.input } else { &last.0[..pair[0]] };
             let out = &mut next.0[..padded(pair[1])];
-            RowProduct { input, weights, out, finish: self.network.finish(layer) }.run(lanes);
+            RowProduct { input, weights, out, columns: pair[1], finish: self.network.finish(layer) }.run(lanes);
             weights = &weights[layer_len(pair[0], pair[1])..];
             std::mem::swap(&mut last, &mut next);
         }

@@ -2,7 +2,7 @@
 
 #![allow(clippy::needless_range_loop, reason = "counted loops over tiles unroll fully, and keep the sums in registers")]
 
-use super::{BLOCK, Kernel, Lanes};
+use super::{BLOCK, Kernel, Lanes, padded};
 
 /// A matrix that is read one value at a time, so that transposing it is only a swap of the steps.
 #[derive(Clone, Copy)]
@@ -71,7 +71,8 @@ impl Finish {
     }
 }
 
-/// `out = finish(bias + left × right)`, where `left` is `rows × depth`, and `right` and `out` have `width` columns.
+/// `out = finish(bias + left × right)`, where `left` is `rows × depth`, and `right` and `out` have padded rows of
+/// `columns` values. Whole vectors of padding are left alone.
 pub(in crate::learn) struct Product<'a> {
     pub left: Strided<'a>,
     pub right: &'a [f32],
@@ -79,8 +80,7 @@ pub(in crate::learn) struct Product<'a> {
     pub out: &'a mut [f32],
     pub rows: usize,
     pub depth: usize,
-    /// A multiple of [`BLOCK`].
-    pub width: usize,
+    pub columns: usize,
     pub finish: Finish,
 }
 
@@ -90,30 +90,30 @@ impl Kernel for Product<'_> {
         if self.rows == 0 {
             return;
         }
+        let width = padded(self.columns);
         let last_left = (self.rows - 1) * self.left.row_step + self.depth.saturating_sub(1) * self.left.column_step;
         assert!(
-            self.width.is_multiple_of(BLOCK)
-                && (self.depth == 0 || last_left < self.left.values.len())
-                && self.depth * self.width <= self.right.len()
-                && self.rows * self.width <= self.out.len()
-                && self.bias.is_none_or(|bias| self.width <= bias.len()),
+            (self.depth == 0 || last_left < self.left.values.len())
+                && self.depth * width <= self.right.len()
+                && self.rows * width <= self.out.len()
+                && self.bias.is_none_or(|bias| width <= bias.len()),
             "the matrices do not fit together"
         );
         let mut column = 0;
-        while column < self.width {
-            let vectors = (self.width - column) / L::WIDTH;
-            // SAFETY: the sizes were checked above, and each strip is no wider than the columns that are left.
+        while column < self.columns {
+            let vectors = (self.columns - column).div_ceil(L::WIDTH);
+            // SAFETY: the sizes were checked above, and each strip is no wider than the padded columns that are left.
             column += unsafe {
                 if L::ROOMY && vectors >= 4 {
                     self.strip::<L, 4, 4>(lanes, column)
                 } else if L::WIDTH > 1 && vectors >= 2 {
-                    self.strip::<L, 4, 2>(lanes, column)
+                    self.strip::<L, 6, 2>(lanes, column)
                 } else {
                     self.strip::<L, 8, 1>(lanes, column)
                 }
             };
         }
-        self.finish.complete(lanes, &mut self.out[..self.rows * self.width]);
+        self.finish.complete(lanes, &mut self.out[..self.rows * width]);
     }
 }
 
@@ -121,7 +121,7 @@ impl Product<'_> {
     /// Fills `VECTORS` vectors of every row from `column` on, and returns the number of columns done.
     ///
     /// # Safety
-    /// The sizes must have been checked, and the strip must lie within `width`.
+    /// The sizes must have been checked, and the strip must lie within the padded columns.
     #[inline(always)]
     unsafe fn strip<L: Lanes, const ROWS: usize, const VECTORS: usize>(&mut self, lanes: L, column: usize) -> usize {
         let mut row = 0;
@@ -131,7 +131,11 @@ impl Product<'_> {
                 self.tile::<L, ROWS, VECTORS>(lanes, row, column);
                 row += ROWS;
             }
-            while row + 2 <= self.rows {
+            if row + 4 <= self.rows {
+                self.tile::<L, 4, VECTORS>(lanes, row, column);
+                row += 4;
+            }
+            if row + 2 <= self.rows {
                 self.tile::<L, 2, VECTORS>(lanes, row, column);
                 row += 2;
             }
@@ -143,10 +147,10 @@ impl Product<'_> {
     }
 
     /// # Safety
-    /// The sizes must have been checked, and the tile must lie within `rows` and `width`.
+    /// The sizes must have been checked, and the tile must lie within `rows` and the padded columns.
     #[inline(always)]
     unsafe fn tile<L: Lanes, const ROWS: usize, const VECTORS: usize>(&mut self, lanes: L, row: usize, column: usize) {
-        let Strided { values, row_step, column_step } = self.left;
+        let (Strided { values, row_step, column_step }, width) = (self.left, padded(self.columns));
         let mut start = [lanes.splat(0.0); VECTORS];
         // SAFETY: every index is below the sizes that `run` checked, since the tile lies within the result.
         unsafe {
@@ -161,7 +165,7 @@ impl Product<'_> {
                 left[r] = values.as_ptr().wrapping_add((row + r) * row_step);
             }
             for k in 0..self.depth {
-                let right = self.right.as_ptr().add(k * self.width + column);
+                let right = self.right.as_ptr().add(k * width + column);
                 for r in 0..ROWS {
                     let factor = lanes.splat(left[r].add(k * column_step).read());
                     for v in 0..VECTORS {
@@ -169,7 +173,7 @@ impl Product<'_> {
                     }
                 }
             }
-            self.finish.store(lanes, sums, self.out.as_mut_ptr().add(row * self.width + column), self.width);
+            self.finish.store(lanes, sums, self.out.as_mut_ptr().add(row * width + column), width);
         }
     }
 }
@@ -183,6 +187,8 @@ pub(in crate::learn) struct RowProduct<'a> {
     pub weights: &'a [f32],
     /// Its length is a multiple of [`BLOCK`].
     pub out: &'a mut [f32],
+    /// How much of `out` is no padding.
+    pub columns: usize,
     pub finish: Finish,
 }
 
@@ -191,13 +197,15 @@ impl Kernel for RowProduct<'_> {
     fn run<L: Lanes>(mut self, lanes: L) {
         let width = self.out.len();
         assert!(
-            width.is_multiple_of(BLOCK) && (self.input.len() + 1) * width <= self.weights.len(),
+            width.is_multiple_of(BLOCK)
+                && self.columns <= width
+                && (self.input.len() + 1) * width <= self.weights.len(),
             "the row and the matrix do not fit together"
         );
         let mut column = 0;
-        while column < width {
-            let vectors = (width - column) / L::WIDTH;
-            // SAFETY: the sizes were checked above, and each strip is no wider than the columns that are left.
+        while column < self.columns {
+            let vectors = (self.columns - column).div_ceil(L::WIDTH);
+            // SAFETY: the sizes were checked above, and each strip is no wider than the padded columns that are left.
             column += unsafe {
                 if L::ROOMY && vectors >= 4 {
                     self.strip::<L, 4>(lanes, column)

@@ -42,6 +42,7 @@ impl Floats {
         }
     }
 
+    #[inline(always)]
     pub(super) fn all_finite(&self) -> bool {
         // No early exit, so that the loop is vectorised.
         self.iter().fold(true, |finite, value| finite & value.is_finite())
@@ -137,6 +138,36 @@ impl Default for InstructionSet {
     fn default() -> Self {
         Self::best()
     }
+}
+
+/// Runs plain code compiled for the best instruction set, which gives the same bits. It reaches only what is inlined,
+/// so `work` and what it calls must be `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    struct Plain<F>(F);
+
+    impl<F: FnOnce()> Kernel for Plain<F> {
+        #[inline(always)]
+        fn run<L: Lanes>(self, _: L) {
+            (self.0)();
+        }
+    }
+    let mut result = None;
+    InstructionSet::best().run(Plain(
+        #[inline(always)]
+        || result = Some(work()),
+    ));
+    result.expect("a kernel always runs")
+}
+
+/// `std::array::from_fn`, but certain to be inlined.
+#[inline(always)]
+pub(crate) fn each<T: Copy + Default, const N: usize>(value: impl Fn(usize) -> T) -> [T; N] {
+    let mut values = [T::default(); N];
+    for (index, place) in values.iter_mut().enumerate() {
+        *place = value(index);
+    }
+    values
 }
 
 /// `e^x` within one part in 100,000, with `x` clamped to ±80. It has no branch or call, so loops over it are

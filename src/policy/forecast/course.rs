@@ -8,6 +8,7 @@ use super::learner::{BATCH, Learner, News};
 use super::model::Model;
 use super::samples::{Sample, next_number};
 use crate::learn::Random;
+use crate::learn::simd::vectorised;
 use crate::policy::Trainer;
 use crate::world::{FileId, Members, World};
 use parking_lot::Mutex;
@@ -79,13 +80,27 @@ impl Course {
         }
         let youth = 1.0 + (YOUTH_BOOST - 1.0) / (1.0 + (self.steps as f32 / YOUTH_STEPS).powi(2));
         self.owed += (turns * config.replays_per_turn as f32).min(config.replays_per_request as f32) * youth;
-        if self.random.random::<f32>() * 2.0 < turns * config.samples_per_turn as f32 {
-            self.take_sample(history, file);
-            let other = match held.is_empty() || self.random.random() {
-                true => FileId(self.random.random_range(1..=world.catalog.paths().highest().max(1))),
-                false => held.at(self.random.random_range(0..held.len())),
-            };
-            self.take_sample(history, other);
+        let draw = |random: &mut Random| {
+            let is_sampled = random.random::<f32>() * 2.0 < turns * config.samples_per_turn as f32;
+            is_sampled.then(|| match held.is_empty() || random.random() {
+                true => FileId(random.random_range(1..=world.catalog.paths().highest().max(1))),
+                false => held.at(random.random_range(0..held.len())),
+            })
+        };
+        if let Some(other) = draw(&mut self.random) {
+            history.expect_dataset(history.file(other).dataset);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for file in [file, other] {
+                        self.take_sample(history, file);
+                    }
+                },
+            );
+        }
+        // The next request will most likely draw the same.
+        if let Some(next) = draw(&mut self.random.clone()) {
+            history.expect(next);
         }
     }
 
@@ -109,6 +124,7 @@ impl Course {
         Some(Exchange { trainer: self.learner.clone(), restarted: std::mem::take(&mut learner.restarted) })
     }
 
+    #[inline(always)]
     fn take_sample(&mut self, history: &mut History, file: FileId) {
         let subject = history.subject(file);
         if subject.file.stage == Stage::Unknown {

@@ -40,7 +40,7 @@ impl Forecast {
     }
 
     pub(super) fn reasons(&self, world: &World, request: &Request) -> Facts {
-        let subject = self.history.after(world, request);
+        let subject = self.after(world, request);
         let outlook = self.course.model.outlook(&self.history, &subject);
         let chances =
             [2, 3, 5, 7].map(|head| format!("{:.0} % by {}", outlook.chance[head] * 100.0, turns(HORIZONS[head])));

@@ -25,6 +25,12 @@ impl Ghost {
         self.held.bytes(file)
     }
 
+    #[inline]
+    pub fn expect(&self, file: FileId) {
+        self.held.expect(file);
+        self.files.expect(file);
+    }
+
     pub fn store(&mut self, file: FileId, bytes: u64) {
         self.held.set(file, bytes);
         self.files.insert(file);

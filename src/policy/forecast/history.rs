@@ -1,6 +1,6 @@
 //! What `forecast` remembers of files, of their datasets, and of datasets with like names. Times are in turns.
 
-use crate::learn::simd::fast_exp;
+use crate::learn::simd::{each, fast_exp};
 use crate::policy::Request;
 use crate::world::{Column, DAY, DatasetId, FileId, FileStats, World};
 use serde::{Deserialize, Serialize};
@@ -26,6 +26,7 @@ impl Rough {
         Self(((value.min(1e30).to_bits() + 0x8000) >> 16) as u16)
     }
 
+    #[inline(always)]
     pub fn get(self) -> f32 {
         f32::from_bits(u32::from(self.0) << 16)
     }
@@ -39,7 +40,10 @@ pub fn rough_log2(value: f32) -> f32 {
 
 #[inline(always)]
 fn faded<const N: usize>(counts: [f32; N], idle: f32, fades: [f32; N]) -> [f32; N] {
-    std::array::from_fn(|index| counts[index] * fast_exp((idle * (-1.0 / fades[index])).max(-20.0)))
+    each(
+        #[inline(always)]
+        |index| counts[index] * fast_exp((idle * (-1.0 / fades[index])).max(-20.0)),
+    )
 }
 
 /// Where a file's latest request stands.
@@ -130,7 +134,7 @@ impl DatasetHistory {
         faded(self.heat, (now - self.last) as f32, DATASET_FADES)
     }
 
-    #[inline]
+    #[inline(always)]
     fn count(&mut self, now: f64, file_gap: f32, known: bool) {
         let (idle, quick) = ((now - self.last) as f32, file_gap < QUICK);
         let new_session = self.requests == 0 || idle > QUICK;
@@ -164,7 +168,7 @@ impl DatasetHistory {
         let (visit, session) = (f32::from(!quick), f32::from(new_session));
         let added = [1.0, 1.0, 1.0, 1.0, visit, f32::from(known && !quick), session, session];
         let heat = self.heat(now);
-        self.heat = std::array::from_fn(|index| heat[index] + added[index] + 1e-9);
+        self.heat = each(|index| heat[index] + added[index] + 1e-9);
         // Past the top, the count goes on changing, because it stamps the files.
         (self.last, self.requests) = (now, self.requests.checked_add(1).unwrap_or(1 << 31));
     }
@@ -205,6 +209,7 @@ impl Ratio {
         (self.above, self.below) = (self.above * KEPT + above, self.below * KEPT + below);
     }
 
+    #[inline(always)]
     fn or(self, otherwise: f64) -> f64 {
         if self.below > 1e-6 { self.above / self.below } else { otherwise }
     }
@@ -228,7 +233,7 @@ impl History {
         self.now
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn file(&self, file: FileId) -> FileHistory {
         self.files.get(file)
     }
@@ -238,10 +243,20 @@ impl History {
         self.files.get_mut(file)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn subject(&self, file: FileId) -> Subject {
         let file = self.files.get(file);
         Subject { now: self.now, file, dataset: self.datasets.get(file.dataset) }
+    }
+
+    #[inline(always)]
+    pub fn expect(&self, file: FileId) {
+        self.files.expect(file);
+    }
+
+    #[inline(always)]
+    pub fn expect_dataset(&self, dataset: DatasetId) {
+        self.datasets.expect(dataset);
     }
 
     /// The bytes that a file of this size is likely to take.
@@ -251,7 +266,7 @@ impl History {
 
     /// What a request would make of its file and dataset. A first request's size is left out, so that no open has to
     /// ask the origin for it.
-    #[inline]
+    #[inline(always)]
     pub fn after(&self, world: &World, request: &Request) -> Subject {
         let by_bytes = self.footprint(request.size) / world.limits.capacity.max(1) as f64;
         let now = self.now + by_bytes.max(1.0 / world.limits.high_files as f64).min(1.0);
@@ -263,7 +278,8 @@ impl History {
         file.lifetime += if known { idle } else { 0.0 };
         file.run = if gap < QUICK { file.run.saturating_add(1) } else { 1 };
         file.visits = file.visits.saturating_add(u16::from(gap >= QUICK));
-        file.heat = file.heat(now).map(|heat| heat + 1.0);
+        let [short, long] = file.heat(now);
+        file.heat = [short + 1.0, long + 1.0];
         subject.dataset.count(now, gap, known);
         (file.last, file.requests, file.stamp) = (now, file.requests.saturating_add(1), subject.dataset.requests);
         file.stage = Stage::Open;
@@ -271,7 +287,7 @@ impl History {
     }
 
     /// Keeps what `after` gave.
-    #[inline]
+    #[inline(always)]
     pub fn keep(&mut self, file: FileId, subject: &Subject) {
         let before = std::mem::replace(self.datasets.get_mut(subject.file.dataset), subject.dataset);
         let (is_new, returned) = (before.files == 0, before.returns != subject.dataset.returns);
@@ -332,7 +348,7 @@ impl History {
     }
 
     /// What a hit on the file is worth for each byte that it takes, as a multiple of a typical hit.
-    #[inline]
+    #[inline(always)]
     pub fn worth(&self, subject: &Subject) -> f32 {
         let typical = self.usage.or(1.0).max(1e-6) as f32;
         let siblings = if subject.dataset.usage > 0.0 { subject.dataset.usage } else { typical };
@@ -341,13 +357,13 @@ impl History {
     }
 
     /// The logarithm of the file's size against that of a typical file, or 0.
-    #[inline]
+    #[inline(always)]
     pub fn relative_size(&self, file: &FileHistory) -> f32 {
         if file.size.get() > 0.0 { rough_log2(file.size.get()) - self.log_size.or(30.0) as f32 } else { 0.0 }
     }
 
     /// How often datasets with like names are returned to, as a multiple of all.
-    #[inline]
+    #[inline(always)]
     pub fn family_appeal(&self, dataset: &DatasetHistory) -> f32 {
         const PRIOR: f32 = 20.0;
         let family = self.families.get(dataset.family);
@@ -356,13 +372,11 @@ impl History {
     }
 
     /// The file and its dataset, each begun if it is new.
-    #[inline]
+    #[inline(always)]
     fn met(&self, world: &World, file: FileId, stats: &FileStats, now: f64) -> Subject {
         let (mut file, mut dataset) = (self.files.get(file), self.datasets.get(stats.dataset));
         if dataset.files == 0 {
-            let name = if stats.dataset.0 == 0 { &[] } else { world.catalog.dataset_name(stats.dataset) };
-            let letters = name.split(u8::is_ascii_digit).filter(|run| !run.is_empty());
-            let family = letters.fold(0, crc32c::crc32c_append) % FAMILY_SLOTS;
+            let family = family_of(world, stats.dataset);
             dataset = DatasetHistory { first: now, last: now, session_start: now, pause: NEVER, family, ..dataset };
         }
         if file.stage == Stage::Unknown {
@@ -371,4 +385,11 @@ impl History {
         }
         Subject { now, file, dataset }
     }
+}
+
+#[cold]
+fn family_of(world: &World, dataset: DatasetId) -> u32 {
+    let name = if dataset.0 == 0 { &[] } else { world.catalog.dataset_name(dataset) };
+    let letters = name.split(u8::is_ascii_digit).filter(|run| !run.is_empty());
+    letters.fold(0, crc32c::crc32c_append) % FAMILY_SLOTS
 }

@@ -1,6 +1,7 @@
 //! A file's history as the network reads it: numbers of a few units, most of them logarithms.
 
 use super::history::{History, Subject, rough_log2};
+use crate::learn::simd::each;
 
 const SPANS: usize = 8;
 const AMOUNTS: usize = 20;
@@ -11,7 +12,7 @@ pub const INPUTS: usize = SPANS + AMOUNTS + OTHERS;
 /// datasets by heart.
 pub const IDENTIFYING: [usize; 3] = [0, SPANS, SPANS + AMOUNTS];
 
-#[inline]
+#[inline(always)]
 pub fn write_inputs(history: &History, subject: &Subject, inputs: &mut [f32]) {
     let Subject { now, file, dataset } = subject;
     let since = |then: f64| (now - then) as f32;
@@ -66,7 +67,7 @@ pub fn write_inputs(history: &History, subject: &Subject, inputs: &mut [f32]) {
         share(dataset.session_repeats as f32 / (dataset.session_requests as f32 + 1.0)),
         share(dataset.past_repeats[1]),
     ];
-    inputs[..SPANS].copy_from_slice(&spans.map(|turns| rough_log2(turns + 1e-4) * 0.2 + 0.5));
-    inputs[SPANS..SPANS + AMOUNTS].copy_from_slice(&amounts.map(|amount| rough_log2(amount + 0.05) * (1.0 / 3.0)));
+    inputs[..SPANS].copy_from_slice(&each::<_, SPANS>(|at| rough_log2(spans[at] + 1e-4) * 0.2 + 0.5));
+    inputs[SPANS..][..AMOUNTS].copy_from_slice(&each::<_, AMOUNTS>(|at| rough_log2(amounts[at] + 0.05) * (1.0 / 3.0)));
     inputs[SPANS + AMOUNTS..INPUTS].copy_from_slice(&others);
 }

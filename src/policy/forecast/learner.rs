@@ -6,6 +6,7 @@ use super::samples::{Sample, Samples};
 use crate::learn::Random;
 use crate::learn::adam::{Adam, AdamSettings};
 use crate::learn::network::{Batch, Network};
+use crate::learn::simd::vectorised;
 use crate::policy::Trainer;
 use parking_lot::Mutex;
 use rand::Rng;
@@ -78,15 +79,21 @@ impl Learner {
     fn study(&mut self) {
         let lesson = &mut self.lesson;
         lesson.news.samples.drain(..).for_each(|sample| self.samples.push(sample, lesson.buffer));
-        lesson.news.returns.drain(..).for_each(|(sample, now)| self.samples.settle(sample, now));
+        self.samples.settle(&mut lesson.news.returns);
         self.samples.ripen(lesson.now);
         self.model.ripe_heads = self.samples.ripe_heads(lesson.now);
         for _ in 0..std::mem::take(&mut lesson.steps) {
             if self.model.ripe_heads > 0 {
-                self.step();
+                vectorised(
+                    #[inline(always)]
+                    || self.step(),
+                );
             }
         }
-        if !self.model.network.is_finite() {
+        if !vectorised(
+            #[inline(always)]
+            || self.model.network.is_finite(),
+        ) {
             self.latest = model::new_network(&mut self.random);
             self.model.network.copy_from(&self.latest);
             (self.adam, self.error, self.restarted) = (Adam::default(), 0.0, true);
@@ -94,9 +101,10 @@ impl Learner {
     }
 
     /// Logistic loss on the horizons that have passed, up to the first by which the file came back.
+    #[inline(always)]
     fn step(&mut self) {
         // Drawn together, so that their fetches from memory overlap.
-        let drawn: [Sample; BATCH] = std::array::from_fn(|_| *self.samples.draw(&mut self.random));
+        let drawn: [&Sample; BATCH] = std::array::from_fn(|_| self.samples.draw(&mut self.random));
         self.batch.resize(&self.latest, BATCH);
         for (row, sample) in drawn.iter().enumerate() {
             let inputs = self.batch.input_mut(row);

@@ -21,8 +21,10 @@ mod tests;
 
 pub use config::ForecastConfig;
 
+use super::parts::epsilon_greedy;
 use super::{Agent, Arrival, Closed, Departure, Facts, Inspection, Pick, Reason, Report, Request, Roles, Trainer};
 use crate::config::Config;
+use crate::learn::simd::vectorised;
 use crate::world::{DatasetId, FileId, Served, World};
 use course::Moment;
 use history::{Stage, Subject, Trial};
@@ -54,6 +56,9 @@ pub struct Forecast {
     restarts: u64,
     #[serde(skip)]
     restarted_in_this_run: bool,
+    /// What `decide` made of the miss at hand.
+    #[serde(skip)]
+    decided: Option<Subject>,
     #[serde(skip)]
     config: ForecastConfig,
     #[serde(skip)]
@@ -75,6 +80,7 @@ impl Forecast {
             fallbacks: 0,
             restarts: 0,
             restarted_in_this_run: false,
+            decided: None,
             config: Default::default(),
             roles: Roles::default(),
         }
@@ -99,6 +105,21 @@ impl Forecast {
 
     fn gain(&self, subject: &Subject) -> f64 {
         f64::from(self.course.model.outlook(&self.history, subject).gain(self.rent))
+    }
+
+    fn after(&self, world: &World, request: &Request) -> Subject {
+        vectorised(
+            #[inline(always)]
+            || self.history.after(world, request),
+        )
+    }
+
+    fn chance_of_storing(&self, request: &Request, subject: &Subject) -> f64 {
+        match self.price(request.stats.last_time) {
+            None => 1.0,
+            Some(f64::INFINITY) => 0.0,
+            Some(price) => epsilon_greedy(self.gain(subject) > price, self.config.epsilon),
+        }
     }
 
     /// Serves a request from the ghost.
@@ -168,12 +189,24 @@ impl Agent for Forecast {
     }
 
     fn advise(&self, world: &World, request: &Request) -> f64 {
-        let Some(price) = self.price(request.stats.last_time) else { return 1.0 };
-        if price.is_infinite() {
-            return 0.0;
+        self.chance_of_storing(request, &self.after(world, request))
+    }
+
+    fn decide(&mut self, world: &World, request: &Request) -> f64 {
+        let subject = self.after(world, request);
+        self.decided = Some(subject);
+        self.chance_of_storing(request, &subject)
+    }
+
+    fn expect(&self, file: FileId) {
+        self.history.expect(file);
+        if !self.trusted {
+            self.ghost.expect(file);
         }
-        let pays = self.gain(&self.history.after(world, request)) > price;
-        if pays { 1.0 - self.config.epsilon / 2.0 } else { self.config.epsilon / 2.0 }
+    }
+
+    fn expect_dataset(&self, dataset: DatasetId) {
+        self.history.expect_dataset(dataset);
     }
 
     fn explain(&self, world: &World, request: &Request) -> Facts {
@@ -181,7 +214,7 @@ impl Agent for Forecast {
     }
 
     fn requested(&mut self, world: &World, request: &Request, served: Served) {
-        let subject = self.history.after(world, request);
+        let subject = self.decided.take().unwrap_or_else(|| self.after(world, request));
         let turns = subject.now - self.history.now();
         self.history.keep(request.file, &subject);
         self.guard.fade(turns, &self.config);

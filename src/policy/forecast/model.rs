@@ -4,7 +4,7 @@ use super::history::{History, Subject};
 use super::inputs::{INPUTS, write_inputs};
 use crate::learn::Random;
 use crate::learn::network::{Activation, Network};
-use crate::learn::simd::fast_exp;
+use crate::learn::simd::{each, fast_exp, vectorised};
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
@@ -31,7 +31,10 @@ pub fn new_network(random: &mut Random) -> Network {
 #[inline(always)]
 pub fn odds(outputs: &[f32]) -> [f32; HEADS] {
     let outputs = &outputs[..HEADS];
-    std::array::from_fn(|head| fast_exp((outputs[head] - 2.0).clamp(-20.0, 6.0)))
+    each(
+        #[inline(always)]
+        |head| fast_exp((outputs[head] - 2.0).clamp(-20.0, 6.0)),
+    )
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -44,19 +47,24 @@ pub struct Model {
 impl Model {
     pub fn outlook(&self, history: &History, subject: &Subject) -> Outlook {
         let (mut inputs, mut outputs) = ([0.0; INPUTS], [0.0; HEADS]);
-        write_inputs(history, subject, &mut inputs);
-        self.network.predict(&inputs, &mut outputs);
-        self.read(&outputs, history.worth(subject))
+        vectorised(
+            #[inline(always)]
+            || {
+                write_inputs(history, subject, &mut inputs);
+                self.network.predict(&inputs, &mut outputs);
+                self.read(&outputs, history.worth(subject))
+            },
+        )
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, outputs: &[f32], worth: f32) -> Outlook {
         let mut odds = odds(outputs);
         // An unripe head continues the one before at half its rate.
         for head in self.ripe_heads.max(1)..HEADS {
             odds[head] = odds[head - 1] * 0.5 * WIDTHS[head] / WIDTHS[head - 1];
         }
-        let misses = odds.map(|odds| 1.0 / (1.0 + odds));
+        let misses: [f32; HEADS] = each(|head| 1.0 / (1.0 + odds[head]));
         let mut outlook = Outlook { chance: [0.0; HEADS], stay: [0.0; HEADS], worth };
         let (mut waiting, mut stay) = (1.0, 0.0);
         for head in 0..HEADS {
@@ -80,20 +88,20 @@ pub struct Outlook {
 
 impl Outlook {
     /// The hits that storing the file earns, less the rent for its space.
-    #[inline]
+    #[inline(always)]
     pub fn gain(&self, rent: f32) -> f32 {
         self.best(|hits, stay| hits - rent * stay)
     }
 
     /// Hits for each turn on disk. The size cancels out: a larger file takes more and gives more.
-    #[inline]
+    #[inline(always)]
     pub fn score(&self) -> f32 {
         self.best(|hits, stay| hits / stay)
     }
 
     #[inline(always)]
     fn best(&self, value: impl Fn(f32, f32) -> f32) -> f32 {
-        let values = (FIRST_DECIDING..HEADS).map(|head| value(self.chance[head] * self.worth, self.stay[head]));
-        values.fold(f32::MIN, |best, value| if value > best { value } else { best })
+        let values: [f32; HEADS] = each(|head| value(self.chance[head] * self.worth, self.stay[head]));
+        values[FIRST_DECIDING..].iter().fold(f32::MIN, |best, &value| if value > best { value } else { best })
     }
 }

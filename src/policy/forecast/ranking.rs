@@ -6,6 +6,7 @@ use super::inputs::write_inputs;
 use super::model::Model;
 use crate::learn::Random;
 use crate::learn::network::Batch;
+use crate::learn::simd::vectorised;
 use crate::world::{FileId, Holdings, Members};
 use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
@@ -77,26 +78,41 @@ impl Ranking {
     fn score_piece(&mut self, files: &Members, history: &History, model: &Model) {
         self.unscored = self.unscored.min(files.len());
         let rows = PIECE.min(self.unscored as usize);
-        let mut chosen = [FileId::UNSEEN; PIECE];
-        for file in &mut chosen[..rows] {
+        // Each loop fetches what the next reads, so that the waits for memory overlap.
+        let mut positions = [0; PIECE];
+        for position in &mut positions[..rows] {
             self.unscored -= 1;
-            *file =
-                files.at(if files.len() > ROUND { self.random.random_range(0..files.len()) } else { self.unscored });
+            *position = if files.len() > ROUND { self.random.random_range(0..files.len()) } else { self.unscored };
+            files.expect_at(*position);
         }
-        // Fetched before any is used, so that the waits for memory overlap.
-        let stamps = chosen.map(|file| history.file(file).stamp);
-        let mut worths = [0.0; PIECE];
+        let first = self.scored.len();
+        for &position in &positions[..rows] {
+            let file = files.at(position);
+            history.expect(file);
+            self.scored.push(Scored { score: 0.0, file, stamp: 0 });
+        }
+        let piece = &mut self.scored[first..];
+        for scored in &mut *piece {
+            let file = history.file(scored.file);
+            history.expect_dataset(file.dataset);
+            scored.stamp = file.stamp;
+        }
         self.batch.resize(&model.network, rows);
-        for row in 0..rows {
-            let subject = history.subject(chosen[row]);
-            write_inputs(history, &subject, self.batch.input_mut(row));
-            worths[row] = history.worth(&subject);
-        }
-        model.network.forward(&mut self.batch);
-        self.scored.extend((0..rows).map(|row| {
-            let score = model.read(self.batch.output(row), worths[row]).score();
-            Scored { score, file: chosen[row], stamp: stamps[row] }
-        }));
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut worths = [0.0; PIECE];
+                for (row, scored) in piece.iter().enumerate() {
+                    let subject = history.subject(scored.file);
+                    write_inputs(history, &subject, self.batch.input_mut(row));
+                    worths[row] = history.worth(&subject);
+                }
+                model.network.forward(&mut self.batch);
+                for (row, scored) in piece.iter_mut().enumerate() {
+                    scored.score = model.read(self.batch.output(row), worths[row]).score();
+                }
+            },
+        );
     }
 
     /// Takes the lowest `excess` of the sample's bytes, and at least one file in `effort`.
@@ -111,6 +127,7 @@ impl Ranking {
         let mean_bytes = shelf.held.used() as f64 / shelf.held.files().max(1) as f64;
         let mut bytes_due = shelf.excess * mean_bytes * self.scored.len() as f64;
         self.scored.truncate(most);
+        self.scored.iter().for_each(|scored| shelf.held.expect(scored.file));
         self.scored.sort_unstable_by(order);
         for (rank, scored) in self.scored.drain(..).enumerate() {
             if rank >= least && bytes_due <= 0.0 {

@@ -3,12 +3,21 @@
 use super::inputs::INPUTS;
 use super::model::{HEADS, HORIZONS};
 use crate::learn::Random;
+use crate::learn::simd::each;
+use crate::world::prefetch;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
 /// Inputs are kept in steps of 1/24, which reaches past ±5.
 const STEPS_PER_UNIT: f32 = 24.0;
 const CHUNK: usize = 20;
+/// The horizon before each head's own.
+const STARTS: [f32; HEADS] = {
+    let [earlier @ .., _] = HORIZONS;
+    let mut starts = [f32::NEG_INFINITY; HEADS];
+    starts.split_at_mut(1).1.copy_from_slice(&earlier);
+    starts
+};
 
 /// Numbers start at 1 and wrap around to 1, because 0 means no sample.
 pub fn next_number(number: u32) -> u32 {
@@ -28,6 +37,7 @@ pub struct Sample {
 }
 
 impl Sample {
+    #[inline(always)]
     pub fn new(inputs: &[f32; INPUTS], weight: f32, taken: f64, older: u32) -> Self {
         // Adding this leaves the rounded number in the low bits, which is far quicker than a saturating cast.
         const ROUNDER: f32 = (3 << 22) as f32;
@@ -38,7 +48,7 @@ impl Sample {
         sample
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn write_inputs(&self, inputs: &mut [f32]) {
         for (input, &kept) in inputs[..INPUTS].iter_mut().zip(self.inputs.as_flattened()) {
             *input = f32::from(kept) * (1.0 / STEPS_PER_UNIT);
@@ -51,11 +61,10 @@ impl Sample {
 
     /// For each head, whether it has a label, and whether the file came back by its horizon. A horizon counts only
     /// once it has passed, or early returns would outnumber the files that are still awaited.
-    #[inline]
+    #[inline(always)]
     pub fn labels(&self, now: f64) -> ([bool; HEADS], [bool; HEADS]) {
         let age = (now - self.taken) as f32;
-        let awaited = |head: usize| head == 0 || self.wait > HORIZONS[head - 1];
-        (std::array::from_fn(|head| age >= HORIZONS[head] && awaited(head)), HORIZONS.map(|end| self.wait <= end))
+        (each(|head| (age >= HORIZONS[head]) & (self.wait > STARTS[head])), each(|head| self.wait <= HORIZONS[head]))
     }
 }
 
@@ -83,15 +92,25 @@ impl Samples {
         self.newest = next_number(self.newest);
     }
 
-    /// Tells a sample, and the older ones of its file, that the request came.
-    pub fn settle(&mut self, mut number: u32, now: f64) {
-        while number != 0 {
-            let behind = self.newest.wrapping_sub(number) - u32::from(number > self.newest);
-            let Some(index) = self.ring.len().checked_sub(behind as usize + 1) else { return };
-            let sample = &mut self.ring[index];
-            sample.wait = sample.wait.min((now - sample.taken) as f32);
-            number = std::mem::take(&mut sample.older);
+    /// Tells each sample, and the older ones of its file, when the request came. It empties `returns`, one link of
+    /// every chain at a time, so that the waits for memory overlap.
+    pub fn settle(&mut self, returns: &mut Vec<(u32, f64)>) {
+        while !returns.is_empty() {
+            returns.iter().filter_map(|&(number, _)| self.place(number)).for_each(|place| prefetch(&self.ring[place]));
+            returns.retain_mut(|(number, now)| {
+                let Some(place) = self.place(*number) else { return false };
+                let sample = &mut self.ring[place];
+                sample.wait = sample.wait.min((*now - sample.taken) as f32);
+                *number = std::mem::take(&mut sample.older);
+                *number != 0
+            });
         }
+    }
+
+    #[inline]
+    fn place(&self, number: u32) -> Option<usize> {
+        let behind = self.newest.wrapping_sub(number) - u32::from(number > self.newest);
+        self.ring.len().checked_sub(behind as usize + 1)
     }
 
     pub fn ripen(&mut self, now: f64) {
@@ -112,8 +131,10 @@ impl Samples {
     }
 
     /// A sample with at least one label. There must be one.
-    #[inline]
+    #[inline(always)]
     pub fn draw(&self, random: &mut Random) -> &Sample {
-        &self.ring[((u64::from(random.random::<u32>()) * self.ripe as u64) >> 32) as usize]
+        let sample = &self.ring[((u64::from(random.random::<u32>()) * self.ripe as u64) >> 32) as usize];
+        prefetch(sample);
+        sample
     }
 }

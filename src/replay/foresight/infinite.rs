@@ -1,8 +1,8 @@
 //! A cache that stores every miss and never evicts.
 
-use crate::replay::cache::{Cache, Demand, Outcome, entry};
+use crate::replay::cache::{Cache, Demand, Lead, Outcome, entry};
 use crate::trace::Request;
-use crate::world::Served;
+use crate::world::{Served, prefetch};
 
 #[derive(Default)]
 pub struct Infinite {
@@ -21,6 +21,11 @@ impl Cache for Infinite {
         *bytes += written;
         self.used += written;
         Outcome { written, ..outcome }
+    }
+
+    #[inline(always)]
+    fn expect(&self, demand: Demand, _: &Request, lead: Lead) {
+        self.held.get(demand.file as usize).filter(|_| lead == Lead::Far).map(prefetch);
     }
 
     fn holds(&self, demand: Demand, _: &Request) -> bool {
