@@ -9,13 +9,17 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import libcachesim
 from figures import show
 
+GIB = 1 << 30
 TIB = 1 << 40
-RUNS = 3
+# Both sides of a ratio run in each round, since the speed of a shared machine drifts.
+ROUNDS = 5
+LONG_ROUNDS = 3
 
 
 def generate(log: Path, datasets: int) -> Path:
@@ -50,10 +54,6 @@ class Run:
         self.memory = usage.ru_maxrss * 1024
 
 
-def best_run(runs: int, log: Path, policy: str, tib: int, *flags: str) -> Run:
-    return min((Run(log, policy, tib, *flags) for _ in range(runs)), key=lambda run: run.seconds)
-
-
 def peer(log: Path, cache_type: Any) -> tuple[float, float]:
     """Seconds and byte hit ratio. Starting Python and making the cache are not counted."""
     params = libcachesim.ReaderInitParam(
@@ -66,26 +66,39 @@ def peer(log: Path, cache_type: Any) -> tuple[float, float]:
     return time.perf_counter() - start, 1 - byte_misses
 
 
+def beside_peer(log: Path, peer_log: Path, policy: str, name: str, cache_type: Any) -> None:
+    rounds = [(*peer(peer_log, cache_type), Run(log, policy, 10, "--watermarks", "1,1")) for _ in range(ROUNDS)]
+    _, peer_hits, first = rounds[0]
+    millions = first.result["requests"] / 1e6
+    print(f"byte hit ratio: {policy} {first.result['byte_hit_ratio']:.4f}, libCacheSim's {name} {peer_hits:.4f}")
+    show(f"libCacheSim's {name}", median(millions / theirs for theirs, _, _ in rounds), "M/s")
+    show(f"{policy}, the whole process", median(millions / ours.seconds for _, _, ours in rounds), "M/s")
+    show(f"{policy} against {name}", median(theirs / ours.seconds for theirs, _, ours in rounds), "times", at_least=1.5)
+    in_cpu_time = median(theirs / ours.cpu_seconds for theirs, _, ours in rounds)
+    show("the same, counting our CPU time on all cores", in_cpu_time, "times")
+
+
+def scaled_up(tenth: Path, full: Path, policy: str) -> None:
+    rounds = [
+        (median(Run(tenth, policy, 10).seconds for _ in range(3)), Run(full, policy, 100)) for _ in range(LONG_ROUNDS)
+    ]
+    seconds, growth = median(small for small, _ in rounds), median(large.seconds / small for small, large in rounds)
+    show(f"{policy}, the tenth-scale year with the default watermarks", seconds, "s", at_most=10)
+    show(f"{policy}, ten times the log and the cache", growth, "times", at_most=13)
+    show(f"{policy}, peak memory for the full year", max(large.memory for _, large in rounds) / GIB, "GiB", at_most=2)
+
+
 def main() -> None:
     tenth, full = generate(Path(sys.argv[2], "tenth.csv"), 6000), generate(Path(sys.argv[2], "full.csv"), 60_000)
     kib = in_kib(tenth)
+    # Writing the logs back to the disk would slow the first rounds.
+    os.sync()
     for policy, name, cache_type in [
         ("lru", "LRU", libcachesim.LRU),
         ("forecast", "3L-Cache", libcachesim.ThreeLCache),
     ]:
-        peer_seconds, peer_hits = min(peer(kib, cache_type) for _ in range(RUNS))
-        ours = best_run(RUNS, tenth, policy, 10, "--watermarks", "1,1")
-        millions = ours.result["requests"] / 1e6
-        print(f"byte hit ratio: {policy} {ours.result['byte_hit_ratio']:.4f}, libCacheSim's {name} {peer_hits:.4f}")
-        show(f"libCacheSim's {name}", millions / peer_seconds, "M/s")
-        show(f"{policy}, the whole process", millions / ours.seconds, "M/s")
-        show(f"{policy} against {name}", peer_seconds / ours.seconds, "times", at_least=1.5)
-        show("the same, counting our CPU time on all cores", peer_seconds / ours.cpu_seconds, "times")
-
-        small, large = best_run(RUNS, tenth, policy, 10), best_run(1, full, policy, 100)
-        show(f"{policy}, the tenth-scale year with the default watermarks", small.seconds, "s", at_most=10)
-        show(f"{policy}, ten times the log and the cache", large.seconds / small.seconds, "times", at_most=13)
-        show(f"{policy}, peak memory for the full year", large.memory / (1 << 30), "GiB", at_most=2)
+        beside_peer(tenth, kib, policy, name, cache_type)
+        scaled_up(tenth, full, policy)
 
 
 if __name__ == "__main__":

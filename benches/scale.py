@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from figures import show
@@ -115,16 +116,19 @@ def largest_site() -> None:
 
 
 def floods() -> None:
-    cap, seconds = 128 * MIB, []
-    for name, spelling in [("plain", "ab cd"), ("colliding", "Aa BB")]:
-        server = Server(name, 10_000, statistics={"max_memory": cap})
-        server.settle()
-        empty = server.memory()
-        seconds.append(server.ask(f"flood 1000000 {spelling}")["seconds"])
-        grown = server.memory("VmHWM") - empty
-        show(f"memory after 1 M {name} paths seen once, against the cap", grown / cap, "times", at_most=1)
-        server.stop()
-    show("time for the colliding paths, against the plain ones", seconds[1] / seconds[0], "times", at_most=1.2)
+    cap, ratios, most = 128 * MIB, [], 0
+    for turn in range(3):
+        seconds = []
+        for name, spelling in [("plain", "ab cd"), ("colliding", "Aa BB")]:
+            server = Server(f"{name}-{turn}", 10_000, statistics={"max_memory": cap})
+            server.settle()
+            empty = server.memory()
+            seconds.append(server.ask(f"flood 1000000 {spelling}")["seconds"])
+            most = max(most, server.memory("VmHWM") - empty)
+            server.stop()
+        ratios.append(seconds[1] / seconds[0])
+    show("memory after 1 M paths seen once, against the cap", most / cap, "times", at_most=1)
+    show("time for paths that collide, against plain ones", median(ratios), "times", at_most=1.2)
 
 
 def thinning() -> None:

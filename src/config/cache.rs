@@ -82,7 +82,7 @@ impl Default for Watermarks {
 pub struct Statistics {
     /// How long after its last request an uncached file is forgotten. Left out, the policy's own time, or a year.
     pub expiry: Option<Span>,
-    /// The memory for tracked files, paths included. Past it, uncached files are forgotten, oldest first.
+    /// The memory for tracked files, their paths and `forecast`'s samples. Past it, uncached files are forgotten, oldest first.
     pub max_memory: Size,
 }
 

@@ -31,7 +31,9 @@ impl Marks {
 
     #[inline]
     pub fn clear(&mut self, file: FileId) {
-        if let Some(mark) = self.by_file.remove(&file) {
+        if !self.by_file.is_empty()
+            && let Some(mark) = self.by_file.remove(&file)
+        {
             self.by_time.remove(&(mark.due, file));
         }
     }

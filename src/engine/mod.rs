@@ -23,7 +23,7 @@ pub use track::Found;
 
 use crate::config::{ConfigError, Settings};
 use crate::learn::Random;
-use crate::policy::{Inspection, Report, Trainer};
+use crate::policy::{Agent, Inspection, Report, Trainer};
 use crate::world::{DAY, Limits, Recency, Traffic, World};
 use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
@@ -52,6 +52,9 @@ pub struct Engine {
     settings: Settings,
     #[serde(skip)]
     expiry: f64,
+    /// The part of `statistics.max_memory` that is left for the tracked files.
+    #[serde(skip)]
+    memory_for_files: u64,
     #[serde(skip)]
     shadow_wanted: bool,
     #[serde(skip)]
@@ -73,6 +76,7 @@ impl Engine {
             policy_keys: Vec::new(),
             settings: settings.clone(),
             expiry: DEFAULT_EXPIRY,
+            memory_for_files: 0,
             shadow_wanted: false,
             shadow_runs: false,
         };
@@ -93,6 +97,9 @@ impl Engine {
         let expiry = settings.config().cache.statistics.expiry.map(|span| span.0);
         self.expiry = expiry.or(self.agents.statistics_expiry()).map_or(DEFAULT_EXPIRY, |expiry| expiry.as_secs_f64());
         self.shadow_runs = self.shadow_wanted || self.agents.any(|agent| agent.needs_shadow());
+        let (cap, buffers) =
+            (settings.config().cache.statistics.max_memory.0, self.agents.active().map(Agent::buffer_bytes));
+        self.memory_for_files = cap - buffers.sum::<u64>().min(cap / 2);
         self.mark_all();
     }
 
@@ -139,6 +146,13 @@ impl Engine {
         let mut lessons = Vec::new();
         self.agents.tell_active(|agent| lessons.extend(agent.training(&self.world)));
         lessons
+    }
+
+    /// See `Agent::starts_a_spell`. Only a policy of one agent can say.
+    #[inline]
+    pub fn starts_a_spell(&self) -> Option<bool> {
+        let mut agents = self.agents.active();
+        agents.next().filter(|_| agents.next().is_none())?.starts_a_spell()
     }
 
     /// Runs the training that is due, however long it takes.

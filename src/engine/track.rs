@@ -186,7 +186,7 @@ impl Engine {
     }
 
     fn is_over_memory(&self) -> bool {
-        self.world.catalog.memory() > self.settings.config().cache.statistics.max_memory.0
+        self.world.catalog.memory() > self.memory_for_files
     }
 
     fn inherit(&mut self, file: FileId, bytes: u64) {

@@ -1,6 +1,7 @@
 //! Hands victims to the host at a pace, and takes back what became of them.
 
 use super::Access;
+use super::change::Change;
 use super::core::{Core, Role};
 use super::pacer::Pacer;
 use super::status::Removed;
@@ -74,7 +75,7 @@ impl Core {
         let mut evictor = self.evictor.lock();
         let (victim, order) = evictor.chosen.remove(path).unzip();
         if victim.is_some() || matches!(self.role(), Role::Deciding | Role::Following) {
-            self.shared.post(path, move |engine, path| super::settle(engine, path, victim, outcome));
+            self.shared.post(path, Change::Settle(victim, outcome));
         }
         if let Some(Order { path, reply }) = order.flatten() {
             _ = reply.send((path, outcome));

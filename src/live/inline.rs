@@ -1,5 +1,6 @@
 //! The engine with no threads or files, stepped as replay steps it: open, close, training, evictions.
 
+use super::change::Change;
 use super::{Access, ConfigSource, HostTrouble};
 use crate::config::Amount;
 use crate::engine::{Engine, Open, Outcome, Step, Victim};
@@ -19,10 +20,8 @@ struct State {
 
 impl State {
     fn close(&mut self, access: &Access) {
-        if let Some(file) = self.engine.find(access.path) {
-            self.engine.close(file, self.engine.world().catalog.file(file).served, &access.as_close());
-            self.engine.train();
-        }
+        Change::StrayClose(access.as_close()).apply(&mut self.engine, access.path);
+        self.engine.train();
     }
 }
 
@@ -63,9 +62,8 @@ impl Inline {
     }
 
     pub fn update(&self, news: &Access) {
-        self.with(|State { engine, .. }| {
-            engine.find(news.path).map(|file| engine.update(file, news.size, news.bytes_on_disk))
-        });
+        let Access { size, bytes_on_disk, .. } = *news;
+        self.with(|state| Change::Update { size, bytes_on_disk }.apply(&mut state.engine, news.path));
     }
 
     pub fn close(&self, access: &Access) {
@@ -91,7 +89,7 @@ impl Inline {
     }
 
     pub fn report_eviction(&self, path: &[u8], outcome: Outcome) {
-        self.with(|State { engine, chosen, .. }| super::settle(engine, path, chosen.remove(path), outcome));
+        self.with(|State { engine, chosen, .. }| Change::Settle(chosen.remove(path), outcome).apply(engine, path));
     }
 
     pub fn report_trouble(&self, trouble: HostTrouble, detail: &str) {

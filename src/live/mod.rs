@@ -3,8 +3,10 @@
 //! The host's threads run `requests` and `evictor`. Everything slow is on the threads of `workers`.
 
 mod access_log;
+mod backlog;
 mod books;
 mod bounds;
+mod change;
 mod clock;
 pub mod control;
 mod core;
@@ -35,7 +37,7 @@ pub use {bounds::Bounds, keeper::describe};
 
 use self::inline::Inline;
 use self::workers::Server;
-use crate::engine::{Close, Engine, Victim};
+use crate::engine::{Close, Engine};
 use std::path::Path;
 
 pub struct Options {
@@ -152,18 +154,4 @@ fn lacks_size(engine: &Engine, path: &[u8]) -> bool {
     const SMALL_CACHE: u64 = 16 << 30;
     let matters = engine.needs_size() || engine.world().limits.low_bytes < SMALL_CACHE;
     matters && engine.find(path).is_none_or(|file| engine.world().catalog.file(file).size().is_none())
-}
-
-/// Takes the host's word on a path, which need not have been a victim.
-fn settle(engine: &mut Engine, path: &[u8], victim: Option<Victim>, outcome: Outcome) {
-    let deleted = engine.find(path).filter(|_| matches!(outcome, Outcome::Removed | Outcome::Gone));
-    match (victim, deleted) {
-        (Some(victim), _) => {
-            // A hit between the choice and the deletion has put the file back in the ledger.
-            deleted.and_then(|file| engine.evict(file));
-            engine.settle(&victim, outcome);
-        }
-        (None, Some(file)) => engine.vanish(file),
-        (None, None) => {}
-    }
 }

@@ -2,9 +2,10 @@
 
 use super::Access;
 use super::access_log::Entry;
+use super::change::Change;
 use super::core::{Core, Role};
 use super::visits::{Key, Visit};
-use crate::engine::{Close, Open};
+use crate::engine::Open;
 use crate::world::Served;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -49,11 +50,7 @@ impl Core {
             return;
         }
         let Access { size, bytes_on_disk, .. } = *news;
-        self.shared.post(news.path, move |engine, path| {
-            if let Some(file) = engine.find(path) {
-                engine.update(file, size, bytes_on_disk);
-            }
-        });
+        self.shared.post(news.path, Change::Update { size, bytes_on_disk });
         self.stop_waiting_for_size(news);
     }
 
@@ -61,21 +58,16 @@ impl Core {
         if self.role() == Role::Off {
             return;
         }
-        let (key, now) = (self.visits.key(access.path, access.client), self.clock.now());
+        let key = self.visits.key(access.path, access.client);
         let Some(mut visit) = self.visits.take(key) else {
-            let close = access.as_close();
-            return self.shared.post(access.path, move |engine, path| {
-                if let Some(file) = engine.find(path) {
-                    engine.close(file, engine.world().catalog.file(file).served, &close);
-                }
-            });
+            return self.shared.post(access.path, Change::StrayClose(access.as_close()));
         };
         self.shared.close(access.path, visit.ticket, visit.engine, &access.as_close());
         self.account(&mut visit, access);
         // Whoever has read a whole file and opens it again is reusing it.
         let read_a_part = access.bytes_read.is_some_and(|read| access.size.is_none_or(|size| read < size));
         if read_a_part && access.client.is_some() {
-            self.keep(key, Visit { closed: Some(now), ..visit });
+            self.keep(key, Visit { closed: Some(self.clock.now()), ..visit });
         } else {
             self.end(visit);
         }
@@ -130,17 +122,9 @@ impl Core {
         }
     }
 
-    /// Stands in for a close that the host cannot see. The whole file is taken to be read, and to be stored.
     fn close_unseen(&self, mut visit: Visit, access: &Access) {
         let (served, Access { size, bytes_on_disk, .. }) = (visit.engine, *access);
-        self.shared.post(access.path, move |engine, path| {
-            let file = engine.resolve(path).id;
-            let world = engine.world();
-            // What was on the disk at the open is only a floor.
-            let bytes_on_disk = bytes_on_disk.filter(|&bytes| bytes > world.ledger.bytes(file));
-            let size = size.or(world.catalog.file(file).size());
-            engine.close(file, served, &Close { size, bytes_on_disk, ..Close::default() });
-        });
+        self.shared.post(access.path, Change::UnseenClose { served, size, bytes_on_disk });
         let known = || self.shared.read(|engine| engine.world().catalog.file(engine.find(access.path)?).size());
         let size = size.or_else(known).or(bytes_on_disk);
         self.account(&mut visit, &Access { path: access.path, size, ..Access::default() });

@@ -4,20 +4,17 @@
 //! writer takes the engine away in `rebuild`. Meanwhile opens are answered from what the engine knows, and what they
 //! would have changed waits in a backlog, to be applied in order.
 
+use super::backlog::Backlog;
+use super::change::Change;
 use crate::config::Settings;
 use crate::engine::{Close, Engine, Open};
 use crate::world::{FileKey, Served};
 use parking_lot::{Mutex, MutexGuard};
 use rustix::time::{ClockId, clock_gettime};
-use std::collections::LinkedList;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-/// Past this, changes are dropped and counted. The next look at the disk mends the ledger.
-const MAX_BACKLOG_BYTES: usize = 128 << 20;
-/// A change's list node and captured values, beyond its path.
-const CHANGE_BYTES: usize = 192;
 /// Each caller applies more than it adds, so that a backlog ends under any load.
 const CHANGES_PER_CALL: usize = 2;
 /// Background work lets go of the lock after the step in which this has passed.
@@ -30,19 +27,11 @@ pub struct Ticket {
     rebuilds: u32,
 }
 
-struct Change {
-    bytes: usize,
-    apply: Box<dyn FnOnce(&mut Engine) + Send>,
-}
-
 struct State {
     engine: Arc<Engine>,
     /// `engine` only stands in for the one that is being rebuilt.
     away: bool,
-    /// A list, because growing a deque would copy it under the lock.
-    backlog: LinkedList<Change>,
-    backlog_bytes: usize,
-    dropped: u64,
+    backlog: Backlog,
     /// After each, the engine may be another, with other numbers for its files.
     rebuilds: u32,
 }
@@ -56,9 +45,7 @@ impl State {
             if self.backlog.is_empty() || !goes_on(applied) {
                 break;
             }
-            let change = self.backlog.pop_front()?;
-            self.backlog_bytes -= change.bytes;
-            (change.apply)(engine);
+            self.backlog.apply_first(engine);
         }
         self.backlog.is_empty().then_some(engine)
     }
@@ -66,16 +53,6 @@ impl State {
     #[inline]
     fn current(&mut self) -> Option<&mut Engine> {
         self.current_after(|applied| applied < CHANGES_PER_CALL)
-    }
-
-    fn defer(&mut self, path_bytes: usize, apply: impl FnOnce(&mut Engine) + Send + 'static) {
-        let bytes = CHANGE_BYTES + path_bytes;
-        if self.backlog_bytes + bytes > MAX_BACKLOG_BYTES {
-            self.dropped += 1;
-        } else {
-            self.backlog_bytes += bytes;
-            self.backlog.push_back(Change { bytes, apply: Box::new(apply) });
-        }
     }
 }
 
@@ -89,14 +66,7 @@ pub struct Shared {
 
 impl Shared {
     pub fn new(engine: Engine) -> Self {
-        let state = State {
-            engine: Arc::new(engine),
-            away: false,
-            backlog: LinkedList::new(),
-            backlog_bytes: 0,
-            dropped: 0,
-            rebuilds: 0,
-        };
+        let state = State { engine: Arc::new(engine), away: false, backlog: Backlog::default(), rebuilds: 0 };
         Self { state: Mutex::new(state), rebuilding: Mutex::new(()), longest_hold: 0.into() }
     }
 
@@ -117,11 +87,7 @@ impl Shared {
         let held = || engine.find(path).is_some_and(|file| engine.world().ledger.held().contains(file));
         let hit = open.cached.unwrap_or_else(held);
         let stored = hit || open.stored.unwrap_or_else(|| engine.would_store(path, open.size, open.time));
-        let (path, open) = (path.to_vec(), Open { stored: Some(stored), ..*open });
-        state.defer(path.len(), move |engine| {
-            let file = engine.resolve(&path).id;
-            engine.open(file, &open);
-        });
+        state.backlog.push(path, Change::Open(Open { stored: Some(stored), ..*open }));
         let served = match (hit, stored) {
             (true, _) => Served::Hit,
             (false, true) => Served::Stored,
@@ -133,25 +99,20 @@ impl Shared {
     pub fn close(&self, path: &[u8], ticket: Ticket, served: Served, close: &Close) {
         let mut state = self.state.lock();
         let is_valid = ticket.rebuilds == state.rebuilds;
-        if let Some(engine) = state.current() {
-            let file = if is_valid && engine.is_current(ticket.file) { ticket.file } else { engine.resolve(path) };
-            return engine.close(file.id, served, close);
+        match state.current() {
+            Some(engine) if is_valid && engine.is_current(ticket.file) => engine.close(ticket.file.id, served, close),
+            Some(engine) => Change::Close(served, *close).apply(engine, path),
+            None => state.backlog.push(path, Change::Close(served, *close)),
         }
-        let (path, close) = (path.to_vec(), *close);
-        state.defer(path.len(), move |engine| {
-            let file = engine.resolve(&path).id;
-            engine.close(file, served, &close);
-        });
     }
 
-    /// Makes a short change now or, in its turn, later. `path` is handed back to it.
-    pub fn post(&self, path: &[u8], change: impl FnOnce(&mut Engine, &[u8]) + Send + 'static) {
+    /// Makes a change now or, in its turn, later.
+    pub fn post(&self, path: &[u8], change: Change) {
         let mut state = self.state.lock();
-        if let Some(engine) = state.current() {
-            return change(engine, path);
+        match state.current() {
+            Some(engine) => change.apply(engine, path),
+            None => state.backlog.push(path, change),
         }
-        let path = path.to_vec();
-        state.defer(path.len(), move |engine| change(engine, &path));
     }
 
     /// A short step of background work. It is not run while the engine is frozen or away, so try again later.
@@ -165,7 +126,9 @@ impl Shared {
             let result = engine.and_then(|engine| Some(step.take()?(engine)));
             let is_over = result.is_some() || state.away || Arc::strong_count(&state.engine) > 1;
             self.longest_hold.fetch_max(cpu_nanoseconds().saturating_sub(cpu_start), Relaxed);
+            let spent = state.backlog.take_spent();
             MutexGuard::unlock_fair(state);
+            drop(spent);
             if is_over {
                 return result;
             }
@@ -233,7 +196,7 @@ impl Shared {
 
     /// The opens and closes that were never counted, because the backlog was full.
     pub fn dropped(&self) -> u64 {
-        self.state.lock().dropped
+        self.state.lock().backlog.dropped()
     }
 }
 
@@ -314,11 +277,25 @@ mod tests {
     }
 
     #[test]
+    fn a_backlog_of_many_pages_keeps_each_path_and_their_order() {
+        let (shared, paths) = (shared(), (0..2000).map(|file| format!("/{}{file}", "x".repeat(file % 400))));
+        let snapshot = shared.snapshot();
+        paths.clone().for_each(|path| _ = request(&shared, &path, false));
+        drop(snapshot);
+        let stored = shared.try_update(|engine| {
+            let world = engine.world();
+            world.ledger.order().iter().map(|file| world.catalog.paths().path(file)).collect::<Vec<_>>()
+        });
+        assert!(stored == Some(paths.map(String::into_bytes).collect()));
+    }
+
+    #[test]
     fn a_full_backlog_drops_changes_and_counts_them() {
         let (shared, long_path) = (shared(), "x".repeat(1 << 20));
         let snapshot = shared.snapshot();
         (0..100).for_each(|_| assert_eq!(request(&shared, &long_path, false), Served::Stored));
         drop(snapshot);
-        assert_eq!(shared.dropped(), 200 - 127);
+        let counted = shared.try_update(|engine| engine.counters().traffic.requests).unwrap();
+        assert!((60..=64).contains(&counted) && (200 - shared.dropped()).div_ceil(2) == counted, "{counted}");
     }
 }

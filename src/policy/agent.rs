@@ -164,6 +164,11 @@ pub trait Agent: Send + Sync {
         None
     }
 
+    /// The memory that it takes however few files are tracked, which counts towards `statistics.max_memory`.
+    fn buffer_bytes(&self) -> u64 {
+        0
+    }
+
     /// Whether the agent reads the shadow LRU, which replay otherwise leaves out.
     fn needs_shadow(&self) -> bool {
         false
@@ -240,6 +245,12 @@ pub trait Agent: Send + Sync {
     /// Replay calls this after every request and a server many times a second, so experience that waits
     /// for it must be bounded, and counted as `training_thinned` when it is dropped.
     fn training(&mut self, _world: &World) -> Option<Arc<dyn Trainer>> {
+        None
+    }
+
+    /// For an agent that trains in spells: whether the next `training` starts one. Until then it does not look at its
+    /// trainer, so replay may leave the last spell running.
+    fn starts_a_spell(&self) -> Option<bool> {
         None
     }
 

@@ -1,6 +1,7 @@
 //! The plugin's engine as a simulated cache.
 
 use super::cache::{Cache, Demand, Lead, Outcome, entry};
+use super::coach::Coach;
 use super::evictions::Evictions;
 use crate::engine::{Close, Engine, Open};
 use crate::policy::Report;
@@ -8,7 +9,8 @@ use crate::trace::Request;
 use crate::world::{FileId, FileKey, Served, prefetch};
 
 pub struct Hosted {
-    pub engine: Engine,
+    engine: Engine,
+    coach: Option<Coach>,
     pub evictions: Evictions,
     whole_file: bool,
     has_rules: bool,
@@ -19,7 +21,36 @@ pub struct Hosted {
 impl Hosted {
     pub fn new(engine: Engine, whole_file: bool) -> Self {
         let has_rules = !engine.settings().rules().is_empty();
-        Self { engine, evictions: Evictions::default(), whole_file, has_rules, keys: Vec::new() }
+        Self { engine, coach: None, evictions: Evictions::default(), whole_file, has_rules, keys: Vec::new() }
+    }
+
+    /// Lets a policy that can train beside its requests do so.
+    pub fn with_spare_core(self) -> Self {
+        Self { coach: self.engine.starts_a_spell().and_then(|_| Coach::start()), ..self }
+    }
+
+    pub fn into_engine(mut self) -> Engine {
+        self.finish_lessons();
+        self.engine
+    }
+
+    #[inline]
+    fn train(&mut self) {
+        match self.coach.as_ref().and_then(|_| self.engine.starts_a_spell()) {
+            None => self.engine.train(),
+            Some(false) => {}
+            Some(true) => {
+                self.finish_lessons();
+                let lessons = self.engine.lessons();
+                self.coach.as_ref().inspect(|coach| coach.assign(lessons));
+            }
+        }
+    }
+
+    fn finish_lessons(&mut self) {
+        if let Some(Err(cause)) = self.coach.as_ref().map(Coach::finish) {
+            self.engine.abandon_policy(&format!("its training panicked: {cause}"));
+        }
     }
 
     #[inline]
@@ -59,7 +90,7 @@ impl Cache for Hosted {
         outcome.served = self.engine.open(file, &Open { time: request.time, size, ..Open::default() });
         let close = Close { size, bytes_read: Some(demand.read), bytes_on_disk, duration: request.duration };
         self.engine.close(file, outcome.served, &close);
-        self.engine.train();
+        self.train();
         self.evict_due(request.time, &mut outcome);
 
         outcome.written = self.engine.counters().traffic.written_bytes - written_before;

@@ -3,6 +3,7 @@
 //! A `Plan` is a policy at a capacity. A `Study` plays plans over one `Workload`, in parallel, and gives a `Run` for each.
 
 mod cache;
+mod coach;
 mod evictions;
 mod foresight;
 mod hosted;

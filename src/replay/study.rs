@@ -86,8 +86,9 @@ impl<'a> Study<'a> {
     /// Keeps only what `digest` makes of each run.
     pub fn run_for<T: Send>(&self, plans: &[Plan], digest: impl Fn(Run) -> T + Sync) -> Result<Vec<T>> {
         let bar = progress::bar("Replaying", self.workload.requests * plans.len() as u64);
+        let has_spare_core = 2 * plans.len() * self.workload.nodes.len() <= rayon::current_num_threads();
         let run = |plan| {
-            let (record, _) = self.record(plan, &mut None, &|requests| bar.inc(requests))?;
+            let (record, _) = self.record(plan, has_spare_core, &mut None, &|requests| bar.inc(requests))?;
             Ok(digest(Run::new(self, plan, record, self.infinite()?)))
         };
         rayon::join(|| plans.par_iter().with_max_len(1).map(run).collect(), || self.infinite()).0
@@ -96,7 +97,7 @@ impl<'a> Study<'a> {
     /// Shows each decision to `watch`, and gives the engines as they end, if the plan has any.
     pub fn run_watched(&self, plan: &Plan, watch: Watch) -> Result<(Run, Vec<Engine>)> {
         let bar = progress::bar("Replaying", self.workload.requests);
-        let (record, engines) = self.record(plan, &mut Some(watch), &|requests| bar.inc(requests))?;
+        let (record, engines) = self.record(plan, false, &mut Some(watch), &|requests| bar.inc(requests))?;
         Ok((Run::new(self, plan, record, self.infinite()?), engines))
     }
 
@@ -112,17 +113,24 @@ impl<'a> Study<'a> {
         })
     }
 
-    fn record(&self, plan: &Plan, watch: &mut Option<Watch>, progress: &dyn Fn(u64)) -> Result<(Record, Vec<Engine>)> {
+    fn record(
+        &self,
+        plan: &Plan,
+        has_spare_core: bool,
+        watch: &mut Option<Watch>,
+        progress: &dyn Fn(u64),
+    ) -> Result<(Record, Vec<Engine>)> {
         let naming = plan.contender.settings.naming();
         let futures = || self.futures.get_or_try_init(|| Future::of(&self.workload, naming, self.uncounted));
         let futures = if plan.contender.kind.knows_the_future() { &futures()?[..] } else { &[] };
         let mut player = Player { study: self, plan, watch, progress };
         let record = match plan.contender.kind {
             Kind::Engine | Kind::Stock => {
-                let whole_file = self.workload.whole_file;
-                let (record, caches) =
-                    player.play(|_, share| Ok(Hosted::new(self.engine(plan, share)?, whole_file)))?;
-                return Ok((record, caches.into_iter().map(|cache| cache.engine).collect()));
+                let (record, caches) = player.play(|_, share| {
+                    let cache = Hosted::new(self.engine(plan, share)?, self.workload.whole_file);
+                    Ok(if has_spare_core { cache.with_spare_core() } else { cache })
+                })?;
+                return Ok((record, caches.into_iter().map(Hosted::into_engine).collect()));
             }
             Kind::Infinite => player.play(|_, _| Ok(Infinite::default()))?.0,
             Kind::Belady => player.play(|node, share| Ok(Belady::new(&futures[node], plan.limits(share))))?.0,

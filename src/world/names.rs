@@ -1,7 +1,7 @@
 //! Byte strings under dense numbers.
 
+use super::Column;
 use super::index::Index;
-use super::{Column, prefetch};
 use serde::{Deserialize, Serialize};
 
 const NAMES_PER_PAGE: usize = 256;
@@ -64,12 +64,6 @@ impl Names {
         page.and_then(|page| page.get(id as usize % NAMES_PER_PAGE)).unwrap_or_default()
     }
 
-    #[inline]
-    pub fn expect(&self, id: u32) {
-        let page = self.pages.get(id as usize / NAMES_PER_PAGE);
-        page.and_then(|page| page.spans.get(id as usize % NAMES_PER_PAGE)).map(prefetch);
-    }
-
     pub fn add(&mut self, name: &[u8]) -> u32 {
         let id = if self.free_count > 0 {
             self.free_count -= 1;
@@ -121,26 +115,12 @@ impl SharedNames {
         &self.names
     }
 
-    #[inline(always)]
-    pub fn hash(&self, name: &[u8]) -> u64 {
-        self.index.hash(name)
-    }
-
-    #[inline]
-    pub fn expect(&self, hash: u64) {
-        self.index.expect(hash);
-    }
-
-    #[inline]
     pub fn find(&self, name: &[u8]) -> Option<u32> {
-        self.index.find(self.hash(name), |id| self.names.get(id) == name)
+        self.index.find(self.index.hash(name), |id| self.names.get(id) == name)
     }
 
     pub fn acquire(&mut self, name: &[u8]) -> u32 {
-        self.acquire_hashed(name, self.hash(name))
-    }
-
-    pub fn acquire_hashed(&mut self, name: &[u8], hash: u64) -> u32 {
+        let hash = self.index.hash(name);
         let id = self.index.find(hash, |id| self.names.get(id) == name).unwrap_or_else(|| {
             let id = self.names.add(name);
             self.index.insert(hash, id);

@@ -1,8 +1,11 @@
 //! Paths under dense numbers. Each folder is kept once.
+//!
+//! A path is recognised by 107 bits of two hashes, whose keys are secret and new in every process, and not by its text:
+//! reading that would be a third of an open's waits for memory. Among 10^8 files, one lookup in 10^24 goes wrong.
 
 use super::index::Index;
 use super::names::{Names, SharedNames};
-use super::{Column, Dense, prefetch};
+use super::{Column, Dense};
 use serde::{Deserialize, Serialize};
 
 /// A tracked file's number. It is given to another file once this one is forgotten.
@@ -32,6 +35,8 @@ struct Entry {
     /// 0 while the number is free.
     folder: u32,
     generation: u32,
+    #[serde(skip)]
+    fingerprint: u64,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -41,14 +46,16 @@ pub struct Paths {
     entries: Column<Entry>,
     #[serde(skip)]
     index: Index,
+    #[serde(skip)]
+    fingerprinter: ahash::RandomState,
 }
 
 /// A path that is ready to be looked up in the `Paths` that made it.
 #[derive(Clone, Copy)]
 pub struct Sought<'a> {
-    parts: (&'a [u8], &'a [u8]),
-    folder_hash: u64,
+    path: &'a [u8],
     hash: u64,
+    fingerprint: u64,
 }
 
 /// The folder with its last slash, and the rest.
@@ -77,21 +84,17 @@ impl Paths {
 
     #[inline]
     pub fn seek<'a>(&self, path: &'a [u8]) -> Sought<'a> {
-        let sought = self.hashed(split_folder(path));
-        self.index.expect(sought.hash);
-        self.folders.expect(sought.folder_hash);
-        sought
+        let hash = self.index.hash(path);
+        self.index.expect(hash);
+        Sought { path, hash, fingerprint: self.fingerprinter.hash_one(path) }
     }
 
-    /// `likely` hears of a file before its name is compared, which takes two more waits for memory.
+    /// `likely` hears of a file before it is certain, so that the two waits for memory overlap.
     #[inline]
     pub fn find(&self, sought: &Sought, likely: impl Fn(FileId)) -> Option<FileId> {
         let is_it = |id| {
-            self.names.expect(id);
             likely(FileId(id));
-            let (folder, name) = self.parts(FileId(id));
-            [folder.first(), folder.last(), name.first(), name.last()].into_iter().flatten().for_each(prefetch);
-            (folder, name) == sought.parts
+            self.entries.get(id).fingerprint == sought.fingerprint
         };
         self.index.find(sought.hash, is_it).map(FileId)
     }
@@ -123,38 +126,40 @@ impl Paths {
 
     /// Adds a path that `find` does not know.
     pub(super) fn add(&mut self, sought: &Sought) -> FileId {
-        let (folder, name) = sought.parts;
+        let (folder, name) = split_folder(sought.path);
         let id = self.names.add(name);
-        self.entries.get_mut(id).folder = self.folders.acquire_hashed(folder, sought.folder_hash);
+        let entry = self.entries.get_mut(id);
+        (entry.folder, entry.fingerprint) = (self.folders.acquire(folder), sought.fingerprint);
         self.index.insert(sought.hash, id);
         FileId(id)
     }
 
     pub(super) fn remove(&mut self, file: FileId) {
-        self.index.remove(self.hashed(self.parts(file)).hash, file.0);
+        self.index.remove(self.index.hash(&self.path(file)[..]), file.0);
         let entry = self.entries.get(file);
         self.folders.release(entry.folder);
         self.names.remove(file.0);
-        self.entries.set(file, Entry { folder: 0, generation: entry.generation.wrapping_add(1) });
+        self.entries.set(file, Entry { generation: entry.generation.wrapping_add(1), ..Entry::default() });
     }
 
     pub(super) fn rebuild_index(&mut self) {
         self.folders.rebuild_index();
         // In batches, so that the waits for memory overlap.
         const BATCH: usize = 32;
-        let mut batch = Vec::new();
-        for first in (1..=self.highest()).step_by(BATCH) {
-            let files = (first..=self.highest()).take(BATCH).map(FileId).filter(|&file| self.is_tracked(file));
-            batch.extend(files.map(|file| (self.hashed(self.parts(file)).hash, file.0)));
-            batch.iter().for_each(|&(hash, _)| self.index.expect(hash));
-            batch.drain(..).for_each(|(hash, id)| self.index.insert(hash, id));
+        let (mut batch, mut path) = (Vec::new(), Vec::new());
+        for file in (1..=self.highest()).map(FileId) {
+            if self.is_tracked(file) {
+                let (folder, name) = self.parts(file);
+                path.clear();
+                [folder, name].into_iter().for_each(|part| path.extend_from_slice(part));
+                let Sought { hash, fingerprint, .. } = self.seek(&path);
+                self.entries.get_mut(file).fingerprint = fingerprint;
+                batch.push((hash, file.0));
+            }
+            if batch.len() == BATCH || file.0 == self.highest() {
+                batch.drain(..).for_each(|(hash, id)| self.index.insert(hash, id));
+            }
         }
-    }
-
-    #[inline]
-    fn hashed<'a>(&self, parts: (&'a [u8], &'a [u8])) -> Sought<'a> {
-        let folder_hash = self.folders.hash(parts.0);
-        Sought { parts, folder_hash, hash: self.index.hash((folder_hash, parts.1)) }
     }
 
     #[inline]

@@ -104,10 +104,15 @@ impl Course {
         }
     }
 
+    #[inline]
+    pub fn is_due(&self) -> bool {
+        self.owed >= BATCH as f32 || self.news.samples.len() >= MAX_WAITING_SAMPLES / 2
+    }
+
     /// Takes the learner's model and hands it the news, if a step is due and the learner is not at work.
     #[inline]
     pub fn exchange(&mut self, now: f64, config: &ForecastConfig) -> Option<Exchange> {
-        if self.owed < BATCH as f32 && self.news.samples.len() < MAX_WAITING_SAMPLES / 2 {
+        if !self.is_due() {
             return None;
         }
         let mut learner = self.learner.try_lock()?;

@@ -3,11 +3,12 @@
 use super::Forecast;
 use super::history::Stage;
 use super::model::HORIZONS;
+use crate::policy::parts::fact;
 use crate::policy::{Facts, Inspection, Report, Request, Table};
 use crate::world::World;
 
 fn facts<const N: usize>(lines: [(&str, String); N]) -> Facts {
-    lines.into_iter().map(|(label, value)| (label.into(), value)).collect()
+    lines.into_iter().map(|(label, value)| fact(label, value)).collect()
 }
 
 fn turns(horizon: f32) -> String {

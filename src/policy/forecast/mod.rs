@@ -300,6 +300,14 @@ impl Agent for Forecast {
         Some(exchange.trainer)
     }
 
+    fn starts_a_spell(&self) -> Option<bool> {
+        Some(self.course.is_due())
+    }
+
+    fn buffer_bytes(&self) -> u64 {
+        u64::from(self.config.samples) * size_of::<samples::Sample>() as u64
+    }
+
     fn report(&self, world: &World, report: &mut Report) {
         self.add_figures(world, report);
     }

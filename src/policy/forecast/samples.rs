@@ -88,6 +88,8 @@ impl Samples {
             self.ring.pop_front();
             self.ripe = self.ripe.saturating_sub(1);
         }
+        // All at once, since growing would copy it.
+        self.ring.reserve_exact(capacity - self.ring.len());
         self.ring.push_back(sample);
         self.newest = next_number(self.newest);
     }

@@ -272,7 +272,7 @@ fn a_sample_is_labelled_horizon_by_horizon_up_to_its_return() {
     for (taken, older) in [(0.0, 0), (1.0, 1), (2.9, 2)] {
         samples.push(sample(taken, older), 2);
     }
-    samples.settle(3, 3.0);
+    samples.settle(&mut vec![(3, 3.0)]);
     samples.ripen(2.0);
     let oldest = *samples.draw(&mut Random::seed_from_u64(1));
     let count = |flags: [bool; 8]| flags.iter().filter(|flag| **flag).count();

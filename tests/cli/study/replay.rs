@@ -36,6 +36,15 @@ fn one_seed_gives_one_result_however_many_threads_run() {
 }
 
 #[test]
+fn training_on_a_spare_core_changes_no_result() {
+    let desk = Desk::new();
+    let replay = |jobs| desk.json(&format!("replay year.csv --capacity 2% --policy forecast --jobs {jobs}"));
+    let alone = replay(1);
+    assert!(alone["runs"][0]["agents"]["training_steps"].as_f64() > Some(100.0), "{alone:#}");
+    assert_eq!(alone, replay(2));
+}
+
+#[test]
 fn exports_have_a_row_for_each_day_or_request_and_keep_paths_as_text() {
     let desk = Desk::new();
     desk.write("small.csv", SMALL);
