@@ -70,7 +70,15 @@ bool serve(const std::string& path, bool hit) {
 }
 
 struct Timings {
-  std::vector<double> all, misses;
+  std::vector<double> all, misses, controls;
+
+  // Does nothing for about as long as a request takes among many threads. A virtual machine that is paused charges
+  // the pause to the thread that was running, and this shows how long such pauses are.
+  void control() {
+    const double start = seconds(CLOCK_THREAD_CPUTIME_ID);
+    for (const double end = seconds(CLOCK_MONOTONIC) + 10e-6; seconds(CLOCK_MONOTONIC) < end;) continue;
+    controls.push_back(seconds(CLOCK_THREAD_CPUTIME_ID) - start);
+  }
 
   void request(std::mt19937_64& random, clockid_t clock) {
     const uint64_t file = next_file(random);
@@ -89,8 +97,9 @@ struct Timings {
       std::nth_element(times.begin(), place, times.end());
       return *place;
     };
-    std::printf(R"("requests": %zu, "median": %g, "miss_median": %g, "p99": %g, "longest": %g, )", all.size(),
-                at(all, 0.5), at(misses, 0.5), at(all, 0.99), at(all, 1.0));
+    std::printf(R"("requests": %zu, "median": %g, "miss_median": %g, "p99": %g, "p9999": %g, "longest": %g, )",
+                all.size(), at(all, 0.5), at(misses, 0.5), at(all, 0.99), at(all, 0.9999), at(all, 1.0));
+    if (!controls.empty()) std::printf(R"("longest_control": %g, )", at(controls, 1.0));
   }
 };
 
@@ -128,6 +137,7 @@ void crowd(uint64_t threads, double duration) {
       std::mt19937_64 random(files + thread);
       while (seconds(CLOCK_MONOTONIC) < end) {
         timings[thread].request(random, CLOCK_THREAD_CPUTIME_ID);
+        timings[thread].control();
         std::this_thread::sleep_for(std::chrono::milliseconds(1));
       }
     });
@@ -137,6 +147,7 @@ void crowd(uint64_t threads, double duration) {
     running[thread].join();
     total.all.insert(total.all.end(), timings[thread].all.begin(), timings[thread].all.end());
     total.misses.insert(total.misses.end(), timings[thread].misses.begin(), timings[thread].misses.end());
+    total.controls.insert(total.controls.end(), timings[thread].controls.begin(), timings[thread].controls.end());
   }
   total.print();
 }

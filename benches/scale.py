@@ -83,10 +83,12 @@ def largest_site() -> None:
     status, full = server.status(), server.memory()
     print(f"{status['tracked_files']:,} files tracked, {status['files']:,} cached, deciding: {status['deciding']}")
     show("memory for a file, beyond its name", (full - empty) / status["tracked_files"] - name_bytes, "B", at_most=200)
-    timings = server.ask("time 500000")
-    show("open and close, median", timings["median"] * 1e6, "µs", at_most=2)
-    show("the same, misses alone", timings["miss_median"] * 1e6, "µs", at_most=2)
-    show("the same, 99th percentile", timings["p99"] * 1e6, "µs")
+    server.wait_until(lambda status: not status["evicting"])
+    for state, requests in [("between sweeps", 100_000), ("with sweeps at full speed", 500_000)]:
+        timings = server.ask(f"time {requests}")
+        show(f"open and close {state}, median", timings["median"] * 1e6, "µs", at_most=2)
+        show("the same, misses alone", timings["miss_median"] * 1e6, "µs", at_most=2)
+        show("the same, 99th percentile", timings["p99"] * 1e6, "µs")
 
     # A fifth of the cache has to go, slowly enough for the sweep to outlast the crowd.
     pacing = {"files_per_second": 10_000, "bytes_per_second": "100PB"}
@@ -100,7 +102,9 @@ def largest_site() -> None:
         f"32 threads made {crowd['requests']:,} requests, during {after['checkpoints'] - before['checkpoints']}"
         f" checkpoints, {after['evicted'] - before['evicted']:,} evictions and {steps:,.0f} training steps"
     )
-    show("longest open and close, in CPU time", crowd["longest"] * 1e3, "ms", at_most=1)
+    show("open and close in CPU time, 99.99th percentile", crowd["p9999"] * 1e3, "ms", at_most=1)
+    show("the longest of them", crowd["longest"] * 1e3, "ms", at_most=1)
+    show("the longest of as many 10 µs waits that leave the plugin alone", crowd["longest_control"] * 1e3, "ms")
     show("longest hold of the lock by other work, in CPU time", after["longest_lock_seconds"] * 1e3, "ms", at_most=1)
     show("peak memory with checkpoints, against without", server.memory("VmHWM") / resident, "times", at_most=1.5)
     server.stop()

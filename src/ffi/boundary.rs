@@ -87,7 +87,7 @@ pub(super) unsafe fn key<'a>(path: *const c_char, len: usize) -> Fallible<&'a [u
     }
     // SAFETY: promised by the caller.
     let bytes = unsafe { slice::from_raw_parts(path.cast::<u8>(), len) };
-    if bytes.contains(&0) { Err(XCRL_INVALID_ARGUMENT) } else { Ok(bytes) }
+    if memchr::memchr(0, bytes).is_some() { Err(XCRL_INVALID_ARGUMENT) } else { Ok(bytes) }
 }
 
 /// The bytes of a C string, or `None` for a null pointer.

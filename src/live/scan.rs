@@ -70,14 +70,12 @@ struct Scan<'a> {
     /// The engine knows better than the walk of a file that was requested after this.
     start_tick: u64,
     findings: Mutex<Findings>,
-    /// Held around each step, so that an open never queues behind more than one of the walk's threads.
-    turn: Mutex<()>,
 }
 
 /// `None` if it was cancelled.
 pub fn run(core: &Core, data_dir: &Path, plan: Plan, cancelled: &AtomicBool) -> Option<Summary> {
     let (start, start_tick) = (Instant::now(), core.when_able(|engine| engine.world().tick)?);
-    let scan = Scan { core, data_dir, plan, cancelled, start_tick, findings: Mutex::default(), turn: Mutex::default() };
+    let scan = Scan { core, data_dir, plan, cancelled, start_tick, findings: Mutex::default() };
     let (sender, batches) = mpsc::sync_channel(16);
     let batches = Arc::new(Mutex::new(batches));
     std::thread::scope(|scope| {
@@ -101,7 +99,6 @@ pub fn run(core: &Core, data_dir: &Path, plan: Plan, cancelled: &AtomicBool) -> 
 
 impl Scan<'_> {
     fn step<T>(&self, step: impl FnMut(&mut Engine) -> T) -> Option<T> {
-        let _turn = self.turn.lock();
         if self.cancelled.load(Relaxed) { None } else { self.core.when_able(step) }
     }
 

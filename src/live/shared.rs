@@ -58,6 +58,8 @@ impl State {
 
 pub struct Shared {
     state: Mutex<State>,
+    /// Held by background work, so that an open never queues behind more than one of its threads.
+    turn: Mutex<()>,
     /// Held throughout a `rebuild`.
     rebuilding: Mutex<()>,
     /// In nanoseconds.
@@ -67,7 +69,7 @@ pub struct Shared {
 impl Shared {
     pub fn new(engine: Engine) -> Self {
         let state = State { engine: Arc::new(engine), away: false, backlog: Backlog::default(), rebuilds: 0 };
-        Self { state: Mutex::new(state), rebuilding: Mutex::new(()), longest_hold: 0.into() }
+        Self { state: Mutex::new(state), turn: Mutex::new(()), rebuilding: Mutex::new(()), longest_hold: 0.into() }
     }
 
     /// Starts away, so that the requests that come before the first `rebuild` reach the engine that it makes.
@@ -120,6 +122,7 @@ impl Shared {
     pub fn try_update<T>(&self, step: impl FnOnce(&mut Engine) -> T) -> Option<T> {
         let mut step = Some(step);
         loop {
+            let turn = self.turn.lock();
             let mut state = self.state.lock();
             let (start, cpu_start) = (Instant::now(), cpu_nanoseconds());
             let engine = state.current_after(|_| start.elapsed() < SLICE);
@@ -128,6 +131,11 @@ impl Shared {
             self.longest_hold.fetch_max(cpu_nanoseconds().saturating_sub(cpu_start), Relaxed);
             let spent = state.backlog.take_spent();
             MutexGuard::unlock_fair(state);
+            // Work that used up its slice leaves the opens as long. Without a pause, every one of them would wait.
+            if start.elapsed() >= SLICE {
+                std::thread::sleep(SLICE);
+            }
+            MutexGuard::unlock_fair(turn);
             drop(spent);
             if is_over {
                 return result;
@@ -135,16 +143,13 @@ impl Shared {
         }
     }
 
-    /// Repeats a step until it returns false or the engine cannot take it. The lock is held for a slice at a time, and
-    /// left to the opens for as long in between: taken for every step, it would make every open wait.
+    /// Repeats a step, a slice at a time, until it returns false or the engine cannot take it.
     pub fn repeat(&self, mut step: impl FnMut(&mut Engine) -> bool) {
         let mut slice = |engine: &mut Engine| {
             let start = Instant::now();
             std::iter::repeat_with(|| step(engine)).take_while(|&goes_on| goes_on).any(|_| start.elapsed() >= SLICE)
         };
-        while self.try_update(&mut slice) == Some(true) {
-            std::thread::sleep(SLICE);
-        }
+        while self.try_update(&mut slice) == Some(true) {}
     }
 
     /// The most CPU time that a step of background work has taken, and so the longest that it kept an open waiting.

@@ -55,7 +55,10 @@ const POLICY_HELP: &str = "The policies to run [default: the config's]";
 
 fn policy_help() -> String {
     let names = Contender::names().collect::<Vec<_>>().join(", ");
-    format!("{POLICY_HELP}\n\nNAME:KEY=VALUE changes a config key for that policy alone. The names are {names}.")
+    format!(
+        "{POLICY_HELP}\n\nA name replaces the config's `policy`, `addition` and `eviction`. \
+         NAME:KEY=VALUE changes a config key for that policy alone. The names are {names}."
+    )
 }
 
 #[derive(clap::Args)]

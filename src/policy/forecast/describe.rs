@@ -44,7 +44,7 @@ impl Forecast {
         let subject = self.after(world, request);
         let outlook = self.course.model.outlook(&self.history, &subject);
         let chances =
-            [2, 3, 5, 7].map(|head| format!("{:.0} % by {}", outlook.chance[head] * 100.0, turns(HORIZONS[head])));
+            [2, 3, 5, 7].map(|head| format!("{:.0} % by {}", outlook.chance[head][0] * 100.0, turns(HORIZONS[head])));
         let price = match self.price(request.stats.last_time) {
             None => "none, since LRU stores every miss".into(),
             Some(f64::INFINITY) => "out of reach, since `forecast.write_budget` is spent".into(),
@@ -53,7 +53,7 @@ impl Forecast {
         let mut lines = facts([
             ("deciding", self.standing()),
             ("if requested now, it comes back", format!("{} turns", chances.join(", "))),
-            ("a hit on it is worth", format!("{:.2} typical hits", outlook.worth)),
+            ("a hit on it is worth", format!("{:.2} typical hits", outlook.worth[0])),
             ("storing it earns", format!("{:.3} hits, after the rent for its space", outlook.gain(self.rent))),
             ("the price of a write", price),
         ]);

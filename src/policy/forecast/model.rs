@@ -52,56 +52,67 @@ impl Model {
             || {
                 write_inputs(history, subject, &mut inputs);
                 self.network.predict(&inputs, &mut outputs);
-                self.read(&outputs, history.worth(subject))
+                let odds = odds(&outputs);
+                self.read(std::array::from_fn(|head| [odds[head]]), [history.worth(subject)])
             },
         )
     }
 
+    /// For `N` files at once, each in its own lane of a vector.
     #[inline(always)]
-    pub fn read(&self, outputs: &[f32], worth: f32) -> Outlook {
-        let mut odds = odds(outputs);
+    pub fn read<const N: usize>(&self, mut odds: [[f32; N]; HEADS], worth: [f32; N]) -> Outlook<N> {
         // An unripe head continues the one before at half its rate.
         for head in self.ripe_heads.max(1)..HEADS {
-            odds[head] = odds[head - 1] * 0.5 * WIDTHS[head] / WIDTHS[head - 1];
+            odds[head] = each(|file| odds[head - 1][file] * 0.5 * WIDTHS[head] / WIDTHS[head - 1]);
         }
-        let misses: [f32; HEADS] = each(|head| 1.0 / (1.0 + odds[head]));
-        let mut outlook = Outlook { chance: [0.0; HEADS], stay: [0.0; HEADS], worth };
-        let (mut waiting, mut stay) = (1.0, 0.0);
+        let mut outlook = Outlook { chance: [[0.0; N]; HEADS], stay: [[0.0; N]; HEADS], worth };
+        let (mut waiting, mut stay) = ([1.0; N], [0.0; N]);
         for head in 0..HEADS {
-            let still_waiting = waiting * misses[head];
-            stay += WIDTHS[head] * 0.5 * (waiting + still_waiting);
+            let still_waiting: [f32; N] = each(|file| waiting[file] * (1.0 / (1.0 + odds[head][file])));
+            stay = each(|file| stay[file] + WIDTHS[head] * 0.5 * (waiting[file] + still_waiting[file]));
             waiting = still_waiting;
-            (outlook.chance[head], outlook.stay[head]) = (1.0 - waiting, stay);
+            (outlook.chance[head], outlook.stay[head]) = (each(|file| 1.0 - waiting[file]), stay);
         }
         outlook
     }
 }
 
-/// What keeping a file until its next request, or until each horizon, would bring and take.
-pub struct Outlook {
+/// What keeping each of `N` files until its next request, or until each horizon, would bring and take.
+pub struct Outlook<const N: usize = 1> {
     /// That the next request comes by then.
-    pub chance: [f32; HEADS],
+    pub chance: [[f32; N]; HEADS],
     /// The expected turns on disk.
-    stay: [f32; HEADS],
-    pub worth: f32,
+    stay: [[f32; N]; HEADS],
+    pub worth: [f32; N],
 }
 
 impl Outlook {
     /// The hits that storing the file earns, less the rent for its space.
     #[inline(always)]
     pub fn gain(&self, rent: f32) -> f32 {
-        self.best(|hits, stay| hits - rent * stay)
+        self.best(|hits, stay| hits - rent * stay)[0]
     }
 
+    pub fn score(&self) -> f32 {
+        self.scores()[0]
+    }
+}
+
+impl<const N: usize> Outlook<N> {
     /// Hits for each turn on disk. The size cancels out: a larger file takes more and gives more.
     #[inline(always)]
-    pub fn score(&self) -> f32 {
+    pub fn scores(&self) -> [f32; N] {
         self.best(|hits, stay| hits / stay)
     }
 
     #[inline(always)]
-    fn best(&self, value: impl Fn(f32, f32) -> f32) -> f32 {
-        let values: [f32; HEADS] = each(|head| value(self.chance[head] * self.worth, self.stay[head]));
-        values[FIRST_DECIDING..].iter().fold(f32::MIN, |best, &value| if value > best { value } else { best })
+    fn best(&self, value: impl Fn(f32, f32) -> f32) -> [f32; N] {
+        let mut best = [f32::MIN; N];
+        for head in FIRST_DECIDING..HEADS {
+            let values: [f32; N] =
+                each(|file| value(self.chance[head][file] * self.worth[file], self.stay[head][file]));
+            best = each(|file| if values[file] > best[file] { values[file] } else { best[file] });
+        }
+        best
     }
 }

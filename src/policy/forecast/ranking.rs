@@ -3,10 +3,10 @@
 
 use super::history::History;
 use super::inputs::write_inputs;
-use super::model::Model;
+use super::model::{self, HEADS, Model};
 use crate::learn::Random;
 use crate::learn::network::Batch;
-use crate::learn::simd::vectorised;
+use crate::learn::simd::{each, vectorised};
 use crate::world::{FileId, Holdings, Members};
 use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
@@ -15,6 +15,8 @@ use serde::{Deserialize, Serialize};
 const ROUND: u32 = 4096;
 /// Files scored in one call.
 const PIECE: usize = 64;
+/// Files whose outputs are read side by side.
+const LANES: usize = 16;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Scored {
@@ -108,8 +110,14 @@ impl Ranking {
                     worths[row] = history.worth(&subject);
                 }
                 model.network.forward(&mut self.batch);
-                for (row, scored) in piece.iter_mut().enumerate() {
-                    scored.score = model.read(self.batch.output(row), worths[row]).score();
+                for (first, files) in (0..).step_by(LANES).zip(piece.chunks_mut(LANES)) {
+                    let mut odds = [[0.0; LANES]; HEADS];
+                    for file in 0..files.len() {
+                        let own = model::odds(self.batch.output(first + file));
+                        odds.iter_mut().zip(own).for_each(|(head, odds)| head[file] = odds);
+                    }
+                    let scores = model.read(odds, each(|file| worths[first + file])).scores();
+                    files.iter_mut().zip(scores).for_each(|(file, score)| file.score = score);
                 }
             },
         );
