@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use super::client::{Client, xrdcp};
 use super::daemon::{make_server_dir, write_server_file};
 use super::site::common_directives;
-use super::{Daemon, Site, Tools, free_port, run, wait_for, wait_until};
+use super::{Daemon, Site, Tools, free_port, run, spin_until, wait_for, wait_until};
 
 pub struct CacheBuilder<'site> {
     site: &'site Site,
@@ -275,6 +275,15 @@ impl<'site> Cache<'site> {
             let settled = on_disk <= limit && status["used_bytes"] == on_disk && status["evicting"] == false;
             if settled { Ok(status) } else { Err(format!("{on_disk} bytes on disk, at most {limit}; {status:#}")) }
         })
+    }
+
+    /// Waits until an open file is written, if it is being stored. Closed sooner, XCache keeps it busy for half a minute.
+    #[track_caller]
+    pub fn wait_until_written(&self, path: &str, size: u64) {
+        let is_whole = |info: fs::Metadata| info.blocks() * 512 >= size;
+        spin_until("the file to be written", || self.data_file(path).metadata().map_or(true, is_whole));
+        // The thread that wrote the last block has yet to note that, and on a loaded machine it may be long about it.
+        self.server.wait_for_its_threads();
     }
 
     /// Waits until XCache has finished with every file, which it does some time after the last close.

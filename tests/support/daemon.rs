@@ -9,7 +9,7 @@ use std::process::{Child, Command, Stdio};
 
 use rustix::process::{Pid, Signal, geteuid, kill_process, set_parent_process_death_signal};
 
-use super::wait_for;
+use super::{spin_until, wait_for};
 
 /// XRootD refuses to run as root, so under root the servers run as `nobody`.
 fn other_user() -> Option<u32> {
@@ -100,6 +100,14 @@ impl Daemon {
     /// A file of the process in `/proc`.
     pub fn proc_file(&self, name: &str) -> String {
         fs::read_to_string(format!("/proc/{}/{name}", self.pid())).unwrap()
+    }
+
+    /// Waits until each of XRootD's own threads has been seen asleep, and so is done with what it had in hand.
+    pub fn wait_for_its_threads(&self) {
+        for thread in fs::read_dir(format!("/proc/{}/task", self.pid())).unwrap().flatten() {
+            let is_at_work = |stat: String| stat.contains("(xrootd) R") || stat.contains("(xrootd) D");
+            spin_until("a thread to rest", || !fs::read_to_string(thread.path().join("stat")).is_ok_and(is_at_work));
+        }
     }
 
     pub fn is_running(&mut self) -> bool {

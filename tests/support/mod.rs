@@ -54,6 +54,16 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     wait_for(what, || if condition() { Ok(()) } else { Err("it never happened".into()) });
 }
 
+/// For waits that are too short and too many for `wait_until`.
+#[track_caller]
+pub fn spin_until(what: &str, mut condition: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !condition() {
+        assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
+        std::thread::sleep(start.elapsed().clamp(Duration::from_micros(200), Duration::from_millis(10)));
+    }
+}
+
 /// Runs a command that must succeed, and returns its standard output.
 #[track_caller]
 pub fn run(command: &mut Command) -> Vec<u8> {

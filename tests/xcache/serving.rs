@@ -67,7 +67,8 @@ fn a_file_that_is_being_read_survives_an_eviction() {
         let mut received = reader.read_at(0, 512 * KIB);
 
         others[..12].iter().for_each(|path| other.read(path));
-        wait_until("younger files to be evicted", || !cache.holds(&others[0]) && cache.disk_bytes() <= 4 * MIB);
+        let some_are_gone = || !others[..12].iter().all(|path| cache.holds(path));
+        wait_until("younger files to be evicted", || some_are_gone() && cache.disk_bytes() <= 4 * MIB);
         assert!(cache.holds("/open.root"));
         received.extend(reader.read_at(512 * KIB, 512 * KIB));
         site.assert_intact("/open.root", &received);

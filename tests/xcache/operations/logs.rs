@@ -28,7 +28,7 @@ fn replaying_the_access_log_gives_the_live_requests_bytes_and_hits() {
             for offset in [0, 1000, BLOCK] {
                 client.open(path);
                 bytes += client.read_at(offset, 500).len() as u64;
-                std::thread::sleep(Duration::from_millis(10));
+                std::thread::sleep(std::time::Duration::from_millis(10));
                 client.close();
             }
             client.log_in_as(1);

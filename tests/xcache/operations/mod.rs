@@ -7,11 +7,9 @@ mod logs;
 mod see;
 mod state;
 
-use std::fs::{File, Metadata};
-use std::os::unix::fs::MetadataExt;
+use std::fs::File;
 use std::path::Path;
 use std::process::Command;
-use std::time::Duration;
 
 use serde_json::{Value, json};
 
@@ -89,15 +87,13 @@ fn ready(cache: &Cache) -> Value {
     cache.wait_for_status("the start to end", |status| status["loading"] == false && status["scanning"] == false)
 }
 
-/// Reads a whole file, and closes it only once it is written. Closed sooner, XCache keeps it busy for half a minute.
+/// Reads a whole file, and closes it only once it is written.
 #[track_caller]
 pub fn read_calmly(cache: &Cache, client: &mut Client, path: &str) {
     let expected = cache.site.contents(path);
     client.open(path);
     assert!(client.read_at(0, expected.len() as u64) == expected, "{path} arrived damaged");
-    let is_written = |info: Metadata| info.blocks() * 512 >= expected.len() as u64;
-    wait_until("the file to be written", || cache.data_file(path).metadata().map_or(true, is_written));
-    std::thread::sleep(Duration::from_millis(5));
+    cache.wait_until_written(path, expected.len() as u64);
     client.close();
 }
 
