@@ -37,6 +37,8 @@ pub struct Backlog {
     spent: LinkedList<Page>,
     bytes: usize,
     dropped: u64,
+    /// How many of the changes are outcomes of evictions.
+    outcomes: usize,
 }
 
 impl Backlog {
@@ -47,6 +49,10 @@ impl Backlog {
 
     pub fn dropped(&self) -> u64 {
         self.dropped
+    }
+
+    pub fn has_outcomes(&self) -> bool {
+        self.outcomes > 0
     }
 
     pub fn push(&mut self, path: &[u8], change: Change) {
@@ -60,6 +66,7 @@ impl Backlog {
             Some(page) => {
                 page.changes.push_back((change, path.len()));
                 page.text.extend_from_slice(path);
+                self.outcomes += usize::from(matches!(change, Change::Settle(..)));
             }
             None => self.dropped += 1,
         }
@@ -68,6 +75,7 @@ impl Backlog {
     pub fn apply_first(&mut self, engine: &mut Engine) {
         let Some(page) = self.pages.front_mut() else { return };
         let Some((change, length)) = page.changes.pop_front() else { return };
+        self.outcomes -= usize::from(matches!(change, Change::Settle(..)));
         let path = page.start..page.start + length;
         page.start = path.end;
         // Moved first, so that a panic in the change leaves no empty page behind.

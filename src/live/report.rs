@@ -21,7 +21,7 @@ pub struct Reading {
 }
 
 impl Reading {
-    fn of(engine: &Engine, victims: Removed) -> Self {
+    fn of(engine: &Engine, victims: Removed, owes_outcomes: bool) -> Self {
         let (world, held) = (engine.world(), engine.world().ledger.held());
         Self {
             counters: *engine.counters(),
@@ -29,7 +29,7 @@ impl Reading {
             held: Removed { files: held.files() + victims.files, bytes: held.used().saturating_add(victims.bytes) },
             pinned_bytes: world.ledger.pinned_bytes(),
             tracked_files: world.catalog.paths().len().into(),
-            evicting: victims.files > 0 || engine.has_evictions_due(),
+            evicting: victims.files > 0 || owes_outcomes || engine.has_evictions_due(),
         }
     }
 }
@@ -48,8 +48,8 @@ impl Core {
     pub fn take_reading(&self) -> Reading {
         self.shared.try_update(|_| ());
         let evictor = self.evictor.lock();
-        let victims = evictor.under_way();
-        let reading = self.shared.read_present(|engine| Reading::of(engine, victims));
+        let (victims, owes_outcomes) = (evictor.under_way(), self.shared.owes_outcomes());
+        let reading = self.shared.read_present(|engine| Reading::of(engine, victims, owes_outcomes));
         drop(evictor);
         let Some(reading) = reading else { return self.reading.lock().clone() };
         let troubles = &reading.report.troubles;

@@ -199,6 +199,11 @@ impl Shared {
         self.state.lock().away
     }
 
+    /// Whether the engine has yet to hear what became of an eviction.
+    pub fn owes_outcomes(&self) -> bool {
+        self.state.lock().backlog.has_outcomes()
+    }
+
     /// The opens and closes that were never counted, because the backlog was full.
     pub fn dropped(&self) -> u64 {
         self.state.lock().backlog.dropped()
@@ -234,6 +239,7 @@ fn stock_policy(settings: &Settings) -> Settings {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::engine::Outcome;
 
     fn shared() -> Shared {
         let config = r#"{"policy": "lru", "rules": [{"action": "never-store", "path": "/scratch/*"}]}"#;
@@ -266,6 +272,21 @@ mod tests {
 
         assert_eq!(counters(&plain).map(|counters| counters.traffic.hit_bytes), Some(10));
         assert_eq!([counters(&frozen), counters(&rebuilt)], [counters(&plain); 2]);
+    }
+
+    #[test]
+    fn an_eviction_that_ends_during_a_snapshot_is_owed_until_it_is_counted() {
+        let shared = shared();
+        request(&shared, "/a", false);
+        let victim = shared.try_update(|engine| engine.evict(engine.find(b"/a")?)).flatten();
+        let snapshot = shared.snapshot();
+        request(&shared, "/b", false);
+        assert!(!shared.owes_outcomes());
+        shared.post(b"/a", Change::Settle(victim, Outcome::Removed));
+        assert!(shared.owes_outcomes());
+        drop(snapshot);
+        let deleted = shared.try_update(|engine| engine.counters().deleted_bytes());
+        assert_eq!((deleted, shared.owes_outcomes()), (Some(10), false));
     }
 
     #[test]

@@ -5,6 +5,7 @@ use std::process::Command;
 use serde_json::json;
 
 use crate::crowd::Crowd;
+use crate::operations::read_calmly;
 use crate::support::{KIB, MIB, Site, Tools, wait_until};
 use crate::{count, lru};
 
@@ -43,14 +44,14 @@ fn a_file_that_is_read_often_stays_and_the_disk_keeps_within_capacity() {
         let mut client = cache.client();
         for (user, batch) in cold.chunks(3).enumerate() {
             client.log_in_as(user).read("/hot.root");
-            batch.iter().for_each(|path| client.read(path));
+            batch.iter().for_each(|path| read_calmly(&cache, &mut client, path));
             wait_until("the disk to be within capacity", || cache.disk_bytes() <= 4 * MIB);
             assert!(cache.holds("/hot.root"));
         }
         cache.wait_for_status("every request", |status| status["requests"] == 80);
         let status = cache.settle_within(4 * MIB);
         assert_eq!(count(&status, "hits"), 19);
-        assert_eq!(count(&status, "stored") - count(&status, "evicted"), cache.files().len() as u64);
+        assert_eq!(count(&status, "stored") - count(&status, "evicted"), cache.files().len() as u64, "{status:#}");
         assert!(cache.disk_bytes() >= 2 * MIB, "it evicted far below the low watermark");
     }
 }
