@@ -1,7 +1,7 @@
 //! The plugin's threads. Each has one job, so that a stalled disk or a slow client holds up no other.
 
 use super::clock::{Steering, system_time};
-use super::core::Core;
+use super::core::{Core, Role};
 use super::http::Http;
 use super::keeper::{self, Keeper};
 use super::source::{ConfigSource, Watcher};
@@ -14,7 +14,7 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-const TRAINING_PAUSE: Duration = Duration::from_millis(20);
+const BUSY_PAUSE: Duration = Duration::from_millis(20);
 const HALF_A_SECOND: Duration = Duration::from_millis(500);
 const METRICS_FILE_SECONDS: f64 = 5.0;
 
@@ -81,7 +81,7 @@ fn train(core: &Core) -> Duration {
             core.when_able(|engine| engine.abandon_policy(&format!("its training panicked: {cause}")));
         }
     }
-    TRAINING_PAUSE
+    BUSY_PAUSE
 }
 
 /// The small chores that touch no file.
@@ -103,7 +103,8 @@ fn clerk() -> impl FnMut(&Arc<Core>) -> Duration {
                 core.troubles.raise(Trouble::Overload, problem);
             }
         }
-        TRAINING_PAUSE
+        // Only a virtual cache needs prompt attention, and every waking takes a core from the server.
+        if core.role() == Role::Observing { BUSY_PAUSE } else { HALF_A_SECOND }
     }
 }
 
