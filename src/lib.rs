@@ -12,6 +12,7 @@ mod cinfo;
 #[cfg(feature = "cli")]
 mod cli;
 mod config;
+mod cores;
 mod engine;
 mod ffi;
 mod learn;

@@ -101,19 +101,19 @@ impl Agents {
         self.tell(self.addition, call)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn tell_evictor<T>(&mut self, call: impl FnOnce(&mut dyn Agent) -> T) -> Option<T> {
         self.tell(self.eviction, call)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn tell_active(&mut self, mut call: impl FnMut(&mut dyn Agent)) {
         for index in self.active_slots() {
             self.tell(index, &mut call);
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn tell_all(&mut self, mut call: impl FnMut(&mut dyn Agent)) {
         for index in 0..self.slots.len() {
             self.tell(index, &mut call);
@@ -148,7 +148,7 @@ impl Agents {
         [self.addition, self.eviction].into_iter().take(if self.addition == self.eviction { 1 } else { 2 })
     }
 
-    #[inline]
+    #[inline(always)]
     fn tell<T>(&mut self, index: usize, call: impl FnOnce(&mut dyn Agent) -> T) -> Option<T> {
         let outcome = guarded(|| {
             #[cfg(debug_assertions)]

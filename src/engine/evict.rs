@@ -81,7 +81,7 @@ impl Sweep {
 
 impl Engine {
     /// The next file to delete. Tell `settle` what became of it.
-    #[inline]
+    #[inline(always)]
     pub fn next_eviction(&mut self, time: f64) -> Step {
         self.set_time(time);
         if let Some(file) = self.marks.first_due(time) {
@@ -161,10 +161,11 @@ impl Engine {
         is_candidate
     }
 
-    #[inline]
+    #[inline(always)]
     fn continue_sweep(&mut self) -> Step {
         let over_low = self.world.limits.over_low(self.world.ledger.held());
-        let unbounded = self.sweep.phase == Phase::Agent && self.agents.eviction().sweeps_unbounded();
+        let unbounded = self.sweep.phase == Phase::Agent
+            && self.agents.tell_evictor(|agent| agent.sweeps_unbounded()) == Some(true);
         if !(over_low || unbounded) || self.world.ledger.candidates().is_empty() {
             if self.sweep.phase == Phase::Agent {
                 self.agents.tell_evictor(|agent| agent.sweep_ended(&self.world));
@@ -201,6 +202,7 @@ impl Engine {
         Step::Working
     }
 
+    #[inline(always)]
     fn end_sweep(&mut self) -> Step {
         (self.sweep.phase, self.sweep.forced, self.sweep.fruitless) = (Phase::Idle, false, 0);
         Step::Idle
@@ -210,12 +212,12 @@ impl Engine {
         self.world.ledger.order().coldest().map_or(Step::Working, |file| self.step(file, Reason::Fallback))
     }
 
-    #[inline]
+    #[inline(always)]
     fn step(&mut self, file: FileId, reason: Reason) -> Step {
         self.take(file, reason).map_or(Step::Working, Step::Victim)
     }
 
-    #[inline]
+    #[inline(always)]
     fn take(&mut self, file: FileId, reason: Reason) -> Option<Victim> {
         let stored_at = self.marks.get(file).map(|mark| mark.stored_at);
         let bytes = self.leave(file, reason)?;

@@ -160,7 +160,7 @@ impl Engine {
     }
 
     /// Returns the bytes that the file took, if it was cached.
-    #[inline]
+    #[inline(always)]
     pub(super) fn leave(&mut self, file: FileId, reason: Reason) -> Option<u64> {
         let was_candidate = self.world.ledger.candidates().contains(file);
         let bytes = self.world.ledger.remove(file)?;

@@ -231,6 +231,7 @@ pub trait Agent: Send + Sync {
     }
 
     /// The first call after `sweep_ended` starts a sweep. Requests may be served between any two calls.
+    #[inline]
     fn pick(&mut self, world: &World) -> Pick {
         let mut files = world.ledger.order().iter();
         let victim = files.next().map_or(Pick::Done, Pick::Victim);

@@ -5,17 +5,18 @@ use crate::policy::Trainer;
 use parking_lot::Mutex;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::thread::JoinHandle;
 
-/// A lesson takes about as long as waking a thread, so the thread looks this often for the next before it sleeps.
-const LOOKS: u32 = 1 << 15;
+/// A lesson takes about as long as waking a thread, so the thread looks this often for the next before it leaves.
+const LOOKS: u32 = 1 << 13;
+/// It also leaves after so many spells of training, since it may have taken this up while it waited for other work.
+const SPELLS: u32 = 256;
 
 #[derive(Default)]
 struct Desk {
     /// Locked for as long as it is worked on.
     task: Mutex<Task>,
     has_news: AtomicBool,
-    is_closed: AtomicBool,
+    is_attended: AtomicBool,
 }
 
 #[derive(Default)]
@@ -32,32 +33,37 @@ impl Task {
     }
 }
 
+impl Desk {
+    /// Between lessons it takes other work of the pool, such as a share of the scoring.
+    fn attend(&self) {
+        let (mut looks, mut spells) = (0, 0);
+        while looks < LOOKS && spells < SPELLS {
+            looks += 1;
+            if self.has_news.load(Relaxed) {
+                self.has_news.store(false, Relaxed);
+                self.task.lock().run();
+                (looks, spells) = (0, spells + 1);
+            } else if rayon::yield_now() == Some(rayon::Yield::Executed) {
+                looks = 0;
+            }
+        }
+        self.is_attended.store(false, Relaxed);
+    }
+}
+
+#[derive(Default)]
 pub struct Coach {
     desk: Arc<Desk>,
-    thread: JoinHandle<()>,
 }
 
 impl Coach {
-    pub fn start() -> Option<Self> {
-        let desk = Arc::<Desk>::default();
-        let own = desk.clone();
-        let work = move || {
-            while !own.is_closed.load(Relaxed) {
-                if (0..LOOKS).inspect(|_| std::hint::spin_loop()).any(|_| own.has_news.load(Relaxed)) {
-                    own.has_news.store(false, Relaxed);
-                    own.task.lock().run();
-                } else {
-                    std::thread::park();
-                }
-            }
-        };
-        std::thread::Builder::new().spawn(work).ok().map(|thread| Self { desk, thread })
-    }
-
     pub fn assign(&self, lessons: Vec<Arc<dyn Trainer>>) {
         self.desk.task.lock().lessons = lessons;
         self.desk.has_news.store(true, Relaxed);
-        self.thread.thread().unpark();
+        if !self.desk.is_attended.swap(true, Relaxed) {
+            let desk = self.desk.clone();
+            rayon::spawn(move || desk.attend());
+        }
     }
 
     /// Waits for the lessons, or runs them if the thread has not begun. The error is the message of a panic.
@@ -65,12 +71,5 @@ impl Coach {
         let mut task = self.desk.task.lock();
         task.run();
         task.panic.take().map_or(Ok(()), Err)
-    }
-}
-
-impl Drop for Coach {
-    fn drop(&mut self) {
-        self.desk.is_closed.store(true, Relaxed);
-        self.thread.thread().unpark();
     }
 }

@@ -26,7 +26,7 @@ impl Hosted {
 
     /// Lets a policy that can train beside its requests do so.
     pub fn with_spare_core(self) -> Self {
-        Self { coach: self.engine.starts_a_spell().and_then(|_| Coach::start()), ..self }
+        Self { coach: self.engine.starts_a_spell().map(|_| Coach::default()), ..self }
     }
 
     pub fn into_engine(mut self) -> Engine {

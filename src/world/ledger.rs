@@ -82,7 +82,7 @@ impl Ledger {
         self.order.scout()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, file: FileId, bytes: u64) {
         self.held.set(file, bytes);
         self.candidates.insert(file);

@@ -77,7 +77,7 @@ fn cms(path: &[u8]) -> Option<Labels<'_>> {
     let area = &below[..memchr::memchr(b'/', below)?];
     let mut dataset = without_last_part(&path[(path.len() - below.len()).saturating_sub(b"/store/".len())..]);
     // Two folders stay below the area, or `/store/user/1` and `/store/user/2` would merge.
-    while is_number(split_folder(dataset).1) && memchr::memchr_iter(b'/', dataset).count() > 4 {
+    while is_number(split_folder(dataset).1) && dataset.iter().filter(|&&byte| byte == b'/').nth(4).is_some() {
         dataset = without_last_part(dataset);
     }
     Some(Labels { dataset: dataset.into(), data_type: area })

@@ -86,7 +86,7 @@ impl Recency {
     }
 
     /// Returns whether the file was there.
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, file: FileId) -> bool {
         let link = self.links.take(file);
         if link.colder == FileId::UNSEEN {
@@ -174,7 +174,7 @@ impl Members {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, file: FileId) {
         if !self.contains(file) {
             self.files.set(self.len, file);
@@ -183,7 +183,7 @@ impl Members {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, file: FileId) {
         let Some(position) = self.places.take(file).checked_sub(1) else { return };
         self.len -= 1;

@@ -84,7 +84,7 @@ impl Ghost {
         self.sweeping = (self.sweeping || limits.over_high(&self.held)) && limits.over_low(&self.held);
         self.sweeping.then(|| {
             let excess = ranking::excess(&self.held, limits.low_bytes, limits.low_files);
-            Shelf { files: &self.files, held: &self.held, excess }
+            Shelf { files: &self.files, held: &self.held, excess, stands_still: false }
         })
     }
 }

@@ -282,7 +282,7 @@ impl Agent for Forecast {
             return ledger.order().coldest().map_or(Pick::Done, Pick::Victim);
         }
         let excess = ranking::excess(ledger.held(), limits.low_bytes, limits.low_files);
-        let shelf = Shelf { files: ledger.candidates(), held: ledger.held(), excess };
+        let shelf = Shelf { files: ledger.candidates(), held: ledger.held(), excess, stands_still: true };
         let victim = self.ranking.next(&shelf, &self.history, &self.course.model, self.config.scored_per_victim);
         victim.map_or(Pick::Working, |(file, score)| {
             self.last_victim = score;

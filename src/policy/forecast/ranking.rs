@@ -4,6 +4,7 @@
 use super::history::History;
 use super::inputs::write_inputs;
 use super::model::{self, HEADS, Model};
+use crate::cores;
 use crate::learn::Random;
 use crate::learn::network::Batch;
 use crate::learn::simd::{each, vectorised};
@@ -32,6 +33,8 @@ pub struct Shelf<'a> {
     pub held: &'a Holdings,
     /// The share of it that must still go.
     pub excess: f64,
+    /// In replay, no request comes between the pieces of its round, so they may be scored at once.
+    pub stands_still: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -45,13 +48,13 @@ pub struct Ranking {
     cut: f32,
     random: Random,
     #[serde(skip)]
-    batch: Batch,
+    batches: [Batch; 2],
 }
 
 impl Ranking {
     pub fn new(seed: u64) -> Self {
         let random = Random::seed_from_u64(seed);
-        Self { scored: Vec::new(), unscored: 0, victims: Vec::new(), cut: 0.0, random, batch: Batch::default() }
+        Self { scored: Vec::new(), unscored: 0, victims: Vec::new(), cut: 0.0, random, batches: Default::default() }
     }
 
     pub fn clear(&mut self) {
@@ -70,57 +73,33 @@ impl Ranking {
         if self.unscored == 0 {
             self.unscored = shelf.files.len().min(ROUND);
         }
-        self.score_piece(shelf.files, history, model);
+        self.unscored = self.unscored.min(shelf.files.len());
+        let first = self.scored.len();
+        self.draw_piece(shelf.files);
+        if shelf.stands_still && cores::can_share() {
+            while self.unscored > 0 {
+                self.draw_piece(shelf.files);
+            }
+            let pieces = self.scored[first..].chunks_mut(PIECE);
+            cores::share(pieces, &mut self.batches, |piece, batch| score(piece, history, model, batch));
+        } else {
+            score(&mut self.scored[first..], history, model, &mut self.batches[0]);
+        }
         if self.unscored == 0 {
             self.choose(shelf, effort);
         }
         None
     }
 
-    fn score_piece(&mut self, files: &Members, history: &History, model: &Model) {
-        self.unscored = self.unscored.min(files.len());
-        let rows = PIECE.min(self.unscored as usize);
-        // Each loop fetches what the next reads, so that the waits for memory overlap.
+    fn draw_piece(&mut self, files: &Members) {
         let mut positions = [0; PIECE];
-        for position in &mut positions[..rows] {
+        let positions = &mut positions[..PIECE.min(self.unscored as usize)];
+        for position in &mut *positions {
             self.unscored -= 1;
             *position = if files.len() > ROUND { self.random.random_range(0..files.len()) } else { self.unscored };
             files.expect_at(*position);
         }
-        let first = self.scored.len();
-        for &position in &positions[..rows] {
-            let file = files.at(position);
-            history.expect(file);
-            self.scored.push(Scored { score: 0.0, file, stamp: 0 });
-        }
-        let piece = &mut self.scored[first..];
-        for scored in &mut *piece {
-            let file = history.file(scored.file);
-            history.expect_dataset(file.dataset);
-            scored.stamp = file.stamp;
-        }
-        self.batch.resize(&model.network, rows);
-        vectorised(
-            #[inline(always)]
-            || {
-                let mut worths = [0.0; PIECE];
-                for (row, scored) in piece.iter().enumerate() {
-                    let subject = history.subject(scored.file);
-                    write_inputs(history, &subject, self.batch.input_mut(row));
-                    worths[row] = history.worth(&subject);
-                }
-                model.network.forward(&mut self.batch);
-                for (first, files) in (0..).step_by(LANES).zip(piece.chunks_mut(LANES)) {
-                    let mut odds = [[0.0; LANES]; HEADS];
-                    for file in 0..files.len() {
-                        let own = model::odds(self.batch.output(first + file));
-                        odds.iter_mut().zip(own).for_each(|(head, odds)| head[file] = odds);
-                    }
-                    let scores = model.read(odds, each(|file| worths[first + file])).scores();
-                    files.iter_mut().zip(scores).for_each(|(file, score)| file.score = score);
-                }
-            },
-        );
+        self.scored.extend(positions.iter().map(|&position| Scored { score: 0.0, file: files.at(position), stamp: 0 }));
     }
 
     /// Takes the lowest `excess` of the sample's bytes, and at least one file in `effort`.
@@ -149,6 +128,38 @@ impl Ranking {
         }
         self.victims.reverse();
     }
+}
+
+fn score(piece: &mut [Scored], history: &History, model: &Model, batch: &mut Batch) {
+    // Each loop fetches what the next reads, so that the waits for memory overlap.
+    piece.iter().for_each(|scored| history.expect(scored.file));
+    for scored in &mut *piece {
+        let file = history.file(scored.file);
+        history.expect_dataset(file.dataset);
+        scored.stamp = file.stamp;
+    }
+    batch.resize(&model.network, piece.len());
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut worths = [0.0; PIECE];
+            for (row, scored) in piece.iter().enumerate() {
+                let subject = history.subject(scored.file);
+                write_inputs(history, &subject, batch.input_mut(row));
+                worths[row] = history.worth(&subject);
+            }
+            model.network.forward(batch);
+            for (first, files) in (0..).step_by(LANES).zip(piece.chunks_mut(LANES)) {
+                let mut odds = [[0.0; LANES]; HEADS];
+                for file in 0..files.len() {
+                    let own = model::odds(batch.output(first + file));
+                    odds.iter_mut().zip(own).for_each(|(head, odds)| head[file] = odds);
+                }
+                let scores = model.read(odds, each(|file| worths[first + file])).scores();
+                files.iter_mut().zip(scores).for_each(|(file, score)| file.score = score);
+            }
+        },
+    );
 }
 
 /// The share of a cache's bytes or files, whichever is greater, that stands above the given levels.
