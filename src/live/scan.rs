@@ -4,7 +4,7 @@ use super::core::Core;
 use super::status::Removed;
 use crate::cinfo::{Cinfo, STATISTICS_FOLDER};
 use crate::engine::{Close, Engine, Found};
-use crate::world::{Column, FileId, Served};
+use crate::world::{Column, FileId, FileStats, Served};
 use parking_lot::Mutex;
 use std::ffi::OsStr;
 use std::io::ErrorKind;
@@ -21,6 +21,8 @@ const BATCH: usize = 128;
 const ADOPTIONS: usize = 16;
 /// The first walk keeps several disks busy. Later ones are in no hurry.
 const FIRST_WALK_THREADS: usize = 4;
+/// How long after a request XCache may still be creating the file, or emptying its write queue.
+const SETTLING_SECONDS: f64 = 60.0;
 
 #[derive(Clone, Copy)]
 pub struct Plan {
@@ -192,13 +194,19 @@ impl Scan<'_> {
         found.unwrap_or(Found { bytes_on_disk, ..Found::default() })
     }
 
+    /// Whether the disk may still lag behind the ledger. What an earlier run of the server began will not go on.
+    fn is_settling(&self, stats: &FileStats) -> bool {
+        stats.last_tick > self.plan.stale_tick && self.core.clock.now() - stats.last_time < SETTLING_SECONDS
+    }
+
     fn resize(&self, engine: &mut Engine, key: &[u8], bytes_on_disk: u64) {
         let Some(file) = engine.find(key).filter(|&file| engine.world().ledger.held().contains(file)) else { return };
         let stats = engine.world().catalog.file(file);
+        let may_catch_up = bytes_on_disk < engine.world().ledger.bytes(file) && self.is_settling(&stats);
         if stats.provisional && stats.last_tick <= self.plan.stale_tick {
             let close = Close { bytes_read: Some(0), bytes_on_disk: Some(bytes_on_disk), ..Close::default() };
             engine.close(file, Served::Stored, &close);
-        } else if stats.last_tick <= self.start_tick {
+        } else if stats.last_tick <= self.start_tick && !may_catch_up {
             engine.adopt(key, &Found { bytes_on_disk, ..Found::default() });
         }
     }
@@ -207,7 +215,12 @@ impl Scan<'_> {
     fn drop_missing(&self, seen: &Column<bool>) -> Option<Removed> {
         let is_doubted = |engine: &Engine, file: FileId| {
             let world = engine.world();
-            world.ledger.held().contains(file) && world.catalog.file(file).last_tick <= self.start_tick
+            world.ledger.held().contains(file) && {
+                let stats = world.catalog.file(file);
+                // The host reports a file that never comes to exist.
+                let may_be_opening = stats.provisional || !self.core.sees_closes.load(Relaxed);
+                stats.last_tick <= self.start_tick && !(may_be_opening && self.is_settling(&stats))
+            }
         };
         let mut vanished = Removed::default();
         let highest = self.step(|engine| engine.world().catalog.paths().highest())?;
@@ -248,5 +261,68 @@ impl Scan<'_> {
             })?;
         }
         Some(adopted)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Settings;
+    use crate::engine::Open;
+
+    const SIZE: u64 = 1 << 20;
+    const WRITTEN: u64 = 4096;
+
+    /// A stored file at the start of a walk.
+    #[derive(Clone, Copy)]
+    struct Case {
+        seconds_old: f64,
+        is_closed: bool,
+        is_created: bool,
+        sees_closes: bool,
+        predates_start: bool,
+    }
+
+    const JUST_ADMITTED: Case =
+        Case { seconds_old: 0.0, is_closed: false, is_created: false, sees_closes: true, predates_start: false };
+
+    fn ledger_after_a_walk(case: Case) -> u64 {
+        let (core, dir) = (Core::new(None, Some(&Settings::default())), tempfile::tempdir().unwrap());
+        core.sees_closes.store(case.sees_closes, Relaxed);
+        core.shared.rebuild(|engine| {
+            let (file, time) = (engine.resolve(b"/a").id, core.clock.now() - case.seconds_old);
+            engine.open(file, &Open { time, size: Some(SIZE), cached: Some(false), stored: Some(true) });
+            if case.is_closed {
+                engine.close(file, Served::Stored, &Close::default());
+            }
+        });
+        if case.is_created {
+            std::fs::write(dir.path().join("a"), [1; WRITTEN as usize]).unwrap();
+            std::fs::write(dir.path().join("a.cinfo"), "").unwrap();
+        }
+        let plan = Plan { mends: true, is_first: true, stale_tick: case.predates_start.into() };
+        run(&core, dir.path(), plan, &AtomicBool::new(false)).unwrap();
+        core.shared.read(|engine| engine.world().ledger.held().used())
+    }
+
+    #[test]
+    fn a_file_that_xcache_has_yet_to_create_stays_in_the_ledger() {
+        let without_wrapper = Case { is_closed: true, sees_closes: false, ..JUST_ADMITTED };
+        for case in [JUST_ADMITTED, without_wrapper] {
+            assert_eq!(ledger_after_a_walk(case), SIZE);
+            assert_eq!(ledger_after_a_walk(Case { seconds_old: 3600.0, ..case }), 0);
+            assert_eq!(ledger_after_a_walk(Case { predates_start: true, ..case }), 0);
+        }
+        assert_eq!(ledger_after_a_walk(Case { is_closed: true, ..JUST_ADMITTED }), 0);
+    }
+
+    #[test]
+    fn a_file_that_xcache_is_still_writing_keeps_its_bytes() {
+        for sees_closes in [true, false] {
+            let case = Case { is_closed: true, is_created: true, sees_closes, ..JUST_ADMITTED };
+            assert_eq!(ledger_after_a_walk(case), SIZE);
+            assert_eq!(ledger_after_a_walk(Case { seconds_old: 3600.0, ..case }), WRITTEN);
+            assert_eq!(ledger_after_a_walk(Case { predates_start: true, ..case }), WRITTEN);
+        }
     }
 }
