@@ -18,7 +18,10 @@ fn fill(cache: &Cache, model: &str, files: u64) {
     let cinfo = fs::read(cache.data_file(&format!("{model}.cinfo"))).unwrap();
     for index in 0..files {
         let dataset = index / FILES_PER_FOLDER;
-        let folder = cache.data_file(&format!("/store/mc/Campaign{}/Process{dataset}/AODSIM/v1/0000", dataset % 20));
+        let folder = cache.data_file(&format!(
+            "/store/mc/Campaign{}/Process{dataset}/AODSIM/v1/0000",
+            dataset % 20
+        ));
         if index % FILES_PER_FOLDER == 0 {
             fs::create_dir_all(&folder).unwrap();
             folder.ancestors().take(6).for_each(support::make_server_dir);
@@ -27,7 +30,8 @@ fn fill(cache: &Cache, model: &str, files: u64) {
         File::create(folder.join(&name)).unwrap().set_len(4 * KIB).unwrap();
         let mut info = File::create(folder.join(name + ".cinfo")).unwrap();
         std::io::Write::write_all(&mut info, &cinfo).unwrap();
-        info.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o644)).unwrap();
+        info.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o644))
+            .unwrap();
     }
 }
 
@@ -51,7 +55,13 @@ fn read_times(cache: &Cache, path: &str, mut goes_on: impl FnMut() -> bool) -> S
     }
     times.sort();
     let at = |share: f64| times[((times.len() - 1) as f64 * share) as usize];
-    format!("{} reads: median {:.2?}, 99th percentile {:.2?}, slowest {:.2?}", times.len(), at(0.5), at(0.99), at(1.0))
+    format!(
+        "{} reads: median {:.2?}, 99th percentile {:.2?}, slowest {:.2?}",
+        times.len(),
+        at(0.5),
+        at(0.99),
+        at(1.0)
+    )
 }
 
 fn status(cache: &Cache) -> Value {
@@ -71,9 +81,14 @@ fn main() {
     // The first pass fills the kernel's cache, which would otherwise favour whoever comes second.
     let [_, peer] = [(); 2].map(|()| {
         // `-size` makes it look at each data file, as the walk must.
-        let arguments = ["-name", "*.cinfo", "-exec", "cat", "{}", "+", "-o", "-size", "+1G", "-print"];
+        let arguments = [
+            "-name", "*.cinfo", "-exec", "cat", "{}", "+", "-o", "-size", "+1G", "-print",
+        ];
         let start = Instant::now();
-        run(Command::new("find").arg(cache.data_dir()).args(arguments).stdout(Stdio::null()));
+        run(Command::new("find")
+            .arg(cache.data_dir())
+            .args(arguments)
+            .stdout(Stdio::null()));
         start.elapsed().as_secs_f64()
     });
     println!("{files} files, read once before. find and cat: {peer:.1} s");
@@ -93,7 +108,10 @@ fn main() {
         if start == "First start" {
             cache.wait_for_status("a checkpoint", |status| status["checkpoints"] != 0);
             let idle = Instant::now();
-            println!("  afterwards, {}", read_times(&cache, "/model.root", || idle.elapsed().as_secs() < 5));
+            println!(
+                "  afterwards, {}",
+                read_times(&cache, "/model.root", || idle.elapsed().as_secs() < 5)
+            );
         }
         cache.kill();
     }

@@ -20,14 +20,22 @@ struct Side<'site> {
 
 impl<'site> Side<'site> {
     fn new(cache: Cache<'site>) -> Self {
-        Side { clients: (0..32).map(|_| cache.client()).collect(), cache }
+        Side {
+            clients: (0..32).map(|_| cache.client()).collect(),
+            cache,
+        }
     }
 
     /// The server's CPU time so far, in clock ticks. Unlike a rate, it means something on a busy machine too.
     fn cpu_time(&self) -> f64 {
         let stat = self.cache.server.proc_file("stat");
         let after_name = stat.rsplit(')').next().unwrap();
-        after_name.split_whitespace().skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap()).sum()
+        after_name
+            .split_whitespace()
+            .skip(11)
+            .take(2)
+            .map(|ticks| ticks.parse::<f64>().unwrap())
+            .sum()
     }
 
     /// Opens, reads and closes each path, and returns the opens per second.
@@ -92,9 +100,17 @@ fn main() {
     for clients in [1, 32] {
         let mut sides = sides(&site, roomy.clone(), false);
         let label = |what| format!("{what}, {clients} client{}", if clients > 1 { "s" } else { "" });
-        compare(&label("misses, all stored"), 0.90, &mut sides, clients, &paths.chunks(320).collect::<Vec<_>>());
+        compare(
+            &label("misses, all stored"),
+            0.90,
+            &mut sides,
+            clients,
+            &paths.chunks(320).collect::<Vec<_>>(),
+        );
         for side in &sides {
-            wait_until("every miss to be stored", || side.cache.disk_bytes() == paths.len() as u64 * FILE_SIZE);
+            wait_until("every miss to be stored", || {
+                side.cache.disk_bytes() == paths.len() as u64 * FILE_SIZE
+            });
         }
         let rounds: Vec<_> = paths.chunks_exact(1920).cycle().take(21).collect();
         sides.iter().for_each(|side| side.cache.wait_until_closed());
@@ -104,7 +120,10 @@ fn main() {
     site.relay.set_round_trip(Duration::from_millis(50));
     let by_size = json!({ "capacity": "20GiB", "rules": [{ "min_size": "1GiB", "action": "never-store" }] });
     let rounds: Vec<_> = paths.chunks(8).take(6).collect();
-    for (what, config) in [("misses 50 ms away", roomy), ("misses 50 ms away, decided by size", by_size)] {
+    for (what, config) in [
+        ("misses 50 ms away", roomy),
+        ("misses 50 ms away, decided by size", by_size),
+    ] {
         compare(what, 1.0 / 1.1, &mut sides(&site, config, true), 1, &rounds);
     }
 }

@@ -8,9 +8,9 @@
 #[cfg(feature = "cli")]
 mod analyze;
 mod checkpoint;
-mod cinfo;
 #[cfg(feature = "cli")]
 mod cli;
+mod collections;
 mod config;
 mod cores;
 mod engine;
@@ -22,8 +22,14 @@ mod policy;
 #[cfg(feature = "cli")]
 mod replay;
 #[cfg(feature = "cli")]
+mod report;
+mod settings;
+mod state;
+#[cfg(feature = "cli")]
+mod synthetic;
+#[cfg(feature = "cli")]
 mod trace;
-mod world;
+mod xrootd;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

@@ -12,5 +12,7 @@ pub fn guarded<T>(work: impl FnOnce() -> T) -> Result<T, String> {
 #[cold]
 fn message(panic: Box<dyn Any + Send>) -> String {
     let text = panic.downcast_ref::<String>().map(String::as_str);
-    text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message").into()
+    text.or(panic.downcast_ref::<&str>().copied())
+        .unwrap_or("no message")
+        .into()
 }

@@ -30,7 +30,11 @@ struct Bucket {
 
 /// The bytes that a request counts for.
 pub fn requested_bytes(log: &Log, file: u32, request: &Request, whole_file: bool) -> u64 {
-    request.bytes_read.filter(|_| !whole_file).or(request.size).unwrap_or_else(|| log.file_size(file))
+    request
+        .bytes_read
+        .filter(|_| !whole_file)
+        .or(request.size)
+        .unwrap_or_else(|| log.file_size(file))
 }
 
 impl MissRatioCurve {
@@ -56,13 +60,19 @@ impl MissRatioCurve {
                 byte_hit_ratio: hit_bytes as f64 / all_bytes.max(1) as f64,
             }
         });
-        Ok(Self { steps: steps.collect(), unique_bytes: log.summary().unique_bytes })
+        Ok(Self {
+            steps: steps.collect(),
+            unique_bytes: log.summary().unique_bytes,
+        })
     }
 
     /// The ratios are exact for a capacity that is at most 0.8 % below the one asked for.
     pub fn at(&self, capacity_bytes: u64) -> Point {
         let within = self.steps.partition_point(|step| step.capacity_bytes <= capacity_bytes);
-        Point { capacity_bytes, ..self.steps[..within].last().copied().unwrap_or_default() }
+        Point {
+            capacity_bytes,
+            ..self.steps[..within].last().copied().unwrap_or_default()
+        }
     }
 
     /// Evenly spaced on a logarithmic axis, from a ten-thousandth of the unique bytes to all of them.
@@ -77,7 +87,10 @@ impl MissRatioCurve {
 
     /// The capacity at which LRU reaches a byte hit ratio, if it ever does.
     pub fn capacity_for(&self, byte_hit_ratio: f64) -> Option<u64> {
-        self.steps.iter().find(|step| step.byte_hit_ratio >= byte_hit_ratio).map(|step| step.capacity_bytes)
+        self.steps
+            .iter()
+            .find(|step| step.byte_hit_ratio >= byte_hit_ratio)
+            .map(|step| step.capacity_bytes)
     }
 }
 
@@ -94,7 +107,13 @@ struct Stack<'a> {
 impl<'a> Stack<'a> {
     fn new(log: &'a Log) -> Self {
         let files = log.summary().files as usize;
-        Self { log, slot_of_file: vec![0; files], file_in_slot: vec![0], tree: vec![0; 2 * files + 2], total: 0 }
+        Self {
+            log,
+            slot_of_file: vec![0; files],
+            file_in_slot: vec![0],
+            tree: vec![0; 2 * files + 2],
+            total: 0,
+        }
     }
 
     /// The stack distance, unless this is the file's first request.
@@ -132,7 +151,11 @@ impl<'a> Stack<'a> {
 
     fn close_gaps(&mut self) {
         self.tree.fill(0);
-        for (slot, file) in std::mem::replace(&mut self.file_in_slot, vec![0]).into_iter().enumerate().skip(1) {
+        for (slot, file) in std::mem::replace(&mut self.file_in_slot, vec![0])
+            .into_iter()
+            .enumerate()
+            .skip(1)
+        {
             if self.slot_of_file[file as usize] == slot {
                 self.slot_of_file[file as usize] = self.file_in_slot.len();
                 self.add(self.file_in_slot.len(), self.log.file_size(file));

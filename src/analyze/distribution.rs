@@ -67,14 +67,32 @@ pub struct Count {
 
 /// Pairs bins with their edges, and drops the empty ones at either end.
 pub fn label<T>(edges: &[f64], contents: Vec<T>, is_empty: impl Fn(&T) -> bool) -> Vec<Bin<T>> {
-    let end = contents.iter().rposition(|content| !is_empty(content)).map_or(0, |last| last + 1);
-    let bins = contents.into_iter().take(end).enumerate().skip_while(|(_, content)| is_empty(content));
-    bins.map(|(index, content)| Bin { from: edges[index], below: edges.get(index + 1).copied(), content }).collect()
+    let end = contents
+        .iter()
+        .rposition(|content| !is_empty(content))
+        .map_or(0, |last| last + 1);
+    let bins = contents
+        .into_iter()
+        .take(end)
+        .enumerate()
+        .skip_while(|(_, content)| is_empty(content));
+    bins.map(|(index, content)| Bin {
+        from: edges[index],
+        below: edges.get(index + 1).copied(),
+        content,
+    })
+    .collect()
 }
 
 impl Tally {
     pub fn new(edges: &'static [f64]) -> Self {
-        Self { edges, bins: vec![0; edges.len()], buckets: Vec::new(), sum: 0.0, min: f64::INFINITY }
+        Self {
+            edges,
+            bins: vec![0; edges.len()],
+            buckets: Vec::new(),
+            sum: 0.0,
+            min: f64::INFINITY,
+        }
     }
 
     pub fn of(edges: &'static [f64], values: impl IntoIterator<Item = f64>) -> Option<Distribution> {
@@ -111,7 +129,11 @@ impl Tally {
             p90: percentile(90)?,
             p99: percentile(99)?,
             max: percentile(100)?,
-            bins: label(self.edges, self.bins.iter().map(|&count| Count { count }).collect(), |bin| bin.count == 0),
+            bins: label(
+                self.edges,
+                self.bins.iter().map(|&count| Count { count }).collect(),
+                |bin| bin.count == 0,
+            ),
         })
     }
 }
@@ -128,12 +150,17 @@ impl Line {
         // Measured from the first point, values that are all equal have no variance at all, not a rounding error's.
         let first = points.clone().next()?;
         let points = points.map(|(x, y)| (x - first.0, y - first.1));
-        let (count, sum_x, sum_y) =
-            points.clone().fold((0.0, 0.0, 0.0), |sums, (x, y)| (sums.0 + 1.0, sums.1 + x, sums.2 + y));
+        let (count, sum_x, sum_y) = points
+            .clone()
+            .fold((0.0, 0.0, 0.0), |sums, (x, y)| (sums.0 + 1.0, sums.1 + x, sums.2 + y));
         let centred = points.map(|(x, y)| (x - sum_x / count, y - sum_y / count));
-        let (xx, xy, yy) =
-            centred.fold((0.0, 0.0, 0.0), |sums, (x, y)| (sums.0 + x * x, sums.1 + x * y, sums.2 + y * y));
-        (xx > 0.0).then(|| Self { slope: xy / xx, correlation: (yy > 0.0).then(|| xy / f64::sqrt(xx * yy)) })
+        let (xx, xy, yy) = centred.fold((0.0, 0.0, 0.0), |sums, (x, y)| {
+            (sums.0 + x * x, sums.1 + x * y, sums.2 + y * y)
+        });
+        (xx > 0.0).then(|| Self {
+            slope: xy / xx,
+            correlation: (yy > 0.0).then(|| xy / f64::sqrt(xx * yy)),
+        })
     }
 }
 

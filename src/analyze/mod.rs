@@ -9,8 +9,8 @@ mod walk;
 pub use curve::{MissRatioCurve, Point};
 pub use distribution::{Bin, Distribution};
 
+use crate::state::Naming;
 use crate::trace::{Log, Summary};
-use crate::world::Naming;
 use anyhow::Result;
 use distribution::{Line, Tally, bin_of, label};
 use serde::Serialize;
@@ -30,7 +30,18 @@ const SIZES: &[f64] = &[
     TIB, 10.0 * TIB,
 ];
 const RATES: &[f64] = SIZES;
-const SPANS: &[f64] = &[0.0, 1.0, 60.0, 600.0, HOUR, 6.0 * HOUR, DAY, 7.0 * DAY, 30.0 * DAY, 90.0 * DAY];
+const SPANS: &[f64] = &[
+    0.0,
+    1.0,
+    60.0,
+    600.0,
+    HOUR,
+    6.0 * HOUR,
+    DAY,
+    7.0 * DAY,
+    30.0 * DAY,
+    90.0 * DAY,
+];
 const COUNTS: &[f64] = &[0.0, 1.0, 2.0, 3.0, 5.0, 10.0, 20.0, 50.0, 100.0, 1000.0, 10_000.0];
 const SHARES: &[f64] = &[0.0, 0.01, 0.1, 0.25, 0.5, 0.75, 1.0];
 
@@ -68,7 +79,10 @@ pub struct LruNeeds {
 impl LruNeeds {
     fn of(curve: &MissRatioCurve) -> Option<Self> {
         let best = Some(curve.at(u64::MAX).byte_hit_ratio).filter(|&best| best > 0.0)?;
-        Some(Self { half_bytes: curve.capacity_for(0.5 * best)?, nine_tenths_bytes: curve.capacity_for(0.9 * best)? })
+        Some(Self {
+            half_bytes: curve.capacity_for(0.5 * best)?,
+            nine_tenths_bytes: curve.capacity_for(0.9 * best)?,
+        })
     }
 }
 
@@ -165,7 +179,10 @@ impl Volume {
 impl Analysis {
     /// Data types, sites and datasets are listed by requested bytes, at most `top` of each.
     pub fn of(log: &Log, naming: &Naming, whole_file: bool, top: usize) -> Result<Self> {
-        let (walk, curve) = rayon::join(|| Walk::over(log, naming, whole_file), || MissRatioCurve::of(log, whole_file));
+        let (walk, curve) = rayon::join(
+            || Walk::over(log, naming, whole_file),
+            || MissRatioCurve::of(log, whole_file),
+        );
         let (walk, curve) = (walk?, curve?);
         let files = || walk.files.iter().zip((0..).map(|file| log.file_size(file)));
         let read_again = || files().filter(|(file, _)| file.requests > 1);
@@ -180,7 +197,10 @@ impl Analysis {
         let datasets = Datasets::of(&walk);
         let [by_second, by_hour, by_day] = walk.rates.map(|rate| rate.tally.finish());
         Ok(Self {
-            trace: Trace { summary: summary.clone(), requested_bytes },
+            trace: Trace {
+                summary: summary.clone(),
+                requested_bytes,
+            },
             file_sizes: Tally::of(SIZES, files().map(|(_, size)| size as f64)),
             by_size: volumes(SIZES, files(), |_, size| size as f64),
             popularity: Popularity {
@@ -207,7 +227,14 @@ impl Analysis {
                 by_hour,
                 by_day,
             },
-            by_day: walk.days.iter().map(|&(day, volume)| Named { name: date(day), volume }).collect(),
+            by_day: walk
+                .days
+                .iter()
+                .map(|&(day, volume)| Named {
+                    name: date(day),
+                    volume,
+                })
+                .collect(),
             by_data_type: largest(&walk.data_types, top),
             by_site: largest(&walk.sites, top),
             by_dataset: largest(&walk.datasets, top),
@@ -233,9 +260,16 @@ fn volumes<'a>(
 }
 
 fn largest(groups: &Groups, top: usize) -> Vec<Named> {
-    let mut ranked: Vec<_> = groups.volumes.iter().zip((0..).map(|group| groups.names.get(group))).collect();
+    let mut ranked: Vec<_> = groups
+        .volumes
+        .iter()
+        .zip((0..).map(|group| groups.names.get(group)))
+        .collect();
     ranked.sort_unstable_by_key(|&(volume, name)| (std::cmp::Reverse(volume.requested_bytes), name));
-    let named = |(&volume, name): (&Volume, &[u8])| Named { name: String::from_utf8_lossy(name).into_owned(), volume };
+    let named = |(&volume, name): (&Volume, &[u8])| Named {
+        name: String::from_utf8_lossy(name).into_owned(),
+        volume,
+    };
     ranked.into_iter().take(top).map(named).collect()
 }
 
@@ -278,9 +312,19 @@ impl Zipf {
     fn fit(mut requests: Vec<u64>) -> Option<Self> {
         requests.sort_unstable_by(|left, right| right.cmp(left));
         let ranks = (0..).map(|step| 10f64.powf(f64::from(step) / 10.0).round() as u64);
-        let mut points: Vec<_> = ranks.map_while(|rank| Some((rank, *requests.get(rank as usize - 1)?))).collect();
+        let mut points: Vec<_> = ranks
+            .map_while(|rank| Some((rank, *requests.get(rank as usize - 1)?)))
+            .collect();
         points.dedup();
-        let line = Line::through(points.iter().map(|&(rank, count)| ((rank as f64).ln(), (count as f64).ln())))?;
-        Some(Self { alpha: line.slope.abs(), r_squared: line.correlation.map_or(1.0, |r| r * r), points })
+        let line = Line::through(
+            points
+                .iter()
+                .map(|&(rank, count)| ((rank as f64).ln(), (count as f64).ln())),
+        )?;
+        Some(Self {
+            alpha: line.slope.abs(),
+            r_squared: line.correlation.map_or(1.0, |r| r * r),
+            points,
+        })
     }
 }

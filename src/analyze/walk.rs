@@ -3,8 +3,8 @@
 use super::curve::requested_bytes;
 use super::distribution::{Tally, grown};
 use super::{DAY, HOUR, RATES, SHARES, SPANS, Volume};
+use crate::state::Naming;
 use crate::trace::{Interner, Log, Request, progress};
-use crate::world::Naming;
 use anyhow::Result;
 use std::collections::HashSet;
 
@@ -53,7 +53,11 @@ pub struct Rate {
 
 impl Rate {
     fn new(seconds: f64) -> Self {
-        Self { seconds, window: None, tally: Tally::new(RATES) }
+        Self {
+            seconds,
+            window: None,
+            tally: Tally::new(RATES),
+        }
     }
 
     fn add(&mut self, time: f64, bytes: u64) {
@@ -109,7 +113,12 @@ impl Walk {
             if file as usize == walk.files.len() {
                 walk.add_file(request, naming);
             }
-            walk.add(file, log.file_size(file), requested_bytes(log, file, request, whole_file), request);
+            walk.add(
+                file,
+                log.file_size(file),
+                requested_bytes(log, file, request, whole_file),
+                request,
+            );
             done += 1;
             if done % (1 << 16) == 0 {
                 bar.set_position(done);
@@ -130,7 +139,10 @@ impl Walk {
             last_time: request.time,
             most_read: None,
             dataset: self.datasets.names.intern(request.dataset.unwrap_or(&labels.dataset)),
-            data_type: self.data_types.names.intern(request.data_type.unwrap_or(labels.data_type)),
+            data_type: self
+                .data_types
+                .names
+                .intern(request.data_type.unwrap_or(labels.data_type)),
         });
     }
 
@@ -138,7 +150,9 @@ impl Walk {
         let (file, time) = (&mut self.files[number as usize], request.time);
         let previous = (file.requests > 0).then_some(file.last_time);
         (file.requests, file.requested_bytes, file.last_time) = (file.requests + 1, file.requested_bytes + bytes, time);
-        file.most_read = file.most_read.max(request.bytes_read.filter(|_| request.size.is_some()));
+        file.most_read = file
+            .most_read
+            .max(request.bytes_read.filter(|_| request.size.is_some()));
         if let Some(previous) = previous {
             self.gaps.add(time - previous);
         }
@@ -155,14 +169,18 @@ impl Walk {
         self.data_types.add(file.data_type, bytes, size_if(previous.is_none()));
         if let Some(site) = request.site {
             let site = self.sites.names.intern(site);
-            self.sites.add(site, bytes, size_if(self.files_at_sites.insert((site, number))));
+            self.sites
+                .add(site, bytes, size_if(self.files_at_sites.insert((site, number))));
         }
         let day = (time / DAY) as u64;
         if self.days.last().is_none_or(|(last, _)| *last != day) {
             self.days.push((day, Volume::default()));
         }
         if let Some((_, volume)) = self.days.last_mut() {
-            volume.add(bytes, size_if(previous.is_none_or(|previous| (previous / DAY) as u64 != day)));
+            volume.add(
+                bytes,
+                size_if(previous.is_none_or(|previous| (previous / DAY) as u64 != day)),
+            );
         }
 
         let visits = grown(&mut self.visits, file.dataset as usize);

@@ -15,8 +15,8 @@
 #[cfg(test)]
 mod tests;
 
-use crate::config::Settings;
 use crate::engine::Engine;
+use crate::settings::Settings;
 use crc32c::{Crc32cReader, Crc32cWriter};
 use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -57,7 +57,15 @@ pub fn save(engine: &Engine, note: &[u8], out: impl Write) -> io::Result<()> {
         return Err(io::Error::other("the checkpoint's note is too long"));
     }
     let mut out = BufWriter::with_capacity(BUFFER, Crc32cWriter::new(out));
-    out.write_all(&[&MAGIC[..], &VERSION.to_le_bytes(), &(note.len() as u32).to_le_bytes(), note].concat())?;
+    out.write_all(
+        &[
+            &MAGIC[..],
+            &VERSION.to_le_bytes(),
+            &(note.len() as u32).to_le_bytes(),
+            note,
+        ]
+        .concat(),
+    )?;
     let body = bincode::serde::encode_into_std_write(engine, &mut out, bincode::config::standard());
     let body = body.map_err(|error| match error {
         bincode::error::EncodeError::Io { inner, .. } => inner,
@@ -90,12 +98,18 @@ fn decode(mut input: impl Read + Seek, settings: Option<&Settings>) -> Result<Lo
         let config = bincode::config::standard().with_limit::<MAX_BYTES>();
         let mut engine: Engine =
             bincode::serde::decode_from_reader(&mut input, config).map_err(|error| error.to_string())?;
-        let settings = settings.cloned().map_or_else(|| engine.own_policy(), Ok).map_err(|error| error.to_string())?;
+        let settings = settings
+            .cloned()
+            .map_or_else(|| engine.own_policy(), Ok)
+            .map_err(|error| error.to_string())?;
         engine.restore(&settings);
         Ok(engine)
     });
     let engine = catch_unwind(decode).map_err(|_| LoadError::Corrupted("its parts do not agree".into()))?;
-    Ok(Loaded { engine: engine.map_err(LoadError::Corrupted)?, note })
+    Ok(Loaded {
+        engine: engine.map_err(LoadError::Corrupted)?,
+        note,
+    })
 }
 
 /// Returns the lengths of all before the trailer, and of the note.
@@ -107,7 +121,10 @@ fn verify(input: &mut (impl Read + Seek)) -> Result<(u64, usize), LoadError> {
     if !MAGIC.starts_with(&header[..header.len().min(MAGIC.len())]) {
         return Err(LoadError::Foreign);
     }
-    let length = total.checked_sub(TRAILER).filter(|&length| length >= HEADER).ok_or(LoadError::Truncated)?;
+    let length = total
+        .checked_sub(TRAILER)
+        .filter(|&length| length >= HEADER)
+        .ok_or(LoadError::Truncated)?;
     let word = |at: usize| u32::from_le_bytes([header[at], header[at + 1], header[at + 2], header[at + 3]]);
     if word(8) > VERSION {
         return Err(LoadError::Newer(word(8)));

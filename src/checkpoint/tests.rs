@@ -12,9 +12,16 @@ fn settings(policy: &str) -> Settings {
 
 fn serve(engine: &mut Engine, requests: u64) {
     for tick in 0..requests {
-        let (file, time) = (tick * tick % 61, engine.world().time + 600.0);
+        let (file, time) = (tick * tick % 61, engine.cache().time + 600.0);
         let id = engine.resolve(format!("/set{}/{file}", file % 5).as_bytes()).id;
-        let served = engine.open(id, &Open { time, size: Some((file + 1) << 20), ..Open::default() });
+        let served = engine.open(
+            id,
+            &Open {
+                time,
+                size: Some((file + 1) << 20),
+                ..Open::default()
+            },
+        );
         engine.close(id, served, &Close::default());
         engine.train();
         engine.evict_due(time, |_, _| {});

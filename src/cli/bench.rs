@@ -31,8 +31,9 @@ impl Command {
             train(steps);
             (cpu_microseconds() - start) / f64::from(steps)
         };
-        let figures: serde_json::Map<_, _> =
-            InstructionSet::available().map(|set| (set.name().into(), microseconds(set).into())).collect();
+        let figures: serde_json::Map<_, _> = InstructionSet::available()
+            .map(|set| (set.name().into(), microseconds(set).into()))
+            .collect();
         writeln!(std::io::stdout(), "{}", serde_json::Value::Object(figures))?;
         Ok(ExitCode::SUCCESS)
     }

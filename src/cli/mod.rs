@@ -1,9 +1,9 @@
 //! The command line. It lives in the library so that the library's items need not be public.
 
+mod admin;
 mod bench;
 mod manual;
-mod server;
-mod study;
+mod replay;
 mod workloads;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -31,11 +31,11 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     #[command(flatten)]
-    Study(study::Command),
+    Replay(replay::Command),
     #[command(flatten)]
     Workloads(workloads::Command),
     #[command(flatten)]
-    Server(server::Command),
+    Admin(admin::Command),
     #[command(flatten)]
     Manual(manual::Command),
     #[command(flatten)]
@@ -45,9 +45,9 @@ enum Command {
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
-        Command::Study(command) => command.run(),
+        Command::Replay(command) => command.run(),
         Command::Workloads(command) => command.run(),
-        Command::Server(command) => command.run(),
+        Command::Admin(command) => command.run(),
         Command::Bench(command) => command.run(),
         Command::Manual(command) => command.run(Cli::command()).map(|()| ExitCode::SUCCESS),
     };
@@ -65,7 +65,9 @@ pub fn main() -> ExitCode {
 /// a context.
 fn is_closed_output(error: &anyhow::Error) -> bool {
     let outermost = error.chain().next();
-    let of_io = outermost.and_then(|error| error.downcast_ref::<std::io::Error>()).map(std::io::Error::kind);
+    let of_io = outermost
+        .and_then(|error| error.downcast_ref::<std::io::Error>())
+        .map(std::io::Error::kind);
     let of_json = outermost.and_then(|error| error.downcast_ref::<serde_json::Error>()?.io_error_kind());
     of_io.or(of_json) == Some(ErrorKind::BrokenPipe)
 }
@@ -78,8 +80,15 @@ mod tests {
     fn every_command_has_examples_and_they_parse() {
         let cli = Cli::command();
         for command in cli.get_subcommands().chain([&cli]) {
-            let help = command.get_after_help().unwrap_or_else(|| panic!("{command} has no examples")).to_string();
-            let calls: Vec<_> = help.lines().flat_map(|line| line.split(['|', '>', '(', ')'])).map(str::trim).collect();
+            let help = command
+                .get_after_help()
+                .unwrap_or_else(|| panic!("{command} has no examples"))
+                .to_string();
+            let calls: Vec<_> = help
+                .lines()
+                .flat_map(|line| line.split(['|', '>', '(', ')']))
+                .map(str::trim)
+                .collect();
             let calls: Vec<_> = calls.into_iter().filter(|call| call.starts_with(NAME)).collect();
             assert!(!calls.is_empty(), "{command} has no examples");
             for call in calls {

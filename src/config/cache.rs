@@ -1,7 +1,6 @@
 //! The keys that shape the engine, in a server and in replay alike.
 
-use super::{Amount, Invalid, Rule, Size, Span, nearest};
-use crate::policy::{AGENTS, AgentKind, DEFAULT_POLICY, PRESETS};
+use super::{Amount, Invalid, Rule, Size, Span};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
@@ -13,7 +12,6 @@ pub struct CacheConfig {
     #[serde(rename = "$schema", skip_serializing_if = "Option::is_none")]
     pub schema: Option<String>,
     /// A named pair of an addition agent and an eviction agent.
-    #[schemars(extend("enum" = PRESETS.iter().map(|preset| preset.name).collect::<Vec<_>>()))]
     pub policy: String,
     /// An addition agent to use in place of the policy's own.
     pub addition: Option<String>,
@@ -45,7 +43,7 @@ impl Default for CacheConfig {
     fn default() -> Self {
         Self {
             schema: None,
-            policy: DEFAULT_POLICY.into(),
+            policy: "forecast".into(),
             addition: None,
             eviction: None,
             capacity: None,
@@ -88,7 +86,10 @@ pub struct Statistics {
 
 impl Default for Statistics {
     fn default() -> Self {
-        Self { expiry: None, max_memory: Size(4 << 30) }
+        Self {
+            expiry: None,
+            max_memory: Size(4 << 30),
+        }
     }
 }
 
@@ -103,27 +104,7 @@ pub struct Datasets {
     pub table: Option<PathBuf>,
 }
 
-fn unknown<'a>(key: &str, name: &str, names: impl Iterator<Item = &'a str>) -> Invalid {
-    let names: Vec<&str> = names.collect();
-    let closest = nearest(name, names.iter().copied()).unwrap_or_default();
-    Invalid::new(key, format!("cannot be {name:?}; did you mean `{closest}`? The choices are {}", names.join(", ")))
-}
-
 impl CacheConfig {
-    /// The addition agent and the eviction agent.
-    pub fn agents(&self) -> Result<[&'static AgentKind; 2], Invalid> {
-        let preset = PRESETS.iter().find(|preset| preset.name == self.policy);
-        let preset = preset.ok_or_else(|| unknown("policy", &self.policy, PRESETS.iter().map(|preset| preset.name)))?;
-        let find = |key: &str, name: &str, fits: fn(&&AgentKind) -> bool| {
-            let able = || AGENTS.iter().filter(fits);
-            able().find(|kind| kind.name == name).ok_or_else(|| unknown(key, name, able().map(|kind| kind.name)))
-        };
-        Ok([
-            find("addition", self.addition.as_deref().unwrap_or(preset.addition), |kind| kind.roles.adds)?,
-            find("eviction", self.eviction.as_deref().unwrap_or(preset.eviction), |kind| kind.roles.evicts)?,
-        ])
-    }
-
     pub fn validate(&self) -> Result<(), Invalid> {
         let Watermarks { low, high } = self.watermarks;
         if !(0.0 < low && low <= high && high <= 1.0) {
@@ -141,6 +122,6 @@ impl CacheConfig {
         if self.rules.len() > MAX_RULES {
             return Err(Invalid::new("rules", format!("may number {MAX_RULES} at most")));
         }
-        self.agents().map(drop)
+        Ok(())
     }
 }

@@ -5,15 +5,15 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::{Value, value::RawValue};
 
 /// An object's members in order, repeated keys included.
-struct Members<'a>(Vec<(String, &'a RawValue)>);
+struct IndexedSet<'a>(Vec<(String, &'a RawValue)>);
 
-impl<'de> Deserialize<'de> for Members<'de> {
+impl<'de> Deserialize<'de> for IndexedSet<'de> {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        input.deserialize_map(Members(Vec::new()))
+        input.deserialize_map(IndexedSet(Vec::new()))
     }
 }
 
-impl<'de> Visitor<'de> for Members<'de> {
+impl<'de> Visitor<'de> for IndexedSet<'de> {
     type Value = Self;
 
     fn expecting(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
@@ -37,7 +37,11 @@ pub fn nearest<'a>(wrong: &str, names: impl IntoIterator<Item = &'a str>) -> Opt
         let likeness = strsim::jaro_winkler(&wrong, last) + strsim::normalized_damerau_levenshtein(&wrong, last);
         likeness - if last == name { 0.0 } else { 0.2 }
     };
-    names.into_iter().map(|name| (likeness(name), name)).reduce(|a, b| if b.0 > a.0 { b } else { a }).map(|best| best.1)
+    names
+        .into_iter()
+        .map(|name| (likeness(name), name))
+        .reduce(|a, b| if b.0 > a.0 { b } else { a })
+        .map(|best| best.1)
 }
 
 /// A schema and the branches of its `anyOf`, which is how an `Option` is written.
@@ -46,7 +50,10 @@ fn branches(schema: &Value) -> impl Iterator<Item = &Value> {
 }
 
 fn keys_below(schema: &Value, prefix: &str, keys: &mut Vec<String>) {
-    for (name, member) in branches(schema).filter_map(|schema| schema["properties"].as_object()).flatten() {
+    for (name, member) in branches(schema)
+        .filter_map(|schema| schema["properties"].as_object())
+        .flatten()
+    {
         keys.push(format!("{prefix}{name}"));
         keys_below(member, &format!("{prefix}{name}."), keys);
     }
@@ -60,17 +67,27 @@ pub struct Walk<'a> {
 
 impl<'a> Walk<'a> {
     pub fn new(text: &'a str) -> Self {
-        Self { text, offsets: Vec::new() }
+        Self {
+            text,
+            offsets: Vec::new(),
+        }
     }
 
     /// The line of a key, or of the nearest section around it that was written.
     pub fn line_of(&self, key: &str) -> Option<usize> {
-        let encloses =
-            |outer: &str| key.strip_prefix(outer).is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']));
-        let (_, offset) =
-            self.offsets.iter().filter(|(outer, _)| encloses(outer)).max_by_key(|(outer, _)| outer.len())?;
-        let key_end =
-            self.text[..*offset].trim_end().strip_suffix(':').map_or(*offset, |before| before.trim_end().len());
+        let encloses = |outer: &str| {
+            key.strip_prefix(outer)
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
+        };
+        let (_, offset) = self
+            .offsets
+            .iter()
+            .filter(|(outer, _)| encloses(outer))
+            .max_by_key(|(outer, _)| outer.len())?;
+        let key_end = self.text[..*offset]
+            .trim_end()
+            .strip_suffix(':')
+            .map_or(*offset, |before| before.trim_end().len());
         Some(self.text[..key_end].matches('\n').count() + 1)
     }
 
@@ -80,12 +97,14 @@ impl<'a> Walk<'a> {
         for schema in branches(schema) {
             if schema["properties"].is_object() && text.starts_with('[') {
                 return Err(Invalid::new(key, "must be an object in braces, not a list"));
-            } else if let (true, Ok(Members(members))) = (schema["properties"].is_object(), serde_json::from_str(text))
+            } else if let (true, Ok(IndexedSet(members))) =
+                (schema["properties"].is_object(), serde_json::from_str(text))
             {
                 self.check_members(key, &members, schema)?;
-            } else if let (true, Ok(items)) =
-                (schema["items"].is_object(), serde_json::from_str::<Vec<&RawValue>>(text))
-            {
+            } else if let (true, Ok(items)) = (
+                schema["items"].is_object(),
+                serde_json::from_str::<Vec<&RawValue>>(text),
+            ) {
                 for (index, item) in items.into_iter().enumerate() {
                     self.enter(format!("{key}[{index}]"), item, &schema["items"])?;
                 }
@@ -98,12 +117,17 @@ impl<'a> Walk<'a> {
     }
 
     fn enter(&mut self, key: String, value: &'a RawValue, schema: &Value) -> Result<(), Invalid> {
-        self.offsets.push((key.clone(), value.get().as_ptr().addr() - self.text.as_ptr().addr()));
+        self.offsets
+            .push((key.clone(), value.get().as_ptr().addr() - self.text.as_ptr().addr()));
         self.check(&key, value, schema)
     }
 
     fn check_members(&mut self, key: &str, members: &[(String, &'a RawValue)], schema: &Value) -> Result<(), Invalid> {
-        let prefix = if key.is_empty() { String::new() } else { format!("{key}.") };
+        let prefix = if key.is_empty() {
+            String::new()
+        } else {
+            format!("{key}.")
+        };
         for (index, (name, value)) in members.iter().enumerate() {
             let key = format!("{prefix}{}", name.escape_debug());
             let member = &schema["properties"][name];
@@ -112,7 +136,10 @@ impl<'a> Walk<'a> {
                 let mut keys = Vec::new();
                 keys_below(schema, "", &mut keys);
                 let closest = nearest(name, keys.iter().map(String::as_str)).unwrap_or_default();
-                return Err(Invalid::new(key, format!("is an unknown key; did you mean `{prefix}{closest}`?")));
+                return Err(Invalid::new(
+                    key,
+                    format!("is an unknown key; did you mean `{prefix}{closest}`?"),
+                ));
             }
             if members[..index].iter().any(|(earlier, _)| earlier == name) {
                 return Err(Invalid::new(key, "is given twice"));
@@ -124,7 +151,9 @@ impl<'a> Walk<'a> {
 
 fn check_range(number: f64, schema: &Value) -> Result<(), String> {
     let bound = |name: &str, words: &str, holds: fn(&f64, &f64) -> bool| {
-        schema[name].as_f64().map(|bound| (format!("{words} {bound}"), holds(&number, &bound)))
+        schema[name]
+            .as_f64()
+            .map(|bound| (format!("{words} {bound}"), holds(&number, &bound)))
     };
     let bounds = [
         bound("minimum", "at least", f64::ge),
@@ -133,5 +162,9 @@ fn check_range(number: f64, schema: &Value) -> Result<(), String> {
         bound("exclusiveMaximum", "below", f64::lt),
     ];
     let (words, holds): (Vec<String>, Vec<bool>) = bounds.into_iter().flatten().unzip();
-    if holds.contains(&false) { Err(words.join(" and ")) } else { Ok(()) }
+    if holds.contains(&false) {
+        Err(words.join(" and "))
+    } else {
+        Ok(())
+    }
 }

@@ -49,7 +49,10 @@ impl Rule {
 
 /// Compiles a glob as rules and `evict` understand it.
 pub fn glob(pattern: &str) -> Result<globset::Glob, String> {
-    GlobBuilder::new(pattern).backslash_escape(true).build().map_err(|error| format!("is not a glob: {}", error.kind()))
+    GlobBuilder::new(pattern)
+        .backslash_escape(true)
+        .build()
+        .map_err(|error| format!("is not a glob: {}", error.kind()))
 }
 
 /// The rules, ready to match. The first that matches a file is its only rule.
@@ -76,8 +79,13 @@ impl Rules {
                 _ => {}
             }
         }
-        let globs = globs.build().map_err(|error| Invalid::new("rules", format!("cannot be compiled: {error}")))?;
-        Ok(Self { rules: rules.to_vec(), globs })
+        let globs = globs
+            .build()
+            .map_err(|error| Invalid::new("rules", format!("cannot be compiled: {error}")))?;
+        Ok(Self {
+            rules: rules.to_vec(),
+            globs,
+        })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -91,6 +99,9 @@ impl Rules {
     /// A file's rule, with its position in the config.
     pub fn find(&self, path: &[u8], size: Option<u64>, time: f64) -> Option<(usize, &Rule)> {
         let matches = self.globs.matches(OsStr::from_bytes(path));
-        matches.into_iter().map(|index| (index, &self.rules[index])).find(|(_, rule)| rule.applies(size, time))
+        matches
+            .into_iter()
+            .map(|index| (index, &self.rules[index]))
+            .find(|(_, rule)| rule.applies(size, time))
     }
 }

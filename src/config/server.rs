@@ -78,7 +78,10 @@ pub struct Pacing {
 
 impl Default for Pacing {
     fn default() -> Self {
-        Self { files_per_second: 200, bytes_per_second: Size(20 << 30) }
+        Self {
+            files_per_second: 200,
+            bytes_per_second: Size(20 << 30),
+        }
     }
 }
 
@@ -98,7 +101,12 @@ pub struct AccessLog {
 
 impl Default for AccessLog {
     fn default() -> Self {
-        Self { enabled: false, dir: None, max_file_size: Size(256 << 20), files: 8 }
+        Self {
+            enabled: false,
+            dir: None,
+            max_file_size: Size(256 << 20),
+            files: 8,
+        }
     }
 }
 
@@ -113,7 +121,10 @@ pub struct Metrics {
 
 impl ServerConfig {
     pub fn access_log_dir(&self) -> PathBuf {
-        self.access_log.dir.clone().unwrap_or_else(|| self.state_dir.join("access-log"))
+        self.access_log
+            .dir
+            .clone()
+            .unwrap_or_else(|| self.state_dir.join("access-log"))
     }
 
     /// Checks what a `#[schemars(range)]` cannot say.
@@ -128,13 +139,26 @@ impl ServerConfig {
             let problem = "must be an absolute path, because XRootD changes its working folder";
             require(path.is_none_or(|path| path.is_absolute()), key, problem)?;
         }
-        for (key, interval) in
-            [("checkpoint_interval", self.checkpoint_interval), ("reconcile_interval", self.reconcile_interval)]
-        {
+        for (key, interval) in [
+            ("checkpoint_interval", self.checkpoint_interval),
+            ("reconcile_interval", self.reconcile_interval),
+        ] {
             require(interval.0 >= Duration::from_millis(10), key, "must be at least 10ms")?;
         }
-        require(self.burst_window <= Span::seconds(600), "burst_window", "must be at most 10m")?;
-        require(self.pacing.bytes_per_second >= Size(1 << 10), "pacing.bytes_per_second", "must be at least 1KiB")?;
-        require(self.access_log.max_file_size >= Size(1 << 10), "access_log.max_file_size", "must be at least 1KiB")
+        require(
+            self.burst_window <= Span::seconds(600),
+            "burst_window",
+            "must be at most 10m",
+        )?;
+        require(
+            self.pacing.bytes_per_second >= Size(1 << 10),
+            "pacing.bytes_per_second",
+            "must be at least 1KiB",
+        )?;
+        require(
+            self.access_log.max_file_size >= Size(1 << 10),
+            "access_log.max_file_size",
+            "must be at least 1KiB",
+        )
     }
 }

@@ -18,7 +18,10 @@ impl FromStr for Size {
         let trimmed = text.trim();
         let number = trimmed.trim_end_matches(|c: char| c.is_ascii_alphabetic());
         let unit = trimmed[number.len()..].to_ascii_uppercase();
-        let power = PREFIXES.iter().position(|&prefix| unit.starts_with(prefix)).map_or(0, |index| index + 1);
+        let power = PREFIXES
+            .iter()
+            .position(|&prefix| unit.starts_with(prefix))
+            .map_or(0, |index| index + 1);
         let scale = match (power, &unit[power.min(1)..]) {
             (0, "" | "B") => 1,
             (1.., "" | "I" | "IB") => 1024_u64.pow(power as u32),
@@ -41,7 +44,10 @@ impl FromStr for Size {
 impl Size {
     /// The shortest spelling that reads back as the same number.
     pub fn exact(self) -> String {
-        match (self.0.trailing_zeros() as usize / 10).checked_sub(1).filter(|_| self.0 > 0) {
+        match (self.0.trailing_zeros() as usize / 10)
+            .checked_sub(1)
+            .filter(|_| self.0 > 0)
+        {
             Some(index) => format!("{}{}iB", self.0 >> (10 * (index + 1)), PREFIXES[index]),
             None => format!("{}B", self.0),
         }
@@ -88,10 +94,19 @@ impl FromStr for Amount {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let Some(percent) = text.trim().strip_suffix('%') else {
-            return text.parse().map(|Size(bytes)| Self::Bytes(bytes)).map_err(|why| why + ", or a share like \"80%\"");
+            return text
+                .parse()
+                .map(|Size(bytes)| Self::Bytes(bytes))
+                .map_err(|why| why + ", or a share like \"80%\"");
         };
-        let percent = percent.trim().parse().ok().filter(|percent| (0.0..=100.0).contains(percent));
-        percent.map(Self::Percent).ok_or_else(|| format!("{text:?} is not a share between 0% and 100%"))
+        let percent = percent
+            .trim()
+            .parse()
+            .ok()
+            .filter(|percent| (0.0..=100.0).contains(percent));
+        percent
+            .map(Self::Percent)
+            .ok_or_else(|| format!("{text:?} is not a share between 0% and 100%"))
     }
 }
 
@@ -123,8 +138,14 @@ impl FromStr for Span {
     fn from_str(text: &str) -> Result<Self, String> {
         /// Far beyond any use, and safe to add to an `Instant`.
         const LONGEST: Span = Span::days(36_500);
-        let seconds = text.trim().parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        let span = seconds.or_else(|| humantime::parse_duration(text.trim()).ok()).map(Self);
+        let seconds = text
+            .trim()
+            .parse()
+            .ok()
+            .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        let span = seconds
+            .or_else(|| humantime::parse_duration(text.trim()).ok())
+            .map(Self);
         span.filter(|span| *span <= LONGEST)
             .ok_or_else(|| format!("{text:?} is not a length of time up to 100 years; write \"30s\", \"5m\" or \"7d\""))
     }
@@ -146,7 +167,8 @@ impl FromStr for Moment {
     fn from_str(text: &str) -> Result<Self, String> {
         let in_utc = |_| jiff::tz::Offset::UTC.to_timestamp(text.trim().parse()?);
         let time = text.trim().parse::<jiff::Timestamp>().or_else(in_utc);
-        time.map(|time| Self(time.as_second())).map_err(|_| format!("{text:?} is not a date like \"2027-03-31\""))
+        time.map(|time| Self(time.as_second()))
+            .map_err(|_| format!("{text:?} is not a date like \"2027-03-31\""))
     }
 }
 
@@ -189,23 +211,33 @@ mod tests {
 
     #[test]
     fn sizes_read_in_every_usual_spelling() {
-        for (text, bytes) in
-            [("10TiB", 10 << 40), ("10 tib", 10 << 40), ("10t", 10 << 40), ("1.5GB", 1_500_000_000), ("1e3", 1000)]
-        {
+        for (text, bytes) in [
+            ("10TiB", 10 << 40),
+            ("10 tib", 10 << 40),
+            ("10t", 10 << 40),
+            ("1.5GB", 1_500_000_000),
+            ("1e3", 1000),
+        ] {
             assert_eq!(text.parse(), Ok(Size(bytes)));
             assert_eq!(Size(bytes).exact().parse(), Ok(Size(bytes)));
         }
         for text in ["", "TiB", "-1", "0.8", "1,5TB", "10 TiBs", "17EiB", "nan", "1é"] {
             assert!(text.parse::<Size>().is_err(), "{text}");
         }
-        assert_eq!([Size(0), Size(1536), Size(150 << 40)].map(|size| size.to_string()), ["0 B", "1.50 KiB", "150 TiB"]);
+        assert_eq!(
+            [Size(0), Size(1536), Size(150 << 40)].map(|size| size.to_string()),
+            ["0 B", "1.50 KiB", "150 TiB"]
+        );
     }
 
     #[test]
     fn shares_spans_and_dates_read_back() {
         assert_eq!("12.5 %".parse::<Amount>().unwrap().of(800), 100);
         assert!("101%".parse::<Amount>().is_err());
-        assert_eq!(["300", "5m"].map(str::parse), [Ok(Span::seconds(300)), Ok(Span::seconds(300))]);
+        assert_eq!(
+            ["300", "5m"].map(str::parse),
+            [Ok(Span::seconds(300)), Ok(Span::seconds(300))]
+        );
         assert_eq!(Span::days(180).exact(), "180d");
         assert_eq!(
             ["1970-01-02", "1970-01-02T01:00:00+01:00"].map(str::parse),

@@ -1,7 +1,7 @@
 //! What the cache has done since its state was new.
 
 use crate::policy::Reason;
-use crate::world::Traffic;
+use crate::state::Traffic;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -26,7 +26,9 @@ impl Counters {
     /// Every byte that left the cache, whatever the reason.
     #[cfg(test)]
     pub fn deleted_bytes(&self) -> u64 {
-        self.evicted_bytes.iter().fold(0, |sum, bytes| sum.saturating_add(*bytes))
+        self.evicted_bytes
+            .iter()
+            .fold(0, |sum, bytes| sum.saturating_add(*bytes))
     }
 
     pub(super) fn count_eviction(&mut self, reason: Reason, bytes: u64) {

@@ -1,11 +1,11 @@
 //! What the engine knows of a file and would decide, without counting a request.
 
-use super::serve::Verdict;
-use super::{Engine, marks};
+use super::request::Verdict;
+use super::{Engine, rule_timers};
 use crate::config::{Action, Rule, Size};
 use crate::learn::Random;
 use crate::policy::{Facts, Request};
-use crate::world::FileId;
+use crate::state::FileId;
 use rand::{Rng, SeedableRng};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -21,14 +21,14 @@ impl Engine {
 
     pub fn explain(&self, path: &[u8], size: Option<u64>, time: f64) -> Facts {
         let request = self.imagine(path, size, time);
-        let (file, catalog, ledger) = (request.file, &self.world.catalog, &self.world.ledger);
+        let (file, catalog, ledger) = (request.file, &self.cache.catalog, &self.cache.ledger);
         let rule = self.settings.rules().find(path, request.stats.size(), time);
         let labels = self.settings.naming().labels(path);
         let known = catalog.file(file);
         let mut facts = Facts::new();
         let mut say = |label: &str, value: String| facts.push((label.into(), value));
 
-        let state = match ledger.held().bytes(file) {
+        let state = match ledger.resident().bytes(file) {
             Some(bytes) if ledger.is_pinned(file) => format!("cached and pinned, {} on disk", Size(bytes)),
             Some(bytes) if self.sweep.is_demoted(file) => format!("cached and next in line, {} on disk", Size(bytes)),
             Some(bytes) => format!("cached, {} on disk", Size(bytes)),
@@ -36,32 +36,53 @@ impl Engine {
             None => "not cached".into(),
         };
         say("state", state);
-        say("size", request.stats.size().map_or("unknown".into(), |size| Size(size).to_string()));
-        let dataset = if file == FileId::UNSEEN { &labels.dataset } else { catalog.dataset_name(known.dataset) };
+        say(
+            "size",
+            request
+                .stats
+                .size()
+                .map_or("unknown".into(), |size| Size(size).to_string()),
+        );
+        let dataset = if file == FileId::UNSEEN {
+            &labels.dataset
+        } else {
+            catalog.dataset_name(known.dataset)
+        };
         say("dataset", dataset.escape_ascii().to_string());
         say("data type", labels.data_type.escape_ascii().to_string());
         if known.requests > 0 {
             say("requests", known.requests.to_string());
-            say("latest request", format!("{} ago, {}", span(time - known.last_time), known.served.name()));
+            say(
+                "latest request",
+                format!("{} ago, {}", span(time - known.last_time), known.served.name()),
+            );
         }
         if let Some((index, rule)) = rule {
-            say("rule", format!("rules[{index}]: {}", serde_json::to_string(rule).unwrap_or_default()));
+            say(
+                "rule",
+                format!("rules[{index}]: {}", serde_json::to_string(rule).unwrap_or_default()),
+            );
             if let Some(mark) = self.marks.get(file).filter(|_| rule.action == Action::Drop) {
-                say("dropped in", span(marks::expiry(rule, mark.stored_at) - time));
+                say("dropped in", span(rule_timers::expiry(rule, mark.stored_at) - time));
             }
         }
         say("on a miss", self.decision(&request, rule.map(|(_, rule)| rule)));
         for agent in self.agents.active() {
-            facts.extend(catch_unwind(AssertUnwindSafe(|| agent.explain(&self.world, &request))).unwrap_or_default());
+            facts.extend(catch_unwind(AssertUnwindSafe(|| agent.explain(&self.cache, &request))).unwrap_or_default());
         }
         facts
     }
 
     fn imagine(&self, path: &[u8], size: Option<u64>, time: f64) -> Request {
-        let catalog = &self.world.catalog;
+        let catalog = &self.cache.catalog;
         match self.find(path) {
             Some(file) => self.request(file, catalog.file(file), size, time),
-            None => self.request(FileId::UNSEEN, catalog.untracked(&self.settings.naming().labels(path)), size, time),
+            None => self.request(
+                FileId::UNSEEN,
+                catalog.untracked(&self.settings.naming().labels(path)),
+                size,
+                time,
+            ),
         }
     }
 
@@ -70,7 +91,7 @@ impl Engine {
             Verdict::TooLarge => 0.0,
             Verdict::Ruled(store) => f64::from(store),
             Verdict::AgentDecides => {
-                let advice = catch_unwind(AssertUnwindSafe(|| self.agents.addition().advise(&self.world, request)));
+                let advice = catch_unwind(AssertUnwindSafe(|| self.agents.addition().advise(&self.cache, request)));
                 advice.ok().filter(|chance| !chance.is_nan()).unwrap_or(1.0)
             }
         }

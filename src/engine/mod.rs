@@ -6,25 +6,25 @@
 //!
 //! Unless its comment says otherwise, a method does a small, bounded amount of work.
 
-mod agents;
 mod counters;
-mod evict;
+mod eviction;
 mod explain;
-mod marks;
-mod serve;
+mod policy_host;
+mod request;
+mod rule_timers;
 #[cfg(test)]
 mod tests;
-mod track;
+mod tracking;
 
 pub use counters::Counters;
-pub use evict::{Outcome, Step, Victim};
-pub use serve::{Close, Open};
-pub use track::Found;
+pub use eviction::{Outcome, Step, Victim};
+pub use request::{Close, Open};
+pub use tracking::Found;
 
-use crate::config::{ConfigError, Settings};
 use crate::learn::Random;
 use crate::policy::{Agent, Inspection, Report, Trainer};
-use crate::world::{DAY, Limits, Recency, Traffic, World};
+use crate::settings::{ConfigError, Settings};
+use crate::state::{CacheState, DAY, Limits, LruList, Traffic};
 use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -35,15 +35,15 @@ const DEFAULT_EXPIRY: f64 = 365.0 * DAY;
 /// All but the skipped fields is what a checkpoint holds.
 #[derive(Serialize, Deserialize)]
 pub struct Engine {
-    world: World,
-    agents: agents::Agents,
+    cache: CacheState,
+    agents: policy_host::Agents,
     counters: Counters,
     random: Random,
     /// The tracked files that are not cached, from the first to be forgotten.
-    remembered: Recency,
-    marks: marks::Marks,
-    sweep: evict::Sweep,
-    fill: serve::Fill,
+    remembered: LruList,
+    marks: rule_timers::Marks,
+    sweep: eviction::Sweep,
+    fill: request::Fill,
     /// Unix seconds of the next midnight UTC, or 0 before the first request.
     day_end: f64,
     /// The policy's keys as JSON, so that a checkpoint can be read without its config.
@@ -64,14 +64,14 @@ pub struct Engine {
 impl Engine {
     pub fn new(settings: &Settings, capacity: u64) -> Self {
         let mut engine = Self {
-            world: World::default(),
-            agents: agents::Agents::default(),
+            cache: CacheState::default(),
+            agents: policy_host::Agents::default(),
             counters: Counters::default(),
             random: Random::seed_from_u64(settings.config().cache.seed),
-            remembered: Recency::default(),
-            marks: marks::Marks::default(),
-            sweep: evict::Sweep::default(),
-            fill: serve::Fill::default(),
+            remembered: LruList::default(),
+            marks: rule_timers::Marks::default(),
+            sweep: eviction::Sweep::default(),
+            fill: request::Fill::default(),
             day_end: 0.0,
             policy_keys: Vec::new(),
             settings: settings.clone(),
@@ -80,7 +80,7 @@ impl Engine {
             shadow_wanted: false,
             shadow_runs: false,
         };
-        engine.world.limits.capacity = capacity;
+        engine.cache.limits.capacity = capacity;
         engine.configure(settings);
         engine
     }
@@ -90,22 +90,26 @@ impl Engine {
     pub fn configure(&mut self, settings: &Settings) {
         self.settings = settings.clone();
         self.policy_keys = settings.config().policy_keys().to_string().into_bytes();
-        self.set_capacity(self.world.limits.capacity);
-        if self.agents.configure(settings, &self.world) {
+        self.set_capacity(self.cache.limits.capacity);
+        if self.agents.configure(settings, &self.cache) {
             self.sweep.restart();
         }
         let expiry = settings.config().cache.statistics.expiry.map(|span| span.0);
-        self.expiry = expiry.or(self.agents.statistics_expiry()).map_or(DEFAULT_EXPIRY, |expiry| expiry.as_secs_f64());
+        self.expiry = expiry
+            .or(self.agents.statistics_expiry())
+            .map_or(DEFAULT_EXPIRY, |expiry| expiry.as_secs_f64());
         self.shadow_runs = self.shadow_wanted || self.agents.any(|agent| agent.needs_shadow());
-        let (cap, buffers) =
-            (settings.config().cache.statistics.max_memory.0, self.agents.active().map(Agent::buffer_bytes));
+        let (cap, buffers) = (
+            settings.config().cache.statistics.max_memory.0,
+            self.agents.active().map(Agent::buffer_bytes),
+        );
         self.memory_for_files = cap - buffers.sum::<u64>().min(cap / 2);
         self.mark_all();
     }
 
     /// Completes an engine that was just decoded. It walks all tracked files.
     pub fn restore(&mut self, settings: &Settings) {
-        self.world.catalog.rebuild_indexes();
+        self.cache.catalog.rebuild_indexes();
         self.configure(settings);
     }
 
@@ -116,7 +120,7 @@ impl Engine {
 
     pub fn set_capacity(&mut self, capacity: u64) {
         let cache = &self.settings.config().cache;
-        self.world.limits = Limits::new(capacity, cache.watermarks.low, cache.watermarks.high, cache.max_files);
+        self.cache.limits = Limits::new(capacity, cache.watermarks.low, cache.watermarks.high, cache.max_files);
     }
 
     /// Runs the shadow LRU even if the policy does not read it. A checkpoint does not hold this wish.
@@ -128,8 +132,8 @@ impl Engine {
         &self.settings
     }
 
-    pub fn world(&self) -> &World {
-        &self.world
+    pub fn cache(&self) -> &CacheState {
+        &self.cache
     }
 
     pub fn counters(&self) -> &Counters {
@@ -144,7 +148,8 @@ impl Engine {
     /// The training that is due, for a host that runs it off the lock.
     pub fn lessons(&mut self) -> Vec<Arc<dyn Trainer>> {
         let mut lessons = Vec::new();
-        self.agents.tell_active(|agent| lessons.extend(agent.training(&self.world)));
+        self.agents
+            .tell_active(|agent| lessons.extend(agent.training(&self.cache)));
         lessons
     }
 
@@ -159,7 +164,7 @@ impl Engine {
     #[inline]
     pub fn train(&mut self) {
         self.agents.tell_active(|agent| {
-            if let Some(trainer) = agent.training(&self.world) {
+            if let Some(trainer) = agent.training(&self.cache) {
                 trainer.train();
             }
         });
@@ -172,7 +177,7 @@ impl Engine {
 
     /// The agents' figures, and their troubles and the engine's.
     pub fn report(&self) -> Report {
-        let mut report = self.agents.report(&self.world);
+        let mut report = self.agents.report(&self.cache);
         if self.is_crowded() {
             let trouble = "cached files alone fill `statistics.max_memory`, so storing a file evicts others early";
             report.troubles.push(trouble.into());
@@ -199,7 +204,7 @@ impl Engine {
 
     #[inline]
     fn set_time(&mut self, time: f64) {
-        self.world.time = time;
+        self.cache.time = time;
         // A clock that was far ahead must not put off the next day's end.
         if time >= self.day_end || time < self.day_end - 2.0 * DAY {
             self.end_day();
@@ -208,10 +213,10 @@ impl Engine {
 
     #[cold]
     fn end_day(&mut self) {
-        if self.world.today.requests > 0 {
-            self.agents.tell_active(|agent| agent.day_ended(&self.world));
+        if self.cache.today.requests > 0 {
+            self.agents.tell_active(|agent| agent.day_ended(&self.cache));
         }
-        self.world.today = Traffic::default();
-        self.day_end = ((self.world.time / DAY).floor() + 1.0) * DAY;
+        self.cache.today = Traffic::default();
+        self.day_end = ((self.cache.time / DAY).floor() + 1.0) * DAY;
     }
 }

@@ -1,7 +1,7 @@
 use super::*;
 use crate::checkpoint::{self, LoadError};
 use crate::policy::Reason;
-use crate::world::Served;
+use crate::state::Served;
 use std::io::Cursor;
 
 fn settings(extra: &str) -> Settings {
@@ -15,7 +15,14 @@ fn engine(extra: &str) -> Engine {
 
 fn request(engine: &mut Engine, time: f64, path: &str, size: u64) -> Served {
     let file = engine.resolve(path.as_bytes()).id;
-    let served = engine.open(file, &Open { time, size: Some(size), ..Open::default() });
+    let served = engine.open(
+        file,
+        &Open {
+            time,
+            size: Some(size),
+            ..Open::default()
+        },
+    );
     engine.close(file, served, &Close::default());
     engine.evict_due(time, |_, _| {});
     served
@@ -30,7 +37,9 @@ fn run(engine: &mut Engine, time: f64, names: &str) {
 
 fn cached(engine: &Engine) -> String {
     let held = |name: &char| {
-        engine.find(format!("/{name}").as_bytes()).is_some_and(|file| engine.world.ledger.held().contains(file))
+        engine
+            .find(format!("/{name}").as_bytes())
+            .is_some_and(|file| engine.cache.ledger.resident().contains(file))
     };
     ('a'..='z').filter(held).collect()
 }
@@ -53,10 +62,23 @@ fn a_sweep_starts_above_the_high_watermark_and_stops_at_the_low_one() {
     run(&mut engine, 2.0, "f");
     assert_eq!(cached(&engine), "aef");
     let counters = engine.counters();
-    assert_eq!((counters.traffic.hit_bytes, counters.traffic.written_bytes, counters.deleted_bytes()), (20, 120, 60));
+    assert_eq!(
+        (
+            counters.traffic.hit_bytes,
+            counters.traffic.written_bytes,
+            counters.deleted_bytes()
+        ),
+        (20, 120, 60)
+    );
     assert_eq!(request(&mut engine, 3.0, "/z", 61), Served::Declined);
     run(&mut engine, 4.0, "bz");
-    assert_eq!((engine.counters().misses_after_delete, engine.counters().misses_after_decline), (1, 1));
+    assert_eq!(
+        (
+            engine.counters().misses_after_delete,
+            engine.counters().misses_after_decline
+        ),
+        (1, 1)
+    );
 }
 
 #[test]
@@ -72,11 +94,29 @@ fn a_partly_read_file_takes_what_the_disk_says_and_growth_is_no_hit() {
     let file = engine.resolve(b"/a").id;
     for (read, on_disk) in [(10, 12), (30, 32)] {
         let served = engine.open(file, &Open::default());
-        let close = Close { size: Some(50), bytes_read: Some(read), bytes_on_disk: Some(on_disk), duration: None };
+        let close = Close {
+            size: Some(50),
+            bytes_read: Some(read),
+            bytes_on_disk: Some(on_disk),
+            duration: None,
+        };
         engine.close(file, served, &close);
     }
-    let Traffic { requested_bytes, hit_bytes, written_bytes, .. } = engine.counters().traffic;
-    assert_eq!((requested_bytes, hit_bytes, written_bytes, engine.world.ledger.bytes(file)), (40, 10, 32, 32));
+    let Traffic {
+        requested_bytes,
+        hit_bytes,
+        written_bytes,
+        ..
+    } = engine.counters().traffic;
+    assert_eq!(
+        (
+            requested_bytes,
+            hit_bytes,
+            written_bytes,
+            engine.cache.ledger.bytes(file)
+        ),
+        (40, 10, 32, 32)
+    );
 }
 
 #[test]
@@ -84,9 +124,22 @@ fn the_disk_overrules_the_ledger() {
     let mut engine = engine("");
     run(&mut engine, 1.0, "a");
     let [a, b] = [b"/a", b"/b"].map(|path| engine.resolve(path).id);
-    let open = |cached| Open { size: Some(20), cached: Some(cached), ..Open::default() };
-    assert_eq!([engine.open(a, &open(false)), engine.open(b, &open(true))], [Served::Stored, Served::Hit]);
-    assert_eq!((cached(&engine).as_str(), engine.counters().evicted[Reason::Vanished as usize]), ("ab", 1));
+    let open = |cached| Open {
+        size: Some(20),
+        cached: Some(cached),
+        ..Open::default()
+    };
+    assert_eq!(
+        [engine.open(a, &open(false)), engine.open(b, &open(true))],
+        [Served::Stored, Served::Hit]
+    );
+    assert_eq!(
+        (
+            cached(&engine).as_str(),
+            engine.counters().evicted[Reason::Vanished as usize]
+        ),
+        ("ab", 1)
+    );
 }
 
 #[test]
@@ -94,10 +147,16 @@ fn adopted_files_go_first_and_a_busy_one_is_passed_over() {
     let mut engine = engine("");
     run(&mut engine, 9.0, "a");
     for path in [b"/b", b"/c"] {
-        engine.adopt(path, &Found { bytes_on_disk: 45, ..Found::default() });
+        engine.adopt(
+            path,
+            &Found {
+                bytes_on_disk: 45,
+                ..Found::default()
+            },
+        );
     }
     let busy = next_victim(&mut engine, 9.0).unwrap();
-    assert_eq!(engine.world.catalog.paths().path(busy.file.id), b"/c");
+    assert_eq!(engine.cache.catalog.paths().path(busy.file.id), b"/c");
     engine.settle(&busy, Outcome::Busy);
     engine.evict_due(9.0, |_, _| {});
     assert_eq!((cached(&engine).as_str(), engine.counters().deleted_bytes()), ("c", 65));
@@ -119,7 +178,10 @@ fn pins_hold_up_to_their_cap_and_until_they_expire() {
     run(&mut engine, 1.0, "abcdef");
     assert_eq!(cached(&engine), "aef");
     run(&mut engine, 12.0, "ghijklm");
-    assert_eq!((engine.world.ledger.pinned_bytes(), cached(&engine).contains('a')), (0, false));
+    assert_eq!(
+        (engine.cache.ledger.pinned_bytes(), cached(&engine).contains('a')),
+        (0, false)
+    );
 }
 
 #[test]
@@ -139,9 +201,9 @@ fn new_rules_reach_files_that_are_already_cached() {
     let mut engine = engine("");
     run(&mut engine, 1.0, "ab");
     engine.configure(&settings(r#", "rules": [{"action": "pin", "path": "/a"}]"#));
-    assert_eq!(engine.world.ledger.pinned_bytes(), 20);
+    assert_eq!(engine.cache.ledger.pinned_bytes(), 20);
     engine.configure(&settings(""));
-    assert_eq!(engine.world.ledger.pinned_bytes(), 0);
+    assert_eq!(engine.cache.ledger.pinned_bytes(), 0);
 }
 
 #[test]
@@ -151,7 +213,10 @@ fn a_flood_of_paths_meets_the_memory_cap_whether_they_are_stored_or_not() {
         for number in 0..20_000 {
             request(&mut engine, 1.0, &format!("/flood/{number}/file"), size);
         }
-        assert!(engine.world.catalog.memory() < (1 << 20) + 2000, "files of {size} bytes");
+        assert!(
+            engine.cache.catalog.memory() < (1 << 20) + 2000,
+            "files of {size} bytes"
+        );
         assert!(engine.find(b"/flood/19999/file").is_some());
     }
 }
@@ -163,7 +228,7 @@ fn statistics_expire_unless_the_file_is_cached() {
         request(&mut engine, time, "/a", 20);
         request(&mut engine, time, "/z", 1000);
     }
-    let requests = |path| engine.world.catalog.file(engine.find(path).unwrap()).requests;
+    let requests = |path| engine.cache.catalog.file(engine.find(path).unwrap()).requests;
     assert_eq!((requests(b"/a"), requests(b"/z")), (2, 1));
 }
 

@@ -38,7 +38,10 @@ pub(super) fn guard<T>(body: impl FnOnce() -> Fallible<T>) -> Fallible<T> {
 /// Guards an export that has a handle, whose status then shows a panic.
 pub(super) fn with_plugin<T>(handle: Option<&xcrl_plugin>, body: impl FnOnce(&Plugin) -> Fallible<T>) -> Fallible<T> {
     let plugin = &handle.ok_or(XCRL_NULL_POINTER)?.0;
-    catching(|| body(plugin), |message| plugin.report_trouble(HostTrouble::Panic, message))
+    catching(
+        || body(plugin),
+        |message| plugin.report_trouble(HostTrouble::Panic, message),
+    )
 }
 
 /// A C struct that starts with its own size as a `usize`, and gains fields at its end only.
@@ -87,7 +90,11 @@ pub(super) unsafe fn key<'a>(path: *const c_char, len: usize) -> Fallible<&'a [u
     }
     // SAFETY: promised by the caller.
     let bytes = unsafe { slice::from_raw_parts(path.cast::<u8>(), len) };
-    if memchr::memchr(0, bytes).is_some() { Err(XCRL_INVALID_ARGUMENT) } else { Ok(bytes) }
+    if memchr::memchr(0, bytes).is_some() {
+        Err(XCRL_INVALID_ARGUMENT)
+    } else {
+        Ok(bytes)
+    }
 }
 
 /// The bytes of a C string, or `None` for a null pointer.
@@ -104,7 +111,11 @@ pub(super) fn file_name(bytes: &[u8]) -> &Path {
 }
 
 pub(super) fn seconds(value: f64) -> Fallible<f64> {
-    if value.is_finite() { Ok(value) } else { Err(XCRL_INVALID_ARGUMENT) }
+    if value.is_finite() {
+        Ok(value)
+    } else {
+        Err(XCRL_INVALID_ARGUMENT)
+    }
 }
 
 #[cfg(test)]

@@ -21,9 +21,15 @@ pub extern "C" fn choose_evictions(plugin: Option<&xcrl_plugin>, now: f64) -> Op
     let victims = with_plugin(plugin, |plugin| {
         let paths = plugin.choose_evictions(seconds(now)?);
         // Keys come from C or from file names, so none holds a NUL.
-        Ok(paths.into_iter().filter_map(|path| CString::new(path).ok()).collect::<Vec<_>>())
+        Ok(paths
+            .into_iter()
+            .filter_map(|path| CString::new(path).ok())
+            .collect::<Vec<_>>())
     });
-    victims.ok().filter(|paths| !paths.is_empty()).map(|paths| Box::new(xcrl_victims(paths)))
+    victims
+        .ok()
+        .filter(|paths| !paths.is_empty())
+        .map(|paths| Box::new(xcrl_victims(paths)))
 }
 
 /// Returns the number of files in a batch, which is 0 for NULL.

@@ -38,7 +38,10 @@ unsafe impl Send for Sink {}
 // SAFETY: and from several at once.
 unsafe impl Sync for Sink {}
 
-static SINK: RwLock<Sink> = RwLock::new(Sink { callback: None, context: std::ptr::null_mut() });
+static SINK: RwLock<Sink> = RwLock::new(Sink {
+    callback: None,
+    context: std::ptr::null_mut(),
+});
 
 struct ToSink;
 
@@ -74,7 +77,11 @@ impl<S: Subscriber> Layer<S> for ToSink {
 fn one_c_line(text: &str) -> String {
     let mut line = String::with_capacity(text.len() + 1);
     for character in text.chars() {
-        if character.is_control() { line.extend(character.escape_default()) } else { line.push(character) }
+        if character.is_control() {
+            line.extend(character.escape_default())
+        } else {
+            line.push(character)
+        }
     }
     line + "\0"
 }
@@ -97,6 +104,9 @@ pub unsafe extern "C" fn xcrl_set_log_callback(callback: xcrl_log_callback, cont
 mod tests {
     #[test]
     fn a_line_holds_no_control_characters() {
-        assert_eq!(super::one_c_line("/é\n\u{1b}[2J\0 \"x\""), "/é\\n\\u{1b}[2J\\u{0} \"x\"\0");
+        assert_eq!(
+            super::one_c_line("/é\n\u{1b}[2J\0 \"x\""),
+            "/é\\n\\u{1b}[2J\\u{0} \"x\"\0"
+        );
     }
 }

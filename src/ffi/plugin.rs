@@ -53,7 +53,10 @@ impl xcrl_options {
             (1.., None, Some(json)) => ConfigSource::Text(json.to_vec()),
             _ => return Err(XCRL_INVALID_ARGUMENT),
         };
-        Ok(Options { config, inline: self.flags & XCRL_INLINE != 0 })
+        Ok(Options {
+            config,
+            inline: self.flags & XCRL_INLINE != 0,
+        })
     }
 }
 

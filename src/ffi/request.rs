@@ -77,7 +77,10 @@ unsafe fn convert<'a>(request: *const xcrl_request) -> Fallible<Access<'a>> {
         size: bytes(XCRL_KNOWN_SIZE, request.size)?,
         bytes_read: bytes(XCRL_KNOWN_BYTES_READ, request.bytes_read)?,
         bytes_on_disk: bytes(XCRL_KNOWN_BYTES_ON_DISK, request.bytes_on_disk)?,
-        duration: known(XCRL_KNOWN_DURATION).then(|| seconds(request.duration)).transpose()?.map(|took| took.max(0.0)),
+        duration: known(XCRL_KNOWN_DURATION)
+            .then(|| seconds(request.duration))
+            .transpose()?
+            .map(|took| took.max(0.0)),
     })
 }
 

@@ -20,7 +20,13 @@ pub(crate) struct AdamSettings {
 impl Default for AdamSettings {
     /// The defaults of Keras, which DQN QCache was trained with.
     fn default() -> Self {
-        Self { learning_rate: 1e-3, beta1: 0.9, beta2: 0.999, epsilon: 1e-7, weight_decay: 0.0 }
+        Self {
+            learning_rate: 1e-3,
+            beta1: 0.9,
+            beta2: 0.999,
+            epsilon: 1e-7,
+            weight_decay: 0.0,
+        }
     }
 }
 
@@ -42,14 +48,23 @@ impl Adam {
     /// Applies the gradient that [`Network::backward`] left in `batch`.
     pub(crate) fn step(&mut self, network: &mut Network, batch: &Batch, settings: &AdamSettings) {
         let weights = network.flat_weights_mut();
-        assert_eq!(weights.len(), batch.gradient().len(), "the batch holds no gradient for this network");
+        assert_eq!(
+            weights.len(),
+            batch.gradient().len(),
+            "the batch holds no gradient for this network"
+        );
         self.mean.grow_to(weights.len());
         self.mean_square.grow_to(weights.len());
         self.steps += 1;
         for (filled, beta) in self.filled.iter_mut().zip([settings.beta1, settings.beta2]) {
             *filled += (1.0 - beta) * (1.0 - *filled);
         }
-        batch.instructions().run(Step { adam: self, weights, gradient: batch.gradient(), settings });
+        batch.instructions().run(Step {
+            adam: self,
+            weights,
+            gradient: batch.gradient(),
+            settings,
+        });
     }
 }
 
@@ -63,14 +78,27 @@ struct Step<'a> {
 impl Kernel for Step<'_> {
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) {
-        let AdamSettings { learning_rate, beta1, beta2, epsilon, weight_decay } = *self.settings;
+        let AdamSettings {
+            learning_rate,
+            beta1,
+            beta2,
+            epsilon,
+            weight_decay,
+        } = *self.settings;
         // Both bias corrections are folded into the rate and epsilon.
         let correction = self.adam.filled[1].sqrt();
         let rate = lanes.splat(-learning_rate * correction / self.adam.filled[0]);
         let epsilon = lanes.splat(epsilon * correction);
         let kept = lanes.splat(1.0 - learning_rate * weight_decay);
-        let values = self.weights.chunks_exact_mut(L::WIDTH).zip(self.gradient.chunks_exact(L::WIDTH));
-        let means = self.adam.mean.chunks_exact_mut(L::WIDTH).zip(self.adam.mean_square.chunks_exact_mut(L::WIDTH));
+        let values = self
+            .weights
+            .chunks_exact_mut(L::WIDTH)
+            .zip(self.gradient.chunks_exact(L::WIDTH));
+        let means = self
+            .adam
+            .mean
+            .chunks_exact_mut(L::WIDTH)
+            .zip(self.adam.mean_square.chunks_exact_mut(L::WIDTH));
         for ((weight, gradient), (mean, mean_square)) in values.zip(means) {
             let gradient = lanes.flush_tiny(lanes.read(gradient));
             let first = lanes.mul(lanes.splat(1.0 - beta1), gradient);
@@ -120,15 +148,32 @@ mod tests {
             let direction = mean / (1.0 - 0.8f64.powi(step)) / ((square / (1.0 - 0.99f64.powi(step))).sqrt() + 1e-3);
             weight -= 0.1 * (direction + 0.5 * weight);
         }
-        let settings = AdamSettings { learning_rate: 0.1, beta1: 0.8, beta2: 0.99, epsilon: 1e-3, weight_decay: 0.5 };
+        let settings = AdamSettings {
+            learning_rate: 0.1,
+            beta1: 0.8,
+            beta2: 0.99,
+            epsilon: 1e-3,
+            weight_decay: 0.5,
+        };
         let (_, found) = descend(gradients.into_iter(), &settings);
         assert!((f64::from(found) - weight).abs() < 1e-5, "{found} is not {weight}");
     }
 
     #[test]
     fn nothing_turns_denormal_when_gradients_stop() {
-        let settings = AdamSettings { learning_rate: 0.1, beta2: 0.9, weight_decay: 1.0, ..AdamSettings::default() };
+        let settings = AdamSettings {
+            learning_rate: 0.1,
+            beta2: 0.9,
+            weight_decay: 1.0,
+            ..AdamSettings::default()
+        };
         let (adam, weight) = descend((0..2000).map(|step| if step == 0 { 1.0 } else { 0.0 }), &settings);
-        assert!(adam.mean.iter().chain(adam.mean_square.iter()).chain([&weight]).all(|value| !value.is_subnormal()));
+        assert!(
+            adam.mean
+                .iter()
+                .chain(adam.mean_square.iter())
+                .chain([&weight])
+                .all(|value| !value.is_subnormal())
+        );
     }
 }

@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 pub(crate) fn quantile_edges<T: Copy + Into<f64>>(mut values: Vec<T>, bins: usize) -> Vec<T> {
     values.sort_unstable_by(|&a, &b| a.into().total_cmp(&b.into()));
     let Some(&largest) = values.last() else { return values };
-    let mut edges: Vec<T> = (1..bins).map(|bin| values[(bin * values.len()).div_ceil(bins) - 1]).collect();
+    let mut edges: Vec<T> = (1..bins)
+        .map(|bin| values[(bin * values.len()).div_ceil(bins) - 1])
+        .collect();
     // A quantile that falls on the largest value would separate nothing, so it moves to the value before.
     let second_largest = values.iter().rfind(|&&value| value.into() < largest.into());
     let wanted = edges.len();
@@ -35,7 +37,9 @@ impl Grid {
     /// Continues the number of a combination of the first `known` features with those that follow.
     pub(crate) fn refine(&self, state: usize, known: usize, features: &[f64]) -> usize {
         let bins = self.edges[known..].iter().zip(features);
-        bins.fold(state, |state, (edges, &value)| state * (edges.len() + 1) + edges.partition_point(|&e| e < value))
+        bins.fold(state, |state, (edges, &value)| {
+            state * (edges.len() + 1) + edges.partition_point(|&e| e < value)
+        })
     }
 
     /// The bounds of each feature in a state: above the first and up to the second.
@@ -57,7 +61,9 @@ mod tests {
 
     #[test]
     fn edges_are_inclusive_and_the_last_bin_is_open() {
-        let grid = Grid { edges: vec![vec![1.0, 2.0], vec![10.0]] };
+        let grid = Grid {
+            edges: vec![vec![1.0, 2.0], vec![10.0]],
+        };
         let states = [[1.0, 10.0], [1.0, 11.0], [1.5, 0.0], [f64::INFINITY, 99.0]].map(|values| grid.state(&values));
         assert_eq!((states, grid.states()), ([0, 1, 2, 5], 6));
         assert_eq!(grid.refine(grid.state(&[1.5]), 1, &[11.0]), 3);

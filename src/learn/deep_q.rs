@@ -43,8 +43,18 @@ pub(crate) struct DeepQ {
 
 impl DeepQ {
     pub(crate) fn new(hidden_layers: &[usize], random: &mut Random) -> Self {
-        let online = Network::new(&[&[FEATURES], hidden_layers, &[ACTIONS]].concat(), Activation::Sigmoid, random);
-        Self { target: online.clone(), online, adam: Adam::default(), batch: Batch::default(), goals: Vec::new() }
+        let online = Network::new(
+            &[&[FEATURES], hidden_layers, &[ACTIONS]].concat(),
+            Activation::Sigmoid,
+            random,
+        );
+        Self {
+            target: online.clone(),
+            online,
+            adam: Adam::default(),
+            batch: Batch::default(),
+            goals: Vec::new(),
+        }
     }
 
     pub(crate) fn network(&self) -> &Network {
@@ -62,7 +72,13 @@ impl DeepQ {
 
     /// One step of gradient descent. Returns the mean loss before it.
     pub(crate) fn train(&mut self, transitions: &[Transition], settings: &DeepQSettings) -> f32 {
-        let Self { online, target, adam, batch, goals } = self;
+        let Self {
+            online,
+            target,
+            adam,
+            batch,
+            goals,
+        } = self;
         batch.resize(online, transitions.len());
         for (row, transition) in transitions.iter().enumerate() {
             batch.input_mut(row).copy_from_slice(&transition.next);
@@ -97,7 +113,10 @@ impl DeepQ {
 /// For benchmarks: takes so many training steps of DQN QCache's network (6-16-32-2, batch 32) on made-up batches.
 pub(crate) fn drill(instructions: InstructionSet) -> impl FnMut(u32) {
     let mut random = Random::seed_from_u64(1);
-    let mut learner = DeepQ { batch: Batch::on(instructions), ..DeepQ::new(&[16, 32], &mut random) };
+    let mut learner = DeepQ {
+        batch: Batch::on(instructions),
+        ..DeepQ::new(&[16, 32], &mut random)
+    };
     let transition = |_| Transition {
         state: random.random(),
         action: random.random_range(0..2),
@@ -105,8 +124,12 @@ pub(crate) fn drill(instructions: InstructionSet) -> impl FnMut(u32) {
         next: random.random(),
     };
     let transitions: Vec<Transition> = (0..32 * 64).map(transition).collect();
-    let settings =
-        DeepQSettings { adam: AdamSettings::default(), discount: 0.5, huber_delta: 1.0, target_update: 10_000 };
+    let settings = DeepQSettings {
+        adam: AdamSettings::default(),
+        discount: 0.5,
+        huber_delta: 1.0,
+        target_update: 10_000,
+    };
     move |steps| {
         for batch in transitions.chunks(32).cycle().take(steps as usize) {
             std::hint::black_box(learner.train(batch, &settings));
@@ -122,10 +145,18 @@ mod tests {
     #[test]
     fn converges_to_the_solution_of_the_bellman_equation() {
         let state = [0.5; FEATURES];
-        let transitions =
-            [(0, 1.0), (1, -1.0)].map(|(action, reward)| Transition { state, action, reward, next: state });
-        let settings =
-            DeepQSettings { adam: AdamSettings::default(), discount: 0.5, huber_delta: 1.0, target_update: 200 };
+        let transitions = [(0, 1.0), (1, -1.0)].map(|(action, reward)| Transition {
+            state,
+            action,
+            reward,
+            next: state,
+        });
+        let settings = DeepQSettings {
+            adam: AdamSettings::default(),
+            discount: 0.5,
+            huber_delta: 1.0,
+            target_update: 200,
+        };
         let mut learner = DeepQ::new(&[16, 32], &mut Random::seed_from_u64(3));
         for _ in 0..4000 {
             learner.train(&transitions, &settings);

@@ -52,7 +52,11 @@ pub(crate) enum Reset {
 
 impl Exploration {
     pub(crate) fn epsilon(&self, schedule: Schedule) -> f64 {
-        let start = if self.halved { schedule.start / 2.0 } else { schedule.start };
+        let start = if self.halved {
+            schedule.start / 2.0
+        } else {
+            schedule.start
+        };
         Schedule { start, ..schedule }.approaching(self.steps)
     }
 
@@ -79,7 +83,11 @@ impl Exploration {
         let fell = self.reward_sum < self.sum_at_last_review;
         self.sum_at_last_review = self.reward_sum;
         let settled = self.epsilon(schedule) <= schedule.floor + NEAR_FLOOR;
-        self.falls_in_a_row = if fell && settled { self.falls_in_a_row.saturating_add(1) } else { 0 };
+        self.falls_in_a_row = if fell && settled {
+            self.falls_in_a_row.saturating_add(1)
+        } else {
+            0
+        };
         if patience == 0 || self.falls_in_a_row < patience {
             return None;
         }
@@ -93,7 +101,11 @@ impl Exploration {
 mod tests {
     use super::*;
 
-    const HALVING: Schedule = Schedule { start: 1.0, floor: 0.1, decay: std::f64::consts::LN_2 };
+    const HALVING: Schedule = Schedule {
+        start: 1.0,
+        floor: 0.1,
+        decay: std::f64::consts::LN_2,
+    };
 
     #[test]
     fn both_schedules_follow_their_formulas() {

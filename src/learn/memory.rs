@@ -51,7 +51,10 @@ mod tests {
         let (mut memory, mut random) = (Memory::default(), Random::seed_from_u64(1));
         assert_eq!(memory.sample(5, &mut random).count(), 0);
         (0..10).for_each(|item| memory.push(item, 3));
-        assert_eq!(memory.sample(100, &mut random).collect::<BTreeSet<_>>(), BTreeSet::from([7, 8, 9]));
+        assert_eq!(
+            memory.sample(100, &mut random).collect::<BTreeSet<_>>(),
+            BTreeSet::from([7, 8, 9])
+        );
         memory.push(10, 2);
         assert!(memory.oldest_first().eq(&[9, 10]));
     }

@@ -19,7 +19,11 @@ pub(crate) struct QTable {
 
 impl QTable {
     pub(crate) fn new(states: usize, actions: usize) -> Self {
-        Self { actions, values: vec![0.0; states * actions], updates: vec![0; states] }
+        Self {
+            actions,
+            values: vec![0.0; states * actions],
+            updates: vec![0; states],
+        }
     }
 
     pub(crate) fn states(&self) -> usize {
@@ -37,7 +41,10 @@ impl QTable {
     /// The action of the highest value; the first among equals.
     pub(crate) fn best_action(&self, state: usize) -> usize {
         let values = self.values(state);
-        (1..self.actions).fold(0, |best, action| if values[action] > values[best] { action } else { best })
+        (1..self.actions).fold(
+            0,
+            |best, action| if values[action] > values[best] { action } else { best },
+        )
     }
 
     pub(crate) fn is_undecided(&self, state: usize) -> bool {
@@ -63,7 +70,13 @@ mod tests {
 
     #[test]
     fn an_update_follows_the_q_learning_rule() {
-        let (mut table, rates) = (QTable::new(2, 3), Rates { learning: 0.75, discount: 0.5 });
+        let (mut table, rates) = (
+            QTable::new(2, 3),
+            Rates {
+                learning: 0.75,
+                discount: 0.5,
+            },
+        );
         assert!(table.is_undecided(1) && table.best_action(1) == 0);
         table.update(1, 2, 8.0, 0, rates);
         assert_eq!((table.values(1), table.best_action(1)), ([0.0, 0.0, 6.0].as_slice(), 2));

@@ -3,7 +3,7 @@
 use super::Access;
 use super::files::{self, unless_missing, with_suffix};
 use crate::config::server::AccessLog;
-use crate::world::Served;
+use crate::state::Served;
 use parking_lot::Mutex;
 use serde::Serialize;
 use std::fs::{self, File};
@@ -36,28 +36,46 @@ impl Entry {
     pub fn new(time: f64, path: &[u8], served: Served) -> Box<Self> {
         // Finer digits would be noise, but replay needs the order of requests that are close together.
         let (time, path, outcome) = ((time * 1e6).round() / 1e6, path.into(), served.name());
-        Box::new(Self { time, path, size: None, bytes_read: None, bytes_on_disk: None, duration: None, outcome })
+        Box::new(Self {
+            time,
+            path,
+            size: None,
+            bytes_read: None,
+            bytes_on_disk: None,
+            duration: None,
+            outcome,
+        })
     }
 
     /// A burst has several closes.
     pub fn add(&mut self, close: &Access) {
         self.size = close.size.or(self.size);
         self.bytes_on_disk = close.bytes_on_disk.or(self.bytes_on_disk);
-        self.bytes_read = close.bytes_read.map(|read| read.saturating_add(self.bytes_read.unwrap_or(0)));
-        self.duration = close.duration.map(|seconds| seconds as f32 + self.duration.unwrap_or(0.0));
+        self.bytes_read = close
+            .bytes_read
+            .map(|read| read.saturating_add(self.bytes_read.unwrap_or(0)));
+        self.duration = close
+            .duration
+            .map(|seconds| seconds as f32 + self.duration.unwrap_or(0.0));
     }
 }
 
 fn text_or_hex<S: serde::Serializer>(path: &[u8], out: S) -> Result<S::Ok, S::Error> {
     match str::from_utf8(path) {
         Ok(text) => out.collect_map([("path", text)]),
-        Err(_) => out.collect_map([("path_hex", path.iter().map(|byte| format!("{byte:02x}")).collect::<String>())]),
+        Err(_) => out.collect_map([(
+            "path_hex",
+            path.iter().map(|byte| format!("{byte:02x}")).collect::<String>(),
+        )]),
     }
 }
 
 #[derive(Default)]
 pub struct Batch {
-    #[expect(clippy::vec_box, reason = "the list grows under a lock that closes need, so it is kept narrow")]
+    #[expect(
+        clippy::vec_box,
+        reason = "the list grows under a lock that closes need, so it is kept narrow"
+    )]
     pub entries: Vec<Box<Entry>>,
     pub dropped: u64,
     bytes: usize,
@@ -139,12 +157,20 @@ fn open_at_a_line_end(path: &Path) -> io::Result<(File, u64)> {
 }
 
 fn rotate(current: &Path, keep: u32) -> io::Result<()> {
-    let numbered = |age: u32| if age == 0 { current.to_owned() } else { with_suffix(current, age) };
+    let numbered = |age: u32| {
+        if age == 0 {
+            current.to_owned()
+        } else {
+            with_suffix(current, age)
+        }
+    };
     // There is more than one too many if `files` was lowered.
     for age in (keep - 1..).take_while(|&age| numbered(age).exists()) {
         fs::remove_file(numbered(age))?;
     }
-    (1..keep).rev().try_for_each(|age| unless_missing(fs::rename(numbered(age - 1), numbered(age))))
+    (1..keep)
+        .rev()
+        .try_for_each(|age| unless_missing(fs::rename(numbered(age - 1), numbered(age))))
 }
 
 #[cfg(test)]
@@ -153,7 +179,10 @@ mod tests {
     use crate::config::Size;
 
     fn entry(time: u32, path: &[u8]) -> Entry {
-        Entry { size: Some(7), ..*Entry::new(time.into(), path, Served::Stored) }
+        Entry {
+            size: Some(7),
+            ..*Entry::new(time.into(), path, Served::Stored)
+        }
     }
 
     #[test]
@@ -161,7 +190,12 @@ mod tests {
         let dir = tempfile::tempdir().unwrap();
         let file = dir.path().join("access.jsonl");
         fs::write(&file, [HEADER, &[b'x'; 2000]].concat()).unwrap();
-        append(dir.path(), &AccessLog::default(), &[entry(1, b"/a\n\"b"), entry(2, b"/\xff")]).unwrap();
+        append(
+            dir.path(),
+            &AccessLog::default(),
+            &[entry(1, b"/a\n\"b"), entry(2, b"/\xff")],
+        )
+        .unwrap();
         let expected = r#"{"xcache_rl_access_log":1}
 {"time":1.0,"path":"/a\n\"b","size":7,"outcome":"stored"}
 {"time":2.0,"path_hex":"2fff","size":7,"outcome":"stored"}
@@ -174,14 +208,29 @@ mod tests {
         let dir = tempfile::tempdir().unwrap();
         let entries: Vec<Entry> = (0..400).map(|time| entry(time, b"/a")).collect();
         for (files, batch) in [5, 3].into_iter().zip(entries.chunks(200)) {
-            append(dir.path(), &AccessLog { max_file_size: Size(1024), files, ..AccessLog::default() }, batch).unwrap();
+            append(
+                dir.path(),
+                &AccessLog {
+                    max_file_size: Size(1024),
+                    files,
+                    ..AccessLog::default()
+                },
+                batch,
+            )
+            .unwrap();
         }
         assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 3);
         let texts =
             [".2", ".1", ""].map(|age| fs::read_to_string(dir.path().join(format!("access.jsonl{age}"))).unwrap());
-        assert!(texts.iter().all(|text| text.len() <= 1024 && text.as_bytes().starts_with(HEADER)));
+        assert!(
+            texts
+                .iter()
+                .all(|text| text.len() <= 1024 && text.as_bytes().starts_with(HEADER))
+        );
         let lines: Vec<&str> = texts.iter().flat_map(|text| text.lines().skip(1)).collect();
-        let newest = entries[400 - lines.len()..].iter().map(|entry| serde_json::to_string(entry).unwrap());
+        let newest = entries[400 - lines.len()..]
+            .iter()
+            .map(|entry| serde_json::to_string(entry).unwrap());
         assert!(lines.len() > 30 && newest.eq(lines));
     }
 

@@ -58,7 +58,11 @@ impl Backlog {
     pub fn push(&mut self, path: &[u8], change: Change) {
         if !self.pages.back().is_some_and(|page| page.has_room(path)) && self.bytes < MAX_BYTES {
             let text = Vec::with_capacity(TEXT_IN_PAGE.max(path.len()));
-            let page = Page { changes: VecDeque::with_capacity(CHANGES_IN_PAGE), text, start: 0 };
+            let page = Page {
+                changes: VecDeque::with_capacity(CHANGES_IN_PAGE),
+                text,
+                start: 0,
+            };
             self.bytes += page.bytes();
             self.pages.push_back(page);
         }
@@ -74,7 +78,9 @@ impl Backlog {
 
     pub fn apply_first(&mut self, engine: &mut Engine) {
         let Some(page) = self.pages.front_mut() else { return };
-        let Some((change, length)) = page.changes.pop_front() else { return };
+        let Some((change, length)) = page.changes.pop_front() else {
+            return;
+        };
         self.outcomes -= usize::from(matches!(change, Change::Settle(..)));
         let path = page.start..page.start + length;
         page.start = path.end;

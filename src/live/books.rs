@@ -3,7 +3,7 @@
 use super::status::{Removed, Tally};
 use crate::engine::Counters;
 use crate::policy::Reason;
-use crate::world::Traffic;
+use crate::state::Traffic;
 use serde::{Deserialize, Serialize};
 
 /// What a cache has done over some stretch of time.
@@ -16,21 +16,36 @@ pub struct Account {
 
 impl Account {
     pub fn of(counters: &Counters) -> Self {
-        let removed = |reason| Removed { files: counters.evicted[reason], bytes: counters.evicted_bytes[reason] };
-        Self { tally: tally(&counters.traffic, counters.declined), evictions: std::array::from_fn(removed) }
+        let removed = |reason| Removed {
+            files: counters.evicted[reason],
+            bytes: counters.evicted_bytes[reason],
+        };
+        Self {
+            tally: tally(&counters.traffic, counters.declined),
+            evictions: std::array::from_fn(removed),
+        }
     }
 
     pub fn combine(self, other: Self, with: fn(u64, u64) -> u64) -> Self {
         let removed = |reason: usize| {
             let (ours, theirs) = (self.evictions[reason], other.evictions[reason]);
-            Removed { files: with(ours.files, theirs.files), bytes: with(ours.bytes, theirs.bytes) }
+            Removed {
+                files: with(ours.files, theirs.files),
+                bytes: with(ours.bytes, theirs.bytes),
+            }
         };
-        Self { tally: self.tally.combine(other.tally, with), evictions: std::array::from_fn(removed) }
+        Self {
+            tally: self.tally.combine(other.tally, with),
+            evictions: std::array::from_fn(removed),
+        }
     }
 
     /// All that we deleted, which leaves out what vanished.
     pub fn evicted(&self) -> Removed {
-        let ours = Reason::ALL.iter().zip(self.evictions).filter(|(reason, _)| **reason != Reason::Vanished);
+        let ours = Reason::ALL
+            .iter()
+            .zip(self.evictions)
+            .filter(|(reason, _)| **reason != Reason::Vanished);
         ours.fold(Removed::default(), |sum, (_, more)| Removed {
             files: sum.files.saturating_add(more.files),
             bytes: sum.bytes.saturating_add(more.bytes),
@@ -39,10 +54,25 @@ impl Account {
 }
 
 pub fn tally(traffic: &Traffic, declined: u64) -> Tally {
-    let Traffic { requests, hits, requested_bytes, hit_bytes, written_bytes } = *traffic;
+    let Traffic {
+        requests,
+        hits,
+        requested_bytes,
+        hit_bytes,
+        written_bytes,
+    } = *traffic;
     let stored = requests.saturating_sub(hits).saturating_sub(declined);
     let miss_bytes = requested_bytes.saturating_sub(hit_bytes);
-    Tally { requests, hits, stored, declined, requested_bytes, hit_bytes, miss_bytes, written_bytes }
+    Tally {
+        requests,
+        hits,
+        stored,
+        declined,
+        requested_bytes,
+        hit_bytes,
+        miss_bytes,
+        written_bytes,
+    }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -70,7 +100,13 @@ impl Books {
 
     /// Takes over from the books that were kept while these were being loaded.
     pub fn continuing(mut self, meanwhile: &Self) -> Self {
-        let Traffic { requests, hits, requested_bytes, hit_bytes, written_bytes } = meanwhile.observed;
+        let Traffic {
+            requests,
+            hits,
+            requested_bytes,
+            hit_bytes,
+            written_bytes,
+        } = meanwhile.observed;
         (self.observed.requests, self.observed.hits) = (self.observed.requests + requests, self.observed.hits + hits);
         self.observed.count_bytes(requested_bytes, hit_bytes, written_bytes);
         self
@@ -98,12 +134,18 @@ impl Books {
     }
 
     pub fn virtual_cache(&self, counters: &Counters) -> Account {
-        let spell = self.observing_since.map(|since| Account::of(counters).combine(since, u64::saturating_sub));
-        self.virtual_before.combine(spell.unwrap_or_default(), u64::saturating_add)
+        let spell = self
+            .observing_since
+            .map(|since| Account::of(counters).combine(since, u64::saturating_sub));
+        self.virtual_before
+            .combine(spell.unwrap_or_default(), u64::saturating_add)
     }
 
     pub fn real_cache(&self, counters: &Counters) -> Account {
         let enforced = Account::of(counters).combine(self.virtual_cache(counters), u64::saturating_sub);
-        Account { tally: enforced.tally.combine(self.observed(), u64::saturating_add), ..enforced }
+        Account {
+            tally: enforced.tally.combine(self.observed(), u64::saturating_add),
+            ..enforced
+        }
     }
 }

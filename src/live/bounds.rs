@@ -1,8 +1,9 @@
 //! The keys that limit the cache's contents, and whether new values for them would delete too much to go unasked.
 
-use super::xrootd::Room;
-use crate::config::{Amount, Settings, Size, Watermarks};
-use crate::world::Limits;
+use crate::config::{Amount, Size, Watermarks};
+use crate::settings::Settings;
+use crate::state::Limits;
+use crate::xrootd::Room;
 use serde::{Deserialize, Serialize};
 
 /// With no earlier limits, a cache above its capacity is the usual case, and this much is soon fetched again.
@@ -34,7 +35,11 @@ pub struct Contents {
 impl Bounds {
     pub fn of(settings: &Settings) -> Self {
         let cache = &settings.config().cache;
-        Self { capacity: cache.capacity, watermarks: cache.watermarks, max_files: cache.max_files }
+        Self {
+            capacity: cache.capacity,
+            watermarks: cache.watermarks,
+            max_files: cache.max_files,
+        }
     }
 
     pub fn applied_to(self, settings: &Settings) -> Settings {
@@ -57,7 +62,8 @@ impl Bounds {
 
     pub fn limits(self, room: Option<Room>) -> Option<Limits> {
         let Watermarks { low, high } = self.watermarks;
-        self.capacity(room).map(|capacity| Limits::new(capacity, low, high, self.max_files))
+        self.capacity(room)
+            .map(|capacity| Limits::new(capacity, low, high, self.max_files))
     }
 
     /// Says so if XCache's own purge would start before our evictions do.
@@ -86,7 +92,11 @@ pub fn large_deletion(held: Contents, old: Option<Limits>, new: Limits, allowed:
     let is_over = held.bytes > new.high_bytes || held.files > new.high_files;
     let is_usual_at_first = !is_over || (deleted <= UNASKED_AT_FIRST && deleted <= before / 10 * 9);
     (deleted > allowed.of(before) && (old.is_some() || !is_usual_at_first)).then(|| {
-        let files = if new.high_files < held.files { format!(" and {} files", new.high_files) } else { String::new() };
+        let files = if new.high_files < held.files {
+            format!(" and {} files", new.high_files)
+        } else {
+            String::new()
+        };
         let (capacity, deleted, held) = (Size(new.capacity), Size(held.bytes - kept(new)), Size(held.bytes));
         format!("keeping to {capacity}{files} would delete {deleted} of the {held} that is cached")
     })

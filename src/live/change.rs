@@ -1,7 +1,7 @@
 //! What the host's threads tell the engine about a path, as values that can wait in a backlog.
 
 use crate::engine::{Close, Engine, Open, Outcome, Victim};
-use crate::world::Served;
+use crate::state::Served;
 
 #[derive(Clone, Copy)]
 pub enum Change {
@@ -36,16 +36,28 @@ impl Change {
             }
             Self::StrayClose(close) => {
                 if let Some(file) = engine.find(path) {
-                    engine.close(file, engine.world().catalog.file(file).served, &close);
+                    engine.close(file, engine.cache().catalog.file(file).served, &close);
                 }
             }
-            Self::UnseenClose { served, size, bytes_on_disk } => {
+            Self::UnseenClose {
+                served,
+                size,
+                bytes_on_disk,
+            } => {
                 let file = engine.resolve(path).id;
-                let world = engine.world();
+                let cache = engine.cache();
                 // What was on the disk at the open is only a floor.
-                let bytes_on_disk = bytes_on_disk.filter(|&bytes| bytes > world.ledger.bytes(file));
-                let size = size.or(world.catalog.file(file).size());
-                engine.close(file, served, &Close { size, bytes_on_disk, ..Close::default() });
+                let bytes_on_disk = bytes_on_disk.filter(|&bytes| bytes > cache.ledger.bytes(file));
+                let size = size.or(cache.catalog.file(file).size());
+                engine.close(
+                    file,
+                    served,
+                    &Close {
+                        size,
+                        bytes_on_disk,
+                        ..Close::default()
+                    },
+                );
             }
             Self::Update { size, bytes_on_disk } => {
                 if let Some(file) = engine.find(path) {
@@ -53,7 +65,9 @@ impl Change {
                 }
             }
             Self::Settle(victim, outcome) => {
-                let deleted = engine.find(path).filter(|_| matches!(outcome, Outcome::Removed | Outcome::Gone));
+                let deleted = engine
+                    .find(path)
+                    .filter(|_| matches!(outcome, Outcome::Removed | Outcome::Gone));
                 if let Some(victim) = victim {
                     // A hit between the choice and the deletion has put the file back in the ledger.
                     deleted.and_then(|file| engine.evict(file));

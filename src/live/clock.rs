@@ -15,12 +15,17 @@ pub struct Clock {
 }
 
 pub fn system_time() -> f64 {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |since| since.as_secs_f64())
+    SystemTime::UNIX_EPOCH
+        .elapsed()
+        .map_or(0.0, |since| since.as_secs_f64())
 }
 
 impl Clock {
     pub fn new() -> Self {
-        Self { start: Instant::now(), origin: system_time().to_bits().into() }
+        Self {
+            start: Instant::now(),
+            origin: system_time().to_bits().into(),
+        }
     }
 
     pub fn now(&self) -> f64 {
@@ -45,9 +50,15 @@ impl Steering {
         let (lag, uptime) = (system_time - clock.now(), clock.uptime());
         let most = SLEW * (uptime - self.uptime).clamp(0.0, 1.0);
         let correction = lag.clamp(-most, most);
-        clock.origin.store((f64::from_bits(clock.origin.load(Relaxed)) + correction).to_bits(), Relaxed);
+        clock.origin.store(
+            (f64::from_bits(clock.origin.load(Relaxed)) + correction).to_bits(),
+            Relaxed,
+        );
         let step = lag - self.lag;
-        *self = Self { uptime, lag: lag - correction };
+        *self = Self {
+            uptime,
+            lag: lag - correction,
+        };
         (step.abs() > JUMP_SECONDS).then_some(step)
     }
 }
@@ -59,8 +70,15 @@ mod tests {
     #[test]
     fn a_jump_is_told_once_and_not_followed() {
         let (clock, mut steering) = (Clock::new(), Steering::default());
-        let mut steer = |offset: f64| steering.steer(&clock, system_time() + offset).map(|step| (step / 1e6).round());
-        assert_eq!([0.0, 5e6, 5e6, -2e6].map(&mut steer), [None, Some(5.0), None, Some(-7.0)]);
+        let mut steer = |offset: f64| {
+            steering
+                .steer(&clock, system_time() + offset)
+                .map(|step| (step / 1e6).round())
+        };
+        assert_eq!(
+            [0.0, 5e6, 5e6, -2e6].map(&mut steer),
+            [None, Some(5.0), None, Some(-7.0)]
+        );
         assert!((clock.now() - system_time()).abs() < 1.0);
     }
 }

@@ -10,10 +10,10 @@ use super::report::Reading;
 use super::shared::Shared;
 use super::troubles::{Trouble, Troubles};
 use super::visits::Visits;
-use super::xrootd::XrootdConfig;
-use crate::config::Settings;
 use crate::config::server::Mode;
 use crate::engine::Engine;
+use crate::settings::Settings;
+use crate::xrootd::XrootdConfig;
 use once_cell::sync::OnceCell;
 use parking_lot::{Condvar, Mutex};
 use std::os::unix::net::UnixListener;
@@ -93,7 +93,10 @@ impl Core {
             access_log: Queue::default(),
             evictor: Mutex::default(),
             books: Mutex::default(),
-            progress: Mutex::new(Progress { loading: settings.is_some(), ..Progress::default() }),
+            progress: Mutex::new(Progress {
+                loading: settings.is_some(),
+                ..Progress::default()
+            }),
             reading: Mutex::default(),
             site: OnceCell::new(),
             config_path,
@@ -145,7 +148,10 @@ impl Core {
     pub fn attach(&self, data_dir: &Path, xrootd_config: Option<&Path>) {
         let read = |path| XrootdConfig::read(path, std::env::var("XRDNAME").ok());
         let xrootd = xrootd_config.map_or_else(|| Ok(XrootdConfig::default()), read);
-        self.site.get_or_init(|| Site { data_dir: data_dir.into(), xrootd });
+        self.site.get_or_init(|| Site {
+            data_dir: data_dir.into(),
+            xrootd,
+        });
     }
 
     pub fn report_trouble(&self, trouble: HostTrouble, detail: &str) {

@@ -33,7 +33,10 @@ pub struct Evictor {
 impl Evictor {
     /// The victims that have left the ledger and are still on the disk.
     pub fn under_way(&self) -> Removed {
-        Removed { files: self.chosen.len() as u64, bytes: self.chosen.values().map(|(victim, _)| victim.bytes).sum() }
+        Removed {
+            files: self.chosen.len() as u64,
+            bytes: self.chosen.values().map(|(victim, _)| victim.bytes).sum(),
+        }
     }
 }
 
@@ -43,7 +46,9 @@ impl Core {
         let Some(settings) = self.settings() else { return paths };
         let (mut evictor, start) = (self.evictor.lock(), Instant::now());
         if let Some(counters) = self.shared.read_present(|engine| *engine.counters()) {
-            evictor.pacer.note_inflow(counters.stored, counters.traffic.written_bytes);
+            evictor
+                .pacer
+                .note_inflow(counters.stored, counters.traffic.written_bytes);
         }
         self.shared.repeat(|engine| {
             if paths.len() >= BATCH || start.elapsed() >= PATIENCE || !evictor.pacer.allows(self.clock.uptime()) {
@@ -52,8 +57,10 @@ impl Core {
             let order = evictor.orders.pop_front();
             match (self.step(engine, order.as_ref()), order) {
                 (Step::Victim(victim), order) => {
-                    let path = engine.world().catalog.paths().path(victim.file.id);
-                    evictor.pacer.spend(victim.bytes, &settings.config().server.pacing, self.clock.uptime());
+                    let path = engine.cache().catalog.paths().path(victim.file.id);
+                    evictor
+                        .pacer
+                        .spend(victim.bytes, &settings.config().server.pacing, self.clock.uptime());
                     evictor.chosen.insert(path.clone(), (victim, order));
                     paths.push(path);
                 }
@@ -70,7 +77,10 @@ impl Core {
     }
 
     pub fn report_eviction(&self, path: &[u8], outcome: Outcome) {
-        self.stop_waiting_for_size(&Access { path, ..Access::default() });
+        self.stop_waiting_for_size(&Access {
+            path,
+            ..Access::default()
+        });
         // Held until the engine has heard, so that `status` sees the victim as either under way or evicted.
         let mut evictor = self.evictor.lock();
         let (victim, order) = evictor.chosen.remove(path).unzip();
@@ -85,7 +95,11 @@ impl Core {
     /// Makes the evictions that are due in the virtual cache of observe mode.
     pub fn evict_virtually(&self) {
         let step = |engine: &mut Engine| {
-            let step = if self.role() == Role::Observing { engine.next_eviction(self.clock.now()) } else { Step::Idle };
+            let step = if self.role() == Role::Observing {
+                engine.next_eviction(self.clock.now())
+            } else {
+                Step::Idle
+            };
             if let Step::Victim(victim) = step {
                 engine.settle(&victim, Outcome::Removed);
             }
@@ -99,9 +113,10 @@ impl Core {
     /// The role is read under the engine's lock, so that no victim comes from a virtual cache.
     fn step(&self, engine: &mut Engine, order: Option<&Order>) -> Step {
         match (self.role(), order) {
-            (Role::Deciding | Role::Following, Some(order)) => {
-                engine.find(&order.path).and_then(|file| engine.evict(file)).map_or(Step::Idle, Step::Victim)
-            }
+            (Role::Deciding | Role::Following, Some(order)) => engine
+                .find(&order.path)
+                .and_then(|file| engine.evict(file))
+                .map_or(Step::Idle, Step::Victim),
             (Role::Deciding, None) if self.evicts.load(Relaxed) => engine.next_eviction(self.clock.now()),
             _ => Step::Idle,
         }

@@ -38,5 +38,11 @@ pub fn replace(path: &Path, mode: u32, fill: impl FnOnce(&mut File) -> io::Resul
 
 /// For a file that may never have been made.
 pub fn unless_missing(outcome: io::Result<()>) -> io::Result<()> {
-    outcome.or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) })
+    outcome.or_else(|error| {
+        if error.kind() == io::ErrorKind::NotFound {
+            Ok(())
+        } else {
+            Err(error)
+        }
+    })
 }

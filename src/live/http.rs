@@ -28,26 +28,56 @@ impl Http {
     pub fn bind(address: SocketAddr) -> io::Result<Self> {
         let listener = TcpListener::bind(address)?;
         listener.set_nonblocking(true)?;
-        Ok(Self { address, listener, clients: Vec::new() })
+        Ok(Self {
+            address,
+            listener,
+            clients: Vec::new(),
+        })
     }
 
     /// Waits briefly for something to do, and does all that needs no waiting.
     pub fn serve(&mut self, status: impl Fn() -> Status) {
-        let interest = |client: &Client| if client.response.is_some() { PollFlags::OUT } else { PollFlags::IN };
-        let mut watched: Vec<_> =
-            self.clients.iter().map(|client| PollFd::new(&client.stream, interest(client))).collect();
+        let interest = |client: &Client| {
+            if client.response.is_some() {
+                PollFlags::OUT
+            } else {
+                PollFlags::IN
+            }
+        };
+        let mut watched: Vec<_> = self
+            .clients
+            .iter()
+            .map(|client| PollFd::new(&client.stream, interest(client)))
+            .collect();
         watched.push(PollFd::new(&self.listener, PollFlags::IN));
-        let _ = poll(&mut watched, Some(&Timespec { tv_sec: 0, tv_nsec: 200_000_000 }));
+        let _ = poll(
+            &mut watched,
+            Some(&Timespec {
+                tv_sec: 0,
+                tv_nsec: 200_000_000,
+            }),
+        );
 
-        if let Ok((stream, _)) = self.listener.accept().and_then(|peer| peer.0.set_nonblocking(true).map(|()| peer)) {
+        if let Ok((stream, _)) = self
+            .listener
+            .accept()
+            .and_then(|peer| peer.0.set_nonblocking(true).map(|()| peer))
+        {
             // The oldest gives way, so idle connections neither block a scrape nor use up the server's descriptors.
             if self.clients.len() == MAX_CLIENTS {
                 self.clients.remove(0);
             }
-            self.clients.push(Client { stream, since: Instant::now(), request: Vec::new(), response: None });
+            self.clients.push(Client {
+                stream,
+                since: Instant::now(),
+                request: Vec::new(),
+                response: None,
+            });
         }
         self.clients.retain_mut(|client| {
-            client.advance(&status).is_err_and(|error| error.kind() == ErrorKind::WouldBlock)
+            client
+                .advance(&status)
+                .is_err_and(|error| error.kind() == ErrorKind::WouldBlock)
                 && client.since.elapsed() < PATIENCE
         });
     }
@@ -78,10 +108,16 @@ fn respond(request: &str, status: impl Fn() -> Status) -> Vec<u8> {
     let mut words = request.split([' ', '?']);
     let (code, kind, body) = match (words.next(), words.next()) {
         (Some("GET"), Some("/metrics")) => ("200 OK", "text/plain; version=0.0.4", super::metrics::render(&status())),
-        (Some("GET"), Some("/status")) => {
-            ("200 OK", "application/json", serde_json::json!(status().without_paths()).to_string())
-        }
-        _ => ("404 Not Found", "text/plain", "The pages are GET /metrics and GET /status.\n".into()),
+        (Some("GET"), Some("/status")) => (
+            "200 OK",
+            "application/json",
+            serde_json::json!(status().without_paths()).to_string(),
+        ),
+        _ => (
+            "404 Not Found",
+            "text/plain",
+            "The pages are GET /metrics and GET /status.\n".into(),
+        ),
     };
     format!(
         "HTTP/1.1 {code}\r\nContent-Type: {kind}\r\nContent-Length: {}\r\nConnection: close\r\n\r\n{body}",

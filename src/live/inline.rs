@@ -4,7 +4,7 @@ use super::change::Change;
 use super::{Access, ConfigSource, HostTrouble};
 use crate::config::Amount;
 use crate::engine::{Engine, Open, Outcome, Step, Victim};
-use crate::world::Served;
+use crate::state::Served;
 use parking_lot::Mutex;
 use std::collections::HashMap;
 
@@ -27,12 +27,20 @@ impl State {
 
 impl Inline {
     pub fn new(source: &ConfigSource) -> Self {
-        let engine = source.load().and_then(|settings| match settings.config().cache.capacity {
-            Some(Amount::Bytes(capacity)) => Ok(Engine::new(&settings, capacity)),
-            _ => Err("`capacity` must be given as a size, because an inline handle has no disk to measure".into()),
-        });
+        let engine = source
+            .load()
+            .and_then(|settings| match settings.config().cache.capacity {
+                Some(Amount::Bytes(capacity)) => Ok(Engine::new(&settings, capacity)),
+                _ => Err("`capacity` must be given as a size, because an inline handle has no disk to measure".into()),
+            });
         let engine = engine.inspect_err(|problem| tracing::error!("config: {problem}")).ok();
-        Self(engine.map(|engine| Mutex::new(State { engine, chosen: HashMap::new(), sees_closes: true })))
+        Self(engine.map(|engine| {
+            Mutex::new(State {
+                engine,
+                chosen: HashMap::new(),
+                sees_closes: true,
+            })
+        }))
     }
 
     fn with<T>(&self, call: impl FnOnce(&mut State) -> T) -> Option<T> {
@@ -44,14 +52,20 @@ impl Inline {
     }
 
     pub fn needs_size(&self, path: &[u8]) -> bool {
-        self.with(|state| super::lacks_size(&state.engine, path)).unwrap_or(false)
+        self.with(|state| super::lacks_size(&state.engine, path))
+            .unwrap_or(false)
     }
 
     /// Returns whether the file is to be on the disk.
     pub fn open(&self, access: &Access, cached: bool) -> bool {
         let served = self.with(|state| {
             let file = state.engine.resolve(access.path).id;
-            let open = Open { time: access.time, size: access.size, cached: Some(cached), stored: None };
+            let open = Open {
+                time: access.time,
+                size: access.size,
+                cached: Some(cached),
+                stored: None,
+            };
             let served = state.engine.open(file, &open);
             if !state.sees_closes {
                 state.close(access);
@@ -62,7 +76,9 @@ impl Inline {
     }
 
     pub fn update(&self, news: &Access) {
-        let Access { size, bytes_on_disk, .. } = *news;
+        let Access {
+            size, bytes_on_disk, ..
+        } = *news;
         self.with(|state| Change::Update { size, bytes_on_disk }.apply(&mut state.engine, news.path));
     }
 
@@ -76,7 +92,7 @@ impl Inline {
             loop {
                 match engine.next_eviction(now) {
                     Step::Victim(victim) => {
-                        let path = engine.world().catalog.paths().path(victim.file.id);
+                        let path = engine.cache().catalog.paths().path(victim.file.id);
                         chosen.insert(path.clone(), victim);
                         paths.push(path);
                     }

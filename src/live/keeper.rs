@@ -7,10 +7,11 @@ use super::scan::{self, Plan, Summary};
 use super::source::Watcher;
 use super::store::{self, Note, Refusal, Store};
 use super::troubles::Trouble;
-use super::xrootd::Room;
+use crate::config::Size;
 use crate::config::server::Mode;
-use crate::config::{Settings, Size};
 use crate::engine::Engine;
+use crate::settings::Settings;
+use crate::xrootd::Room;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::JoinHandle;
@@ -81,7 +82,9 @@ impl Keeper {
         if let Some(loaded) = self.watcher.poll() {
             self.reload(loaded);
         }
-        let Some(settings) = self.core.settings() else { return AT_EASE };
+        let Some(settings) = self.core.settings() else {
+            return AT_EASE;
+        };
         if matches!(self.folder, Folder::Closed(due) if due <= self.core.clock.uptime()) {
             self.open_folder(&settings);
         }
@@ -133,18 +136,22 @@ impl Keeper {
         core.troubles.clear(Trouble::StateLocked);
         self.folder = match Store::acquire(dir) {
             Ok(store) => {
-                core.troubles
-                    .track(Trouble::StateUnwritable, store.probe().map_err(|error| store::unwritable(dir, &error)));
+                core.troubles.track(
+                    Trouble::StateUnwritable,
+                    store.probe().map_err(|error| store::unwritable(dir, &error)),
+                );
                 *core.folder_socket.lock() = super::control::listen_in(dir).ok().map(Arc::new);
                 Folder::Open(Saver::new(store, &core))
             }
             Err(Refusal::Locked) => {
                 let problem = "is in use by another server, so this one saves nothing; give each its own `state_dir`";
-                core.troubles.raise(Trouble::StateLocked, format!("{} {problem}", dir.display()));
+                core.troubles
+                    .raise(Trouble::StateLocked, format!("{} {problem}", dir.display()));
                 Folder::Taken
             }
             Err(Refusal::Io(error)) => {
-                core.troubles.raise(Trouble::StateUnwritable, store::unwritable(dir, &error));
+                core.troubles
+                    .raise(Trouble::StateUnwritable, store::unwritable(dir, &error));
                 Folder::Closed(core.clock.uptime() + RETRY_SECONDS)
             }
         };
@@ -158,8 +165,11 @@ impl Keeper {
 
     fn load(&mut self, engine: &mut Engine, settings: &Settings, is_start: bool) {
         let (core, server) = (self.core.clone(), &settings.config().server);
-        let saved =
-            if let Folder::Open(saver) = &self.folder { saver.store().load(settings, &core.troubles) } else { None };
+        let saved = if let Folder::Open(saver) = &self.folder {
+            saver.store().load(settings, &core.troubles)
+        } else {
+            None
+        };
         let trained = || {
             let path = server.initial_state.as_ref().filter(|_| is_start)?;
             let state = store::read(path, settings).map_err(|error| format!("{} {error}", path.display()));
@@ -173,12 +183,16 @@ impl Keeper {
             if self.ledger_is_new {
                 engine.empty();
             }
-            let Note { books, approved, foreign_bytes } = note.unwrap_or_default();
+            let Note {
+                books,
+                approved,
+                foreign_bytes,
+            } = note.unwrap_or_default();
             let mut running = core.books.lock();
             *running = if is_start { books.continuing(&running) } else { books };
             drop(running);
             (self.approved, self.foreign_bytes) = (approved, foreign_bytes);
-            self.stale_tick = engine.world().tick;
+            self.stale_tick = engine.cache().tick;
             core.progress.lock().scanned = false;
         } else if is_start {
             *engine = Engine::new(settings, UNLIMITED);
@@ -209,7 +223,8 @@ impl Keeper {
             self.core.evicts.store(false, Relaxed);
             self.core.progress.lock().scanned = false;
         }
-        self.core.set_role(if observes { Role::Observing } else { Role::Deciding });
+        self.core
+            .set_role(if observes { Role::Observing } else { Role::Deciding });
     }
 
     /// Gives the engine the config, with the bounds that may be enforced.
@@ -228,10 +243,21 @@ impl Keeper {
     fn follow_bounds(&mut self, settings: &Settings) {
         let (core, wanted) = (self.core.clone(), Bounds::of(settings));
         let enforces = settings.config().server.mode == Mode::Enforce;
-        let request = if enforces && self.approved != Some(wanted) { self.vet(wanted, settings) } else { None };
+        let request = if enforces && self.approved != Some(wanted) {
+            self.vet(wanted, settings)
+        } else {
+            None
+        };
         let effect = request.as_ref().map_or(Ok(()), |request| {
-            let meanwhile = if self.approved.is_some() { "the earlier limits hold" } else { "this is a stock cache" };
-            Err(format!("{}; until the config is mended or `xcache-rl go-ahead` is run, {meanwhile}", request.effect))
+            let meanwhile = if self.approved.is_some() {
+                "the earlier limits hold"
+            } else {
+                "this is a stock cache"
+            };
+            Err(format!(
+                "{}; until the config is mended or `xcache-rl go-ahead` is run, {meanwhile}",
+                request.effect
+            ))
         });
 
         let bounds = self.approved.unwrap_or(wanted);
@@ -248,14 +274,22 @@ impl Keeper {
             let is_held = (request.is_some() && self.approved.is_none()) || (self.room.is_some() && capacity.is_none());
             core.set_role(if is_held { Role::Following } else { Role::Deciding });
         }
-        core.evicts.store(self.approved.is_some() && capacity.is_some(), Relaxed);
+        core.evicts
+            .store(self.approved.is_some() && capacity.is_some(), Relaxed);
         if let Some(room) = self.room {
             core.troubles.track(Trouble::Capacity, bounds.check_against_purge(room));
         }
         // Last, so that a go-ahead is answered once its limits are in force.
         let mut progress = core.progress.lock();
-        let granted = progress.go_ahead.take().filter(|old| old.is_granted).map(|old| old.bounds);
-        progress.go_ahead = request.map(|request| Request { is_granted: granted == Some(request.bounds), ..request });
+        let granted = progress
+            .go_ahead
+            .take()
+            .filter(|old| old.is_granted)
+            .map(|old| old.bounds);
+        progress.go_ahead = request.map(|request| Request {
+            is_granted: granted == Some(request.bounds),
+            ..request
+        });
         drop(progress);
         core.troubles.track(Trouble::GoAhead, effect);
     }
@@ -265,13 +299,22 @@ impl Keeper {
         let progress = self.core.progress.lock().clone();
         let new = wanted.limits(self.room).filter(|_| progress.scanned)?;
         let held = self.core.when_able(|engine| {
-            let held = engine.world().ledger.held();
-            Contents { bytes: held.used(), files: held.files() }
+            let held = engine.cache().ledger.resident();
+            Contents {
+                bytes: held.used(),
+                files: held.files(),
+            }
         })?;
         let old = self.approved.and_then(|bounds| bounds.limits(self.room));
-        let is_granted = progress.go_ahead.is_some_and(|request| request.is_granted && request.bounds == wanted);
+        let is_granted = progress
+            .go_ahead
+            .is_some_and(|request| request.is_granted && request.bounds == wanted);
         let effect = bounds::large_deletion(held, old, new, settings.config().server.go_ahead_above);
-        let request = effect.filter(|_| !is_granted).map(|effect| Request { bounds: wanted, effect, is_granted });
+        let request = effect.filter(|_| !is_granted).map(|effect| Request {
+            bounds: wanted,
+            effect,
+            is_granted,
+        });
         if request.is_none() {
             tracing::info!("enforcing a capacity of {}", Size(new.capacity));
             (self.approved, self.must_save) = (Some(wanted), true);
@@ -283,7 +326,9 @@ impl Keeper {
     fn follow_disk(&mut self, settings: &Settings) {
         let ledger_is_true = settings.config().server.mode == Mode::Enforce && self.core.progress.lock().scanned;
         if ledger_is_true && self.core.clock.uptime() - self.measured_at >= MEASURE_SECONDS {
-            self.measure(Some(self.core.shared.read(|engine| engine.world().ledger.held().used())));
+            self.measure(Some(
+                self.core.shared.read(|engine| engine.cache().ledger.resident().used()),
+            ));
         } else if self.room.is_none() {
             self.measure(None);
         }
@@ -298,34 +343,53 @@ impl Keeper {
             self.foreign_bytes = cached.map_or(self.foreign_bytes, |cached| disk.used.saturating_sub(cached));
             Ok(xrootd.purge()?.room(disk, self.foreign_bytes))
         });
-        self.room = room.map_err(|problem| self.core.troubles.raise(Trouble::Capacity, problem)).ok();
+        self.room = room
+            .map_err(|problem| self.core.troubles.raise(Trouble::Capacity, problem))
+            .ok();
     }
 
     fn start_walk(&mut self, settings: &Settings) {
         let (core, server) = (self.core.clone(), &settings.config().server);
         let is_first = !core.progress.lock().scanned;
-        let wait = if is_first { 0.0 } else { server.reconcile_interval.0.as_secs_f64() };
+        let wait = if is_first {
+            0.0
+        } else {
+            server.reconcile_interval.0.as_secs_f64()
+        };
         if self.walk.is_some() || core.site.get().is_none() || core.clock.uptime() < self.walked_at + wait {
             return;
         }
         let mends = server.mode == Mode::Enforce || self.ledger_is_new;
-        let (plan, cancelled) =
-            (Plan { mends, is_first, stale_tick: self.stale_tick }, Arc::new(AtomicBool::new(false)));
+        let (plan, cancelled) = (
+            Plan {
+                mends,
+                is_first,
+                stale_tick: self.stale_tick,
+            },
+            Arc::new(AtomicBool::new(false)),
+        );
         let flag = cancelled.clone();
         let work = move || scan::run(&core, &core.site.get()?.data_dir, plan, &flag);
         match std::thread::Builder::new().name("xcrl-scan".into()).spawn(work) {
             Ok(thread) => self.walk = Some(Walk { thread, cancelled }),
-            Err(error) => self.core.troubles.raise(Trouble::Scan, format!("cannot start a thread: {error}")),
+            Err(error) => self
+                .core
+                .troubles
+                .raise(Trouble::Scan, format!("cannot start a thread: {error}")),
         }
     }
 
     fn finish_walk(&mut self) {
-        let Some(walk) = self.walk.take_if(|walk| walk.thread.is_finished()) else { return };
+        let Some(walk) = self.walk.take_if(|walk| walk.thread.is_finished()) else {
+            return;
+        };
         let core = self.core.clone();
         self.walked_at = core.clock.uptime();
         let Ok(Some(summary)) = walk.thread.join() else {
             self.walked_at += RETRY_SECONDS;
-            return core.troubles.raise(Trouble::Scan, "the walk of the disk broke off, and will be tried again");
+            return core
+                .troubles
+                .raise(Trouble::Scan, "the walk of the disk broke off, and will be tried again");
         };
         core.troubles.track(Trouble::Scan, summary.problem.map_or(Ok(()), Err));
         let mut books = core.books.lock();
@@ -337,7 +401,7 @@ impl Keeper {
         drop(books);
         self.ledger_is_new = false;
         // A long walk is out of date by its end, while a true ledger is not.
-        let in_ledger = core.shared.read(|engine| engine.world().ledger.held().used());
+        let in_ledger = core.shared.read(|engine| engine.cache().ledger.resident().used());
         self.measure(Some(if observes { summary.on_disk.bytes } else { in_ledger }));
 
         let mut progress = core.progress.lock();
@@ -345,7 +409,13 @@ impl Keeper {
         let is_first = !std::mem::replace(&mut progress.scanned, true);
         drop(progress);
         if is_first || summary.adopted + summary.vanished.files > 0 {
-            let Summary { on_disk, adopted, vanished, took, .. } = summary;
+            let Summary {
+                on_disk,
+                adopted,
+                vanished,
+                took,
+                ..
+            } = summary;
             let (files, bytes, gone) = (on_disk.files, Size(on_disk.bytes), vanished.files);
             tracing::info!("found {files} files, {bytes}, in {took:.1?}: {adopted} new to the ledger, {gone} gone");
         }
@@ -368,10 +438,19 @@ impl Keeper {
 }
 
 pub fn report_bad_config(core: &Core, problem: &str) {
-    let meanwhile = if core.config_ok() { "the running config stays" } else { "this is a stock cache until then" };
-    core.troubles.raise(Trouble::Config, format!("{problem} (mend the file; {meanwhile})"));
+    let meanwhile = if core.config_ok() {
+        "the running config stays"
+    } else {
+        "this is a stock cache until then"
+    };
+    core.troubles
+        .raise(Trouble::Config, format!("{problem} (mend the file; {meanwhile})"));
 }
 
 pub fn describe(settings: &Settings) -> String {
-    format!("policy {}, mode {}", super::report::policy_name(settings), settings.config().server.mode.name())
+    format!(
+        "policy {}, mode {}",
+        super::report::policy_name(settings),
+        settings.config().server.mode.name()
+    )
 }

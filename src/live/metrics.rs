@@ -30,7 +30,12 @@ impl Page {
         label: &str,
         rows: impl IntoIterator<Item = (K, V)>,
     ) {
-        self.family(name, help, rows.into_iter().map(|(key, value)| (format!("{{{label}=\"{key}\"}}"), value)));
+        self.family(
+            name,
+            help,
+            rows.into_iter()
+                .map(|(key, value)| (format!("{{{label}=\"{key}\"}}"), value)),
+        );
     }
 
     fn tally(&mut self, prefix: &str, cache: &str, tally: &Tally) {
@@ -50,23 +55,38 @@ impl Page {
 
 pub fn render(status: &Status) -> String {
     let (mut page, figures) = (Page::default(), &status.figures);
-    let (policy, mode) = (status.policy.as_deref().unwrap_or("none"), status.mode.map_or("none", |mode| mode.name()));
+    let (policy, mode) = (
+        status.policy.as_deref().unwrap_or("none"),
+        status.mode.map_or("none", |mode| mode.name()),
+    );
     let labels = format!("{{version=\"{}\",policy=\"{policy}\",mode=\"{mode}\"}}", status.version);
     page.family("info", "The plugin's version, policy and mode.", [(labels, 1)]);
-    let deciders = [("policy", Decider::Policy), ("lru", Decider::Lru), ("stock", Decider::Stock)];
+    let deciders = [
+        ("policy", Decider::Policy),
+        ("lru", Decider::Lru),
+        ("stock", Decider::Stock),
+    ];
     page.by(
         "deciding",
         "1 for whoever decides.",
         "who",
         deciders.map(|(name, who)| (name, u8::from(who == status.deciding))),
     );
-    page.one("updated_timestamp_seconds", "When these figures were taken.", status.time);
+    page.one(
+        "updated_timestamp_seconds",
+        "When these figures were taken.",
+        status.time,
+    );
 
     // Counters that dropped to zero during a load would show as a burst of traffic after it.
     if !status.loading {
         page.tally("", "the real cache", &figures.served);
         page.tally("shadow_", "the shadow LRU", &figures.shadow_lru);
-        page.tally("virtual_", "the virtual cache of observe mode", &figures.observed.r#virtual);
+        page.tally(
+            "virtual_",
+            "the virtual cache of observe mode",
+            &figures.observed.r#virtual,
+        );
         let evictions = || figures.evictions.iter();
         page.by(
             "evictions_total",
@@ -81,20 +101,41 @@ pub fn render(status: &Status) -> String {
             evictions().map(|(why, gone)| (why, gone.bytes)),
         );
     }
-    page.one("merged_opens_total", "Opens that continued a client's burst.", figures.merged_opens);
+    page.one(
+        "merged_opens_total",
+        "Opens that continued a client's burst.",
+        figures.merged_opens,
+    );
     page.one("used_bytes", "Bytes of cached files.", figures.used_bytes);
-    page.one("capacity_bytes", "The capacity in force, or 0 while it is unknown.", figures.capacity_bytes);
+    page.one(
+        "capacity_bytes",
+        "The capacity in force, or 0 while it is unknown.",
+        figures.capacity_bytes,
+    );
     page.one("pinned_bytes", "Bytes that site rules pin.", figures.pinned_bytes);
     page.one("files", "Cached files.", figures.files);
-    page.one("tracked_files", "Files with statistics, cached or not.", figures.tracked_files);
+    page.one(
+        "tracked_files",
+        "Files with statistics, cached or not.",
+        figures.tracked_files,
+    );
 
     // Gauges both, since a sum of rewards can fall.
     let learning = [
         ("learning", "The agents' values as of now.", &status.learning),
-        ("learning_cumulative", "The agents' sums since they began.", &status.learning_totals),
+        (
+            "learning_cumulative",
+            "The agents' sums since they began.",
+            &status.learning_totals,
+        ),
     ];
     for (name, help, values) in learning {
-        page.by(name, help, "name", values.iter().map(|(key, value)| (key, value.unwrap_or(f64::NAN))));
+        page.by(
+            name,
+            help,
+            "name",
+            values.iter().map(|(key, value)| (key, value.unwrap_or(f64::NAN))),
+        );
     }
 
     let is_active = |name: &String| u8::from(status.troubles.iter().any(|trouble| trouble.name == *name));
@@ -104,11 +145,24 @@ pub fn render(status: &Status) -> String {
         "name",
         status.errors.keys().map(|name| (name, is_active(name))),
     );
-    page.by("errors_total", "How often each trouble has arisen.", "name", &status.errors);
+    page.by(
+        "errors_total",
+        "How often each trouble has arisen.",
+        "name",
+        &status.errors,
+    );
     let age = status.checkpoint_age_seconds.unwrap_or(status.uptime_seconds);
-    page.one("checkpoint_age_seconds", "Time since the last checkpoint or, if there is none, the start.", age);
+    page.one(
+        "checkpoint_age_seconds",
+        "Time since the last checkpoint or, if there is none, the start.",
+        age,
+    );
     if let Some(interval) = status.checkpoint_interval_seconds {
-        page.one("checkpoint_interval_seconds", "The configured time between checkpoints.", interval);
+        page.one(
+            "checkpoint_interval_seconds",
+            "The configured time between checkpoints.",
+            interval,
+        );
     }
     page.0
 }

@@ -28,7 +28,6 @@ mod store;
 mod troubles;
 mod visits;
 mod workers;
-pub mod xrootd;
 
 pub use crate::engine::Outcome;
 pub use source::ConfigSource;
@@ -61,8 +60,19 @@ pub struct Access<'a> {
 
 impl Access<'_> {
     fn as_close(&self) -> Close {
-        let Self { size, bytes_read, bytes_on_disk, duration, .. } = *self;
-        Close { size, bytes_read, bytes_on_disk, duration: duration.map(|seconds| seconds as f32) }
+        let Self {
+            size,
+            bytes_read,
+            bytes_on_disk,
+            duration,
+            ..
+        } = *self;
+        Close {
+            size,
+            bytes_read,
+            bytes_on_disk,
+            duration: duration.map(|seconds| seconds as f32),
+        }
     }
 }
 
@@ -152,6 +162,9 @@ impl Plugin {
 fn lacks_size(engine: &Engine, path: &[u8]) -> bool {
     /// In a cache this small, one file may be larger than all of it, and storing that would evict every other.
     const SMALL_CACHE: u64 = 16 << 30;
-    let matters = engine.needs_size() || engine.world().limits.low_bytes < SMALL_CACHE;
-    matters && engine.find(path).is_none_or(|file| engine.world().catalog.file(file).size().is_none())
+    let matters = engine.needs_size() || engine.cache().limits.low_bytes < SMALL_CACHE;
+    matters
+        && engine
+            .find(path)
+            .is_none_or(|file| engine.cache().catalog.file(file).size().is_none())
 }

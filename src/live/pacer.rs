@@ -39,7 +39,10 @@ impl Pacer {
             self.owed = [self.owed[0].saturating_sub(1), self.owed[1].saturating_sub(bytes)];
             return;
         }
-        let cost = f64::max(1.0 / f64::from(pacing.files_per_second), bytes as f64 / pacing.bytes_per_second.0 as f64);
+        let cost = f64::max(
+            1.0 / f64::from(pacing.files_per_second),
+            bytes as f64 / pacing.bytes_per_second.0 as f64,
+        );
         self.paid_until = self.paid_until.max(now - BURST_SECONDS) + cost;
     }
 }
@@ -54,7 +57,14 @@ mod tests {
         for step in 0..=200 {
             let now = 1000.0 + f64::from(step) * 0.05;
             while pacer.allows(now) {
-                pacer.spend(bytes, &Pacing { files_per_second: 64, bytes_per_second: Size(1024) }, now);
+                pacer.spend(
+                    bytes,
+                    &Pacing {
+                        files_per_second: 64,
+                        bytes_per_second: Size(1024),
+                    },
+                    now,
+                );
                 count += 1;
             }
         }
@@ -63,7 +73,13 @@ mod tests {
 
     #[test]
     fn what_is_stored_during_a_sweep_is_made_up_for_at_once() {
-        let (mut pacer, slow) = (Pacer::default(), Pacing { files_per_second: 1, bytes_per_second: Size(1024) });
+        let (mut pacer, slow) = (
+            Pacer::default(),
+            Pacing {
+                files_per_second: 1,
+                bytes_per_second: Size(1024),
+            },
+        );
         pacer.note_inflow(1000, 100_000);
         pacer.note_inflow(1002, 100_500);
         let evictions = std::iter::from_fn(|| pacer.allows(10.0).then(|| pacer.spend(100, &slow, 10.0)));

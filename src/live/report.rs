@@ -4,9 +4,9 @@ use super::books::{self, Account};
 use super::core::{Core, Role};
 use super::status::{Decider, Figures, Observed, Removed, Status, host_name};
 use super::troubles::Trouble;
-use crate::config::Settings;
 use crate::engine::{Counters, Engine};
 use crate::policy::{Reason, Report};
+use crate::settings::Settings;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// What the status takes from the engine.
@@ -22,13 +22,16 @@ pub struct Reading {
 
 impl Reading {
     fn of(engine: &Engine, victims: Removed, owes_outcomes: bool) -> Self {
-        let (world, held) = (engine.world(), engine.world().ledger.held());
+        let (cache, held) = (engine.cache(), engine.cache().ledger.resident());
         Self {
             counters: *engine.counters(),
             report: engine.report(),
-            held: Removed { files: held.files() + victims.files, bytes: held.used().saturating_add(victims.bytes) },
-            pinned_bytes: world.ledger.pinned_bytes(),
-            tracked_files: world.catalog.paths().len().into(),
+            held: Removed {
+                files: held.files() + victims.files,
+                bytes: held.used().saturating_add(victims.bytes),
+            },
+            pinned_bytes: cache.ledger.pinned_bytes(),
+            tracked_files: cache.catalog.paths().len().into(),
             evicting: victims.files > 0 || owes_outcomes || engine.has_evictions_due(),
         }
     }
@@ -49,11 +52,22 @@ impl Core {
         self.shared.try_update(|_| ());
         let evictor = self.evictor.lock();
         let (victims, owes_outcomes) = (evictor.under_way(), self.shared.owes_outcomes());
-        let reading = self.shared.read_present(|engine| Reading::of(engine, victims, owes_outcomes));
+        let reading = self
+            .shared
+            .read_present(|engine| Reading::of(engine, victims, owes_outcomes));
         drop(evictor);
-        let Some(reading) = reading else { return self.reading.lock().clone() };
+        let Some(reading) = reading else {
+            return self.reading.lock().clone();
+        };
         let troubles = &reading.report.troubles;
-        self.troubles.track(Trouble::Policy, if troubles.is_empty() { Ok(()) } else { Err(troubles.join("; ")) });
+        self.troubles.track(
+            Trouble::Policy,
+            if troubles.is_empty() {
+                Ok(())
+            } else {
+                Err(troubles.join("; "))
+            },
+        );
         self.reading.lock().clone_from(&reading);
         reading
     }
@@ -63,7 +77,10 @@ impl Core {
         let (reading, settings) = (self.take_reading(), self.settings());
         let config = settings.as_ref().map(Settings::config);
         let numbers = |values: &[(&str, f64)]| {
-            values.iter().map(|&(name, value)| (name.into(), value.is_finite().then_some(value))).collect()
+            values
+                .iter()
+                .map(|&(name, value)| (name.into(), value.is_finite().then_some(value)))
+                .collect()
         };
         let uptime = self.clock.uptime();
         Status {
@@ -93,7 +110,10 @@ impl Core {
             version: env!("CARGO_PKG_VERSION").into(),
             host: host_name(),
             pid: std::process::id(),
-            config: self.config_path.as_ref().map(|path| path.to_string_lossy().into_owned()),
+            config: self
+                .config_path
+                .as_ref()
+                .map(|path| path.to_string_lossy().into_owned()),
         }
     }
 
@@ -109,7 +129,11 @@ impl Core {
             served: real.tally,
             evicted: real.evicted().files,
             evicted_bytes: real.evicted().bytes,
-            evictions: Reason::ALL.iter().map(|reason| reason.name().into()).zip(real.evictions).collect(),
+            evictions: Reason::ALL
+                .iter()
+                .map(|reason| reason.name().into())
+                .zip(real.evictions)
+                .collect(),
             used_bytes: held.bytes,
             capacity_bytes: capacity.unwrap_or(0),
             pinned_bytes: reading.pinned_bytes,

@@ -6,13 +6,17 @@ use super::change::Change;
 use super::core::{Core, Role};
 use super::visits::{Key, Visit};
 use crate::engine::Open;
-use crate::world::Served;
+use crate::state::Served;
 use std::sync::atomic::Ordering::Relaxed;
 
 impl Core {
     pub fn needs_size(&self, path: &[u8]) -> bool {
         // An engine that is away may come back with a use for the size.
-        let lacks = || self.shared.read_present(|engine| super::lacks_size(engine, path)).unwrap_or(true);
+        let lacks = || {
+            self.shared
+                .read_present(|engine| super::lacks_size(engine, path))
+                .unwrap_or(true)
+        };
         matches!(self.role(), Role::Deciding | Role::Observing) && lacks()
     }
 
@@ -49,7 +53,9 @@ impl Core {
         if self.role() == Role::Off {
             return;
         }
-        let Access { size, bytes_on_disk, .. } = *news;
+        let Access {
+            size, bytes_on_disk, ..
+        } = *news;
         self.shared.post(news.path, Change::Update { size, bytes_on_disk });
         self.stop_waiting_for_size(news);
     }
@@ -62,12 +68,21 @@ impl Core {
         let Some(mut visit) = self.visits.take(key) else {
             return self.shared.post(access.path, Change::StrayClose(access.as_close()));
         };
-        self.shared.close(access.path, visit.ticket, visit.engine, &access.as_close());
+        self.shared
+            .close(access.path, visit.ticket, visit.engine, &access.as_close());
         self.account(&mut visit, access);
         // Whoever has read a whole file and opens it again is reusing it.
-        let read_a_part = access.bytes_read.is_some_and(|read| access.size.is_none_or(|size| read < size));
+        let read_a_part = access
+            .bytes_read
+            .is_some_and(|read| access.size.is_none_or(|size| read < size));
         if read_a_part && access.client.is_some() {
-            self.keep(key, Visit { closed: Some(self.clock.now()), ..visit });
+            self.keep(
+                key,
+                Visit {
+                    closed: Some(self.clock.now()),
+                    ..visit
+                },
+            );
         } else {
             self.end(visit);
         }
@@ -106,7 +121,16 @@ impl Core {
             self.books.lock().count_observed_open(cached);
         }
         let bytes_on_disk = access.bytes_on_disk.or(access.size).filter(|_| cached).unwrap_or(0);
-        Visit { opened: now, closed: None, real, engine, ticket, is_observed, bytes_on_disk, entry: None }
+        Visit {
+            opened: now,
+            closed: None,
+            real,
+            engine,
+            ticket,
+            is_observed,
+            bytes_on_disk,
+            entry: None,
+        }
     }
 
     fn keep(&self, key: Key, visit: Visit) {
@@ -118,16 +142,44 @@ impl Core {
         if earlier.closed.is_some() || self.sees_closes.load(Relaxed) {
             self.end(earlier);
         } else {
-            self.close_unseen(earlier, &Access { bytes_on_disk: None, ..*access });
+            self.close_unseen(
+                earlier,
+                &Access {
+                    bytes_on_disk: None,
+                    ..*access
+                },
+            );
         }
     }
 
     fn close_unseen(&self, mut visit: Visit, access: &Access) {
-        let (served, Access { size, bytes_on_disk, .. }) = (visit.engine, *access);
-        self.shared.post(access.path, Change::UnseenClose { served, size, bytes_on_disk });
-        let known = || self.shared.read(|engine| engine.world().catalog.file(engine.find(access.path)?).size());
+        let (
+            served,
+            Access {
+                size, bytes_on_disk, ..
+            },
+        ) = (visit.engine, *access);
+        self.shared.post(
+            access.path,
+            Change::UnseenClose {
+                served,
+                size,
+                bytes_on_disk,
+            },
+        );
+        let known = || {
+            self.shared
+                .read(|engine| engine.cache().catalog.file(engine.find(access.path)?).size())
+        };
         let size = size.or_else(known).or(bytes_on_disk);
-        self.account(&mut visit, &Access { path: access.path, size, ..Access::default() });
+        self.account(
+            &mut visit,
+            &Access {
+                path: access.path,
+                size,
+                ..Access::default()
+            },
+        );
         self.end(visit);
     }
 
@@ -136,13 +188,23 @@ impl Core {
         if visit.is_observed {
             let read = close.bytes_read.or(close.size).unwrap_or(0);
             let stored_whole = close.size.filter(|_| visit.real == Served::Stored);
-            let written = close.bytes_on_disk.or(stored_whole).map_or(0, |now| now.saturating_sub(visit.bytes_on_disk));
+            let written = close
+                .bytes_on_disk
+                .or(stored_whole)
+                .map_or(0, |now| now.saturating_sub(visit.bytes_on_disk));
             visit.bytes_on_disk += written;
-            let hit = if visit.real == Served::Hit { read.saturating_sub(written) } else { 0 };
+            let hit = if visit.real == Served::Hit {
+                read.saturating_sub(written)
+            } else {
+                0
+            };
             self.books.lock().count_observed_close(read, hit, written);
         }
         if self.access_log.is_enabled() {
-            visit.entry.get_or_insert_with(|| Entry::new(visit.opened, close.path, visit.real)).add(close);
+            visit
+                .entry
+                .get_or_insert_with(|| Entry::new(visit.opened, close.path, visit.real))
+                .add(close);
         }
     }
 }

@@ -25,7 +25,12 @@ pub struct Saver {
 
 impl Saver {
     pub fn new(store: Store, core: &Core) -> Self {
-        Self { store: Arc::new(Mutex::new(store)), thread: None, began: core.clock.uptime(), took: 0.0 }
+        Self {
+            store: Arc::new(Mutex::new(store)),
+            thread: None,
+            began: core.clock.uptime(),
+            took: 0.0,
+        }
     }
 
     pub fn store(&self) -> MutexGuard<'_, Store> {
@@ -38,7 +43,11 @@ impl Saver {
         }
         self.wait();
         let failed = core.troubles.is_active(Trouble::StateUnwritable);
-        let interval = if failed { interval.as_secs_f64().min(RETRY_SECONDS) } else { interval.as_secs_f64() };
+        let interval = if failed {
+            interval.as_secs_f64().min(RETRY_SECONDS)
+        } else {
+            interval.as_secs_f64()
+        };
         // Nothing is evicted during a checkpoint, so slow ones must leave the engine half of the time.
         core.clock.uptime() - self.began >= interval.max(2.0 * self.took)
     }
@@ -47,19 +56,28 @@ impl Saver {
     pub fn start(&mut self, core: &Arc<Core>, approved: Option<Bounds>, foreign_bytes: u64) {
         self.began = core.clock.uptime();
         let Some(engine) = core.shared.snapshot() else { return };
-        let note = Note { books: core.books.lock().clone(), approved, foreign_bytes };
+        let note = Note {
+            books: core.books.lock().clone(),
+            approved,
+            foreign_bytes,
+        };
         let (store, began, worker) = (self.store.clone(), self.began, core.clone());
-        let thread = std::thread::Builder::new().name("xcrl-checkpoint".into()).spawn(move || {
-            let (core, mut store) = (worker, store.lock());
-            let saved = guarded(|| store.save(engine, &note)).unwrap_or_else(|cause| Err(io::Error::other(cause)));
-            let saved = saved.map_err(|error| unwritable(store.dir(), &error));
-            if core.troubles.track(Trouble::StateUnwritable, saved).is_some() {
-                let mut progress = core.progress.lock();
-                (progress.checkpoints, progress.checkpointed_at) = (progress.checkpoints + 1, Some(began));
-            }
-            core.clock.uptime() - began
-        });
-        let problem = |error| core.troubles.raise(Trouble::Server, format!("cannot start a checkpoint: {error}"));
+        let thread = std::thread::Builder::new()
+            .name("xcrl-checkpoint".into())
+            .spawn(move || {
+                let (core, mut store) = (worker, store.lock());
+                let saved = guarded(|| store.save(engine, &note)).unwrap_or_else(|cause| Err(io::Error::other(cause)));
+                let saved = saved.map_err(|error| unwritable(store.dir(), &error));
+                if core.troubles.track(Trouble::StateUnwritable, saved).is_some() {
+                    let mut progress = core.progress.lock();
+                    (progress.checkpoints, progress.checkpointed_at) = (progress.checkpoints + 1, Some(began));
+                }
+                core.clock.uptime() - began
+            });
+        let problem = |error| {
+            core.troubles
+                .raise(Trouble::Server, format!("cannot start a checkpoint: {error}"))
+        };
         self.thread = thread.map_err(problem).ok();
     }
 

@@ -2,9 +2,10 @@
 
 use super::core::Core;
 use super::status::Removed;
-use crate::cinfo::{Cinfo, STATISTICS_FOLDER};
+use crate::collections::PagedVec;
 use crate::engine::{Close, Engine, Found};
-use crate::world::{Column, FileId, FileStats, Served};
+use crate::state::{FileId, FileStats, Served};
+use crate::xrootd::cinfo::{Cinfo, STATISTICS_FOLDER};
 use parking_lot::Mutex;
 use std::ffi::OsStr;
 use std::io::ErrorKind;
@@ -60,7 +61,7 @@ struct Stranger {
 #[derive(Default)]
 struct Findings {
     summary: Summary,
-    seen: Column<bool>,
+    seen: PagedVec<bool>,
     strangers: Vec<Stranger>,
 }
 
@@ -76,8 +77,15 @@ struct Scan<'a> {
 
 /// `None` if it was cancelled.
 pub fn run(core: &Core, data_dir: &Path, plan: Plan, cancelled: &AtomicBool) -> Option<Summary> {
-    let (start, start_tick) = (Instant::now(), core.when_able(|engine| engine.world().tick)?);
-    let scan = Scan { core, data_dir, plan, cancelled, start_tick, findings: Mutex::default() };
+    let (start, start_tick) = (Instant::now(), core.when_able(|engine| engine.cache().tick)?);
+    let scan = Scan {
+        core,
+        data_dir,
+        plan,
+        cancelled,
+        start_tick,
+        findings: Mutex::default(),
+    };
     let (sender, batches) = mpsc::sync_channel(16);
     let batches = Arc::new(Mutex::new(batches));
     std::thread::scope(|scope| {
@@ -91,17 +99,28 @@ pub fn run(core: &Core, data_dir: &Path, plan: Plan, cancelled: &AtomicBool) -> 
         drop(batches);
         scan.walk(sender);
     });
-    let Findings { mut summary, seen, strangers } = std::mem::take(&mut *scan.findings.lock());
+    let Findings {
+        mut summary,
+        seen,
+        strangers,
+    } = std::mem::take(&mut *scan.findings.lock());
     if plan.mends {
         summary.vanished = scan.drop_missing(&seen)?;
         summary.adopted = scan.adopt(strangers)?;
     }
-    (!cancelled.load(Relaxed)).then(|| Summary { took: start.elapsed(), ..summary })
+    (!cancelled.load(Relaxed)).then(|| Summary {
+        took: start.elapsed(),
+        ..summary
+    })
 }
 
 impl Scan<'_> {
     fn step<T>(&self, step: impl FnMut(&mut Engine) -> T) -> Option<T> {
-        if self.cancelled.load(Relaxed) { None } else { self.core.when_able(step) }
+        if self.cancelled.load(Relaxed) {
+            None
+        } else {
+            self.core.when_able(step)
+        }
     }
 
     fn place(&self, key: &[u8], suffix: &str) -> PathBuf {
@@ -116,7 +135,9 @@ impl Scan<'_> {
 
     fn is_missing(&self, key: &[u8]) -> bool {
         let is_absent = |error: std::io::Error| matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory);
-        ["", ".cinfo"].iter().any(|suffix| self.place(key, suffix).metadata().is_err_and(is_absent))
+        ["", ".cinfo"]
+            .iter()
+            .any(|suffix| self.place(key, suffix).metadata().is_err_and(is_absent))
     }
 
     fn walk(&self, batches: mpsc::SyncSender<Batch>) -> Option<()> {
@@ -141,7 +162,12 @@ impl Scan<'_> {
                     names.push(name.into());
                 }
                 if names.len() == BATCH {
-                    batches.send(Batch { folder: folder.clone(), names: std::mem::take(&mut names) }).ok()?;
+                    batches
+                        .send(Batch {
+                            folder: folder.clone(),
+                            names: std::mem::take(&mut names),
+                        })
+                        .ok()?;
                 }
             }
             if !names.is_empty() {
@@ -154,14 +180,23 @@ impl Scan<'_> {
     fn look(&self, Batch { folder, names }: Batch) -> Option<()> {
         let keys: Vec<Vec<u8>> = names.iter().map(|name| [&folder, &name[..]].concat()).collect();
         let held: Vec<_> = self.step(|engine| {
-            let world = engine.world();
-            let entry = |file| Some((file, world.ledger.held().bytes(file)?, world.catalog.file(file).provisional));
+            let cache = engine.cache();
+            let entry = |file| {
+                Some((
+                    file,
+                    cache.ledger.resident().bytes(file)?,
+                    cache.catalog.file(file).provisional,
+                ))
+            };
             keys.iter().map(|key| engine.find(key).and_then(entry)).collect()
         })?;
         let (mut on_disk, mut seen, mut strangers) = (Removed::default(), Vec::new(), Vec::new());
         for ((name, key), held) in names.into_iter().zip(&keys).zip(held) {
             let Some(bytes) = self.bytes_on_disk(key) else { continue };
-            on_disk = Removed { files: on_disk.files + 1, bytes: on_disk.bytes + bytes };
+            on_disk = Removed {
+                files: on_disk.files + 1,
+                bytes: on_disk.bytes + bytes,
+            };
             match held {
                 _ if !self.plan.mends => {}
                 Some((file, held_bytes, is_guess)) => {
@@ -170,7 +205,11 @@ impl Scan<'_> {
                         self.step(|engine| self.resize(engine, key, bytes))?;
                     }
                 }
-                None => strangers.push(Stranger { folder: folder.clone(), name, found: self.describe(key, bytes) }),
+                None => strangers.push(Stranger {
+                    folder: folder.clone(),
+                    name,
+                    found: self.describe(key, bytes),
+                }),
             }
         }
         let mut findings = self.findings.lock();
@@ -191,7 +230,10 @@ impl Scan<'_> {
             last_time: (info.last_access() as f64).min(now),
             requests: info.access_count.try_into().unwrap_or(u32::MAX),
         });
-        found.unwrap_or(Found { bytes_on_disk, ..Found::default() })
+        found.unwrap_or(Found {
+            bytes_on_disk,
+            ..Found::default()
+        })
     }
 
     /// Whether the disk may still lag behind the ledger. What an earlier run of the server began will not go on.
@@ -200,41 +242,56 @@ impl Scan<'_> {
     }
 
     fn resize(&self, engine: &mut Engine, key: &[u8], bytes_on_disk: u64) {
-        let Some(file) = engine.find(key).filter(|&file| engine.world().ledger.held().contains(file)) else { return };
-        let stats = engine.world().catalog.file(file);
-        let may_catch_up = bytes_on_disk < engine.world().ledger.bytes(file) && self.is_settling(&stats);
+        let Some(file) = engine
+            .find(key)
+            .filter(|&file| engine.cache().ledger.resident().contains(file))
+        else {
+            return;
+        };
+        let stats = engine.cache().catalog.file(file);
+        let may_catch_up = bytes_on_disk < engine.cache().ledger.bytes(file) && self.is_settling(&stats);
         if stats.provisional && stats.last_tick <= self.plan.stale_tick {
-            let close = Close { bytes_read: Some(0), bytes_on_disk: Some(bytes_on_disk), ..Close::default() };
+            let close = Close {
+                bytes_read: Some(0),
+                bytes_on_disk: Some(bytes_on_disk),
+                ..Close::default()
+            };
             engine.close(file, Served::Stored, &close);
         } else if stats.last_tick <= self.start_tick && !may_catch_up {
-            engine.adopt(key, &Found { bytes_on_disk, ..Found::default() });
+            engine.adopt(
+                key,
+                &Found {
+                    bytes_on_disk,
+                    ..Found::default()
+                },
+            );
         }
     }
 
     /// A file that the walk did not meet leaves the ledger only if a second look does not find it either.
-    fn drop_missing(&self, seen: &Column<bool>) -> Option<Removed> {
+    fn drop_missing(&self, seen: &PagedVec<bool>) -> Option<Removed> {
         let is_doubted = |engine: &Engine, file: FileId| {
-            let world = engine.world();
-            world.ledger.held().contains(file) && {
-                let stats = world.catalog.file(file);
+            let cache = engine.cache();
+            cache.ledger.resident().contains(file) && {
+                let stats = cache.catalog.file(file);
                 // The host reports a file that never comes to exist.
                 let may_be_opening = stats.provisional || !self.core.sees_closes.load(Relaxed);
                 stats.last_tick <= self.start_tick && !(may_be_opening && self.is_settling(&stats))
             }
         };
         let mut vanished = Removed::default();
-        let highest = self.step(|engine| engine.world().catalog.paths().highest())?;
+        let highest = self.step(|engine| engine.cache().catalog.paths().highest())?;
         for first in (1..=highest).step_by(BATCH) {
             let doubted: Vec<Vec<u8>> = self.step(|engine| {
                 let files = (first..=highest).take(BATCH).map(FileId);
                 let files = files.filter(|&file| !seen.get(file) && is_doubted(engine, file));
-                files.map(|file| engine.world().catalog.paths().path(file)).collect()
+                files.map(|file| engine.cache().catalog.paths().path(file)).collect()
             })?;
             for key in doubted.iter().filter(|key| self.is_missing(key)) {
                 self.step(|engine| {
                     if let Some(file) = engine.find(key).filter(|&file| is_doubted(engine, file)) {
                         vanished.files += 1;
-                        vanished.bytes += engine.world().ledger.bytes(file);
+                        vanished.bytes += engine.cache().ledger.bytes(file);
                         engine.vanish(file);
                     }
                 })?;
@@ -247,13 +304,19 @@ impl Scan<'_> {
         strangers.sort_unstable_by(|a, b| b.found.last_time.total_cmp(&a.found.last_time));
         let mut adopted = 0;
         for group in strangers.chunks(ADOPTIONS) {
-            let keys = group.iter().map(|stranger| ([&stranger.folder, &stranger.name[..]].concat(), &stranger.found));
+            let keys = group
+                .iter()
+                .map(|stranger| ([&stranger.folder, &stranger.name[..]].concat(), &stranger.found));
             // While evictions run, a stranger may be a victim that was about to be deleted.
-            let keys: Vec<_> =
-                keys.filter(|(key, _)| !(self.core.evicts.load(Relaxed) && self.is_missing(key))).collect();
+            let keys: Vec<_> = keys
+                .filter(|(key, _)| !(self.core.evicts.load(Relaxed) && self.is_missing(key)))
+                .collect();
             self.step(|engine| {
                 for (key, found) in &keys {
-                    if engine.find(key).is_none_or(|file| !engine.world().ledger.held().contains(file)) {
+                    if engine
+                        .find(key)
+                        .is_none_or(|file| !engine.cache().ledger.resident().contains(file))
+                    {
                         engine.adopt(key, found);
                         adopted += 1;
                     }
@@ -267,8 +330,8 @@ impl Scan<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::config::Settings;
     use crate::engine::Open;
+    use crate::settings::Settings;
 
     const SIZE: u64 = 1 << 20;
     const WRITTEN: u64 = 4096;
@@ -283,15 +346,31 @@ mod tests {
         predates_start: bool,
     }
 
-    const JUST_ADMITTED: Case =
-        Case { seconds_old: 0.0, is_closed: false, is_created: false, sees_closes: true, predates_start: false };
+    const JUST_ADMITTED: Case = Case {
+        seconds_old: 0.0,
+        is_closed: false,
+        is_created: false,
+        sees_closes: true,
+        predates_start: false,
+    };
 
     fn ledger_after_a_walk(case: Case) -> u64 {
-        let (core, dir) = (Core::new(None, Some(&Settings::default())), tempfile::tempdir().unwrap());
+        let (core, dir) = (
+            Core::new(None, Some(&Settings::default())),
+            tempfile::tempdir().unwrap(),
+        );
         core.sees_closes.store(case.sees_closes, Relaxed);
         core.shared.rebuild(|engine| {
             let (file, time) = (engine.resolve(b"/a").id, core.clock.now() - case.seconds_old);
-            engine.open(file, &Open { time, size: Some(SIZE), cached: Some(false), stored: Some(true) });
+            engine.open(
+                file,
+                &Open {
+                    time,
+                    size: Some(SIZE),
+                    cached: Some(false),
+                    stored: Some(true),
+                },
+            );
             if case.is_closed {
                 engine.close(file, Served::Stored, &Close::default());
             }
@@ -300,29 +379,72 @@ mod tests {
             std::fs::write(dir.path().join("a"), [1; WRITTEN as usize]).unwrap();
             std::fs::write(dir.path().join("a.cinfo"), "").unwrap();
         }
-        let plan = Plan { mends: true, is_first: true, stale_tick: case.predates_start.into() };
+        let plan = Plan {
+            mends: true,
+            is_first: true,
+            stale_tick: case.predates_start.into(),
+        };
         run(&core, dir.path(), plan, &AtomicBool::new(false)).unwrap();
-        core.shared.read(|engine| engine.world().ledger.held().used())
+        core.shared.read(|engine| engine.cache().ledger.resident().used())
     }
 
     #[test]
     fn a_file_that_xcache_has_yet_to_create_stays_in_the_ledger() {
-        let without_wrapper = Case { is_closed: true, sees_closes: false, ..JUST_ADMITTED };
+        let without_wrapper = Case {
+            is_closed: true,
+            sees_closes: false,
+            ..JUST_ADMITTED
+        };
         for case in [JUST_ADMITTED, without_wrapper] {
             assert_eq!(ledger_after_a_walk(case), SIZE);
-            assert_eq!(ledger_after_a_walk(Case { seconds_old: 3600.0, ..case }), 0);
-            assert_eq!(ledger_after_a_walk(Case { predates_start: true, ..case }), 0);
+            assert_eq!(
+                ledger_after_a_walk(Case {
+                    seconds_old: 3600.0,
+                    ..case
+                }),
+                0
+            );
+            assert_eq!(
+                ledger_after_a_walk(Case {
+                    predates_start: true,
+                    ..case
+                }),
+                0
+            );
         }
-        assert_eq!(ledger_after_a_walk(Case { is_closed: true, ..JUST_ADMITTED }), 0);
+        assert_eq!(
+            ledger_after_a_walk(Case {
+                is_closed: true,
+                ..JUST_ADMITTED
+            }),
+            0
+        );
     }
 
     #[test]
     fn a_file_that_xcache_is_still_writing_keeps_its_bytes() {
         for sees_closes in [true, false] {
-            let case = Case { is_closed: true, is_created: true, sees_closes, ..JUST_ADMITTED };
+            let case = Case {
+                is_closed: true,
+                is_created: true,
+                sees_closes,
+                ..JUST_ADMITTED
+            };
             assert_eq!(ledger_after_a_walk(case), SIZE);
-            assert_eq!(ledger_after_a_walk(Case { seconds_old: 3600.0, ..case }), WRITTEN);
-            assert_eq!(ledger_after_a_walk(Case { predates_start: true, ..case }), WRITTEN);
+            assert_eq!(
+                ledger_after_a_walk(Case {
+                    seconds_old: 3600.0,
+                    ..case
+                }),
+                WRITTEN
+            );
+            assert_eq!(
+                ledger_after_a_walk(Case {
+                    predates_start: true,
+                    ..case
+                }),
+                WRITTEN
+            );
         }
     }
 }

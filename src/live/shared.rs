@@ -6,9 +6,9 @@
 
 use super::backlog::Backlog;
 use super::change::Change;
-use crate::config::Settings;
 use crate::engine::{Close, Engine, Open};
-use crate::world::{FileKey, Served};
+use crate::settings::Settings;
+use crate::state::{FileKey, Served};
 use parking_lot::{Mutex, MutexGuard};
 use rustix::time::{ClockId, clock_gettime};
 use std::sync::Arc;
@@ -68,8 +68,18 @@ pub struct Shared {
 
 impl Shared {
     pub fn new(engine: Engine) -> Self {
-        let state = State { engine: Arc::new(engine), away: false, backlog: Backlog::default(), rebuilds: 0 };
-        Self { state: Mutex::new(state), turn: Mutex::new(()), rebuilding: Mutex::new(()), longest_hold: 0.into() }
+        let state = State {
+            engine: Arc::new(engine),
+            away: false,
+            backlog: Backlog::default(),
+            rebuilds: 0,
+        };
+        Self {
+            state: Mutex::new(state),
+            turn: Mutex::new(()),
+            rebuilding: Mutex::new(()),
+            longest_hold: 0.into(),
+        }
     }
 
     /// Starts away, so that the requests that come before the first `rebuild` reach the engine that it makes.
@@ -83,13 +93,32 @@ impl Shared {
         let mut state = self.state.lock();
         if let Some(engine) = state.current() {
             let file = engine.resolve(path);
-            return (engine.open(file.id, open), Ticket { file, rebuilds: state.rebuilds });
+            return (
+                engine.open(file.id, open),
+                Ticket {
+                    file,
+                    rebuilds: state.rebuilds,
+                },
+            );
         }
         let engine = &state.engine;
-        let held = || engine.find(path).is_some_and(|file| engine.world().ledger.held().contains(file));
+        let held = || {
+            engine
+                .find(path)
+                .is_some_and(|file| engine.cache().ledger.resident().contains(file))
+        };
         let hit = open.cached.unwrap_or_else(held);
-        let stored = hit || open.stored.unwrap_or_else(|| engine.would_store(path, open.size, open.time));
-        state.backlog.push(path, Change::Open(Open { stored: Some(stored), ..*open }));
+        let stored = hit
+            || open
+                .stored
+                .unwrap_or_else(|| engine.would_store(path, open.size, open.time));
+        state.backlog.push(
+            path,
+            Change::Open(Open {
+                stored: Some(stored),
+                ..*open
+            }),
+        );
         let served = match (hit, stored) {
             (true, _) => Served::Hit,
             (false, true) => Served::Stored,
@@ -128,7 +157,8 @@ impl Shared {
             let engine = state.current_after(|_| start.elapsed() < SLICE);
             let result = engine.and_then(|engine| Some(step.take()?(engine)));
             let is_over = result.is_some() || state.away || Arc::strong_count(&state.engine) > 1;
-            self.longest_hold.fetch_max(cpu_nanoseconds().saturating_sub(cpu_start), Relaxed);
+            self.longest_hold
+                .fetch_max(cpu_nanoseconds().saturating_sub(cpu_start), Relaxed);
             let spent = state.backlog.take_spent();
             MutexGuard::unlock_fair(state);
             // Work that used up its slice leaves the opens as long. Without a pause, every one of them would wait.
@@ -147,7 +177,9 @@ impl Shared {
     pub fn repeat(&self, mut step: impl FnMut(&mut Engine) -> bool) {
         let mut slice = |engine: &mut Engine| {
             let start = Instant::now();
-            std::iter::repeat_with(|| step(engine)).take_while(|&goes_on| goes_on).any(|_| start.elapsed() >= SLICE)
+            std::iter::repeat_with(|| step(engine))
+                .take_while(|&goes_on| goes_on)
+                .any(|_| start.elapsed() >= SLICE)
         };
         while self.try_update(&mut slice) == Some(true) {}
     }
@@ -179,7 +211,7 @@ impl Shared {
     /// It waits for every snapshot, so the caller must hold none.
     pub fn rebuild<T>(&self, change: impl FnOnce(&mut Engine) -> T) -> T {
         let _alone = self.rebuilding.lock();
-        let (settings, capacity) = self.read(|engine| (engine.settings().clone(), engine.world().limits.capacity));
+        let (settings, capacity) = self.read(|engine| (engine.settings().clone(), engine.cache().limits.capacity));
         let stand_in = Arc::new(Engine::new(&stock_policy(&settings), capacity));
         let engine = {
             let mut state = self.state.lock();
@@ -247,8 +279,14 @@ mod tests {
     }
 
     fn request(shared: &Shared, path: &str, cached: bool) -> Served {
-        let (served, ticket) =
-            shared.open(path.as_bytes(), &Open { size: Some(10), cached: Some(cached), ..Open::default() });
+        let (served, ticket) = shared.open(
+            path.as_bytes(),
+            &Open {
+                size: Some(10),
+                cached: Some(cached),
+                ..Open::default()
+            },
+        );
         shared.close(path.as_bytes(), ticket, served, &Close::default());
         served
     }
@@ -297,20 +335,36 @@ mod tests {
             *engine = Engine::new(engine.settings(), 1000);
             assert_eq!(engine.resolve(b"/b"), ticket.file);
         });
-        shared.close(b"/a", ticket, served, &Close { size: Some(7), ..Close::default() });
-        let size = |path| shared.read(|engine| engine.world().catalog.file(engine.find(path)?).size());
+        shared.close(
+            b"/a",
+            ticket,
+            served,
+            &Close {
+                size: Some(7),
+                ..Close::default()
+            },
+        );
+        let size = |path| shared.read(|engine| engine.cache().catalog.file(engine.find(path)?).size());
         assert_eq!([size(b"/a"), size(b"/b")], [Some(7), None]);
     }
 
     #[test]
     fn a_backlog_of_many_pages_keeps_each_path_and_their_order() {
-        let (shared, paths) = (shared(), (0..2000).map(|file| format!("/{}{file}", "x".repeat(file % 400))));
+        let (shared, paths) = (
+            shared(),
+            (0..2000).map(|file| format!("/{}{file}", "x".repeat(file % 400))),
+        );
         let snapshot = shared.snapshot();
         paths.clone().for_each(|path| _ = request(&shared, &path, false));
         drop(snapshot);
         let stored = shared.try_update(|engine| {
-            let world = engine.world();
-            world.ledger.order().iter().map(|file| world.catalog.paths().path(file)).collect::<Vec<_>>()
+            let cache = engine.cache();
+            cache
+                .ledger
+                .order()
+                .iter()
+                .map(|file| cache.catalog.paths().path(file))
+                .collect::<Vec<_>>()
         });
         assert!(stored == Some(paths.map(String::into_bytes).collect()));
     }
@@ -322,6 +376,9 @@ mod tests {
         (0..100).for_each(|_| assert_eq!(request(&shared, &long_path, false), Served::Stored));
         drop(snapshot);
         let counted = shared.try_update(|engine| engine.counters().traffic.requests).unwrap();
-        assert!((60..=64).contains(&counted) && (200 - shared.dropped()).div_ceil(2) == counted, "{counted}");
+        assert!(
+            (60..=64).contains(&counted) && (200 - shared.dropped()).div_ceil(2) == counted,
+            "{counted}"
+        );
     }
 }

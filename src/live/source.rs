@@ -1,6 +1,6 @@
 //! Where the config comes from, and noticing that it has changed.
 
-use crate::config::Settings;
+use crate::settings::Settings;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
@@ -33,7 +33,10 @@ impl ConfigSource {
 type Stamp = Option<(u64, u64, i64, i64)>;
 
 fn stamp(path: Option<&Path>) -> Stamp {
-    path?.metadata().ok().map(|info| (info.ino(), info.len(), info.ctime(), info.ctime_nsec()))
+    path?
+        .metadata()
+        .ok()
+        .map(|info| (info.ino(), info.len(), info.ctime(), info.ctime_nsec()))
 }
 
 /// Watches the config and the dataset table that it names. It polls, which also works on network file systems.
@@ -47,8 +50,16 @@ pub struct Watcher {
 impl Watcher {
     pub fn new(source: ConfigSource) -> Self {
         // XRootD changes its working folder after it has loaded its plugins.
-        let source = source.path().and_then(|path| std::path::absolute(path).ok()).map_or(source, ConfigSource::File);
-        Self { source, table: None, loaded: [None; 2], seen: [None; 2] }
+        let source = source
+            .path()
+            .and_then(|path| std::path::absolute(path).ok())
+            .map_or(source, ConfigSource::File);
+        Self {
+            source,
+            table: None,
+            loaded: [None; 2],
+            seen: [None; 2],
+        }
     }
 
     pub fn path(&self) -> Option<&Path> {

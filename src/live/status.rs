@@ -131,7 +131,9 @@ impl Status {
     /// For the metrics address, which anyone may ask: messages can hold paths.
     pub fn without_paths(mut self) -> Self {
         self.config = None;
-        self.troubles.iter_mut().for_each(|trouble| trouble.message = "run `xcache-rl status` on the node".into());
+        self.troubles
+            .iter_mut()
+            .for_each(|trouble| trouble.message = "run `xcache-rl status` on the node".into());
         self
     }
 }

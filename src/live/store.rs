@@ -5,8 +5,8 @@ use super::bounds::Bounds;
 use super::files::{self, unless_missing, with_suffix};
 use super::troubles::{Trouble, Troubles};
 use crate::checkpoint::{self, LoadError, Loaded};
-use crate::config::Settings;
 use crate::engine::Engine;
+use crate::settings::Settings;
 use serde::{Deserialize, Serialize};
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Write};
@@ -43,7 +43,9 @@ pub struct Store {
 
 impl Store {
     pub fn acquire(dir: &Path) -> Result<Self, Refusal> {
-        let folder = files::make_private_dir(dir).and_then(|()| File::open(dir)).map_err(Refusal::Io)?;
+        let folder = files::make_private_dir(dir)
+            .and_then(|()| File::open(dir))
+            .map_err(Refusal::Io)?;
         let start = Instant::now();
         // Any other error is a file system without locks, on which checkpoints are still worth having.
         while let Err(TryLockError::WouldBlock) = folder.try_lock() {
@@ -52,7 +54,11 @@ impl Store {
             }
             std::thread::sleep(Duration::from_millis(20));
         }
-        Ok(Self { dir: dir.into(), folder, in_the_way: Vec::new() })
+        Ok(Self {
+            dir: dir.into(),
+            folder,
+            in_the_way: Vec::new(),
+        })
     }
 
     /// The newest checkpoint that can be loaded. Any newer one is set aside.
@@ -82,8 +88,15 @@ impl Store {
             }
         }
         if !problems.is_empty() {
-            let successor = if loaded.is_some() { "the checkpoint before it" } else { "a fresh start" };
-            troubles.raise(Trouble::StateSetAside, format!("{}; {successor} took over", problems.join("; ")));
+            let successor = if loaded.is_some() {
+                "the checkpoint before it"
+            } else {
+                "a fresh start"
+            };
+            troubles.raise(
+                Trouble::StateSetAside,
+                format!("{}; {successor} took over", problems.join("; ")),
+            );
         }
         loaded
     }
@@ -91,8 +104,11 @@ impl Store {
     /// Finds a full or read-only folder without waiting for the first checkpoint.
     pub fn probe(&self) -> io::Result<()> {
         let draft = self.draft();
-        let written =
-            files::private().write(true).truncate(true).open(&draft).and_then(|mut file| file.write_all(b"?"));
+        let written = files::private()
+            .write(true)
+            .truncate(true)
+            .open(&draft)
+            .and_then(|mut file| file.write_all(b"?"));
         written.and(unless_missing(fs::remove_file(&draft)))
     }
 
@@ -134,7 +150,10 @@ impl Store {
 }
 
 pub fn unwritable(dir: &Path, error: &io::Error) -> String {
-    format!("cannot write to {}: {error}; what is learned will be lost at a restart", dir.display())
+    format!(
+        "cannot write to {}: {error}; what is learned will be lost at a restart",
+        dir.display()
+    )
 }
 
 pub fn read(path: &Path, settings: &Settings) -> Result<(Engine, Option<Note>), LoadError> {
@@ -144,6 +163,8 @@ pub fn read(path: &Path, settings: &Settings) -> Result<(Engine, Option<Note>), 
 
 fn set_aside(path: &Path, word: &str) -> io::Result<PathBuf> {
     let mut names = (1..).map(|number| with_suffix(path, format_args!("{word}-{number}")));
-    let free = names.find(|name| name.symlink_metadata().is_err()).expect("the names are endless");
+    let free = names
+        .find(|name| name.symlink_metadata().is_err())
+        .expect("the names are endless");
     fs::rename(path, &free).map(|()| free)
 }

@@ -54,7 +54,10 @@ troubles! {
 impl Trouble {
     /// Whether it is something that happened, as opposed to something that is so.
     fn is_event(self) -> bool {
-        matches!(self, Self::StateSetAside | Self::Panic | Self::Clock | Self::Server | Self::Overload)
+        matches!(
+            self,
+            Self::StateSetAside | Self::Panic | Self::Clock | Self::Server | Self::Overload
+        )
     }
 }
 
@@ -84,7 +87,11 @@ impl Troubles {
         let logged = record.active.as_ref().map(|active| active.logged);
         let logged = logged.filter(|&logged| !is_news || (!answers_admin && now - logged < LOGGED_EVERY));
         record.count += u64::from(logged.is_none() || trouble.is_event());
-        record.active = Some(Active { message: message.clone(), raised: now, logged: logged.unwrap_or(now) });
+        record.active = Some(Active {
+            message: message.clone(),
+            raised: now,
+            logged: logged.unwrap_or(now),
+        });
         drop(records);
         match trouble {
             _ if logged.is_some() => {}
@@ -102,19 +109,30 @@ impl Troubles {
 
     /// Raises a trouble on failure, and clears it on success.
     pub fn track<T>(&self, trouble: Trouble, outcome: Result<T, impl Display>) -> Option<T> {
-        outcome.inspect(|_| self.clear(trouble)).map_err(|error| self.raise(trouble, error)).ok()
+        outcome
+            .inspect(|_| self.clear(trouble))
+            .map_err(|error| self.raise(trouble, error))
+            .ok()
     }
 
     pub fn is_active(&self, trouble: Trouble) -> bool {
-        self.0.lock().get(&trouble).is_some_and(|record| record.active.is_some())
+        self.0
+            .lock()
+            .get(&trouble)
+            .is_some_and(|record| record.active.is_some())
     }
 
     pub fn active(&self) -> Vec<TroubleReport> {
         let records = self.0.lock();
         let shown = records.iter().filter_map(|(trouble, record)| {
-            let active =
-                record.active.as_ref().filter(|active| !trouble.is_event() || active.raised.elapsed() < SHOWN_FOR)?;
-            Some(TroubleReport { name: trouble.name().into(), message: active.message.clone() })
+            let active = record
+                .active
+                .as_ref()
+                .filter(|active| !trouble.is_event() || active.raised.elapsed() < SHOWN_FOR)?;
+            Some(TroubleReport {
+                name: trouble.name().into(),
+                message: active.message.clone(),
+            })
         });
         shown.collect()
     }
@@ -123,7 +141,10 @@ impl Troubles {
     pub fn counts(&self) -> BTreeMap<String, u64> {
         let records = self.0.lock();
         let count = |trouble| records.get(trouble).map_or(0, |record| record.count);
-        Trouble::ALL.iter().map(|trouble| (trouble.name().into(), count(trouble))).collect()
+        Trouble::ALL
+            .iter()
+            .map(|trouble| (trouble.name().into(), count(trouble)))
+            .collect()
     }
 }
 
@@ -137,9 +158,18 @@ mod tests {
         for trouble in [Trouble::StateUnwritable, Trouble::Panic] {
             (0..3).for_each(|attempt| troubles.raise(trouble, attempt));
         }
-        assert_eq!([troubles.counts()["state_unwritable"], troubles.counts()["panic"]], [1, 3]);
+        assert_eq!(
+            [troubles.counts()["state_unwritable"], troubles.counts()["panic"]],
+            [1, 3]
+        );
         troubles.track(Trouble::StateUnwritable, Ok::<_, String>(()));
-        assert_eq!(troubles.active(), [TroubleReport { name: "panic".into(), message: "2".into() }]);
+        assert_eq!(
+            troubles.active(),
+            [TroubleReport {
+                name: "panic".into(),
+                message: "2".into()
+            }]
+        );
     }
 
     #[test]

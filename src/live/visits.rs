@@ -4,7 +4,7 @@
 
 use super::access_log::Entry;
 use super::shared::Ticket;
-use crate::world::Served;
+use crate::state::Served;
 use hashbrown::HashTable;
 use parking_lot::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -51,7 +51,11 @@ pub struct Visits {
 impl Default for Visits {
     fn default() -> Self {
         let shards = std::iter::repeat_with(Shard::default).take(SHARDS).collect();
-        Self { hasher: ahash::RandomState::new(), shards, burst_window: 0.into() }
+        Self {
+            hasher: ahash::RandomState::new(),
+            shards,
+            burst_window: 0.into(),
+        }
     }
 }
 
@@ -74,7 +78,10 @@ impl Visits {
     #[inline]
     pub fn take(&self, key: Key) -> Option<Visit> {
         let mut table = self.shard(key).lock();
-        table.find_entry(key.0, |(other, _)| *other == key).ok().map(|entry| entry.remove().0.1)
+        table
+            .find_entry(key.0, |(other, _)| *other == key)
+            .ok()
+            .map(|entry| entry.remove().0.1)
     }
 
     /// `ended` gets the visits that have to give way.
@@ -112,7 +119,9 @@ fn make_room(table: &mut HashTable<(Key, Visit)>, ended: &mut impl FnMut(Visit))
     let rank = |visit: &Visit| (visit.closed.is_none(), visit.opened.to_bits());
     let mut ranks: Vec<_> = table.iter().map(|(_, visit)| rank(visit)).collect();
     let median = *ranks.select_nth_unstable(table.len() / 2).1;
-    table.extract_if(|(_, visit)| rank(visit) <= median).for_each(|(_, visit)| ended(visit));
+    table
+        .extract_if(|(_, visit)| rank(visit) <= median)
+        .for_each(|(_, visit)| ended(visit));
 }
 
 #[cfg(test)]
@@ -148,7 +157,11 @@ mod tests {
         let open = visits.key(b"/open", None);
         visits.put(open, visit(0.0, None), |_| unreachable!());
         for client in 1..=1_000_000_u32 {
-            visits.put(visits.key(b"/a", Some(client.into())), visit(client.into(), Some(1.0)), |_| ended += 1);
+            visits.put(
+                visits.key(b"/a", Some(client.into())),
+                visit(client.into(), Some(1.0)),
+                |_| ended += 1,
+            );
         }
         assert!(ended >= 1_000_000 - SHARDS * MOST_IN_SHARD);
         visits.expire(2e6, |_| ended += 1);

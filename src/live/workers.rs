@@ -28,13 +28,20 @@ impl Server {
     pub fn start(source: ConfigSource) -> Self {
         let mut watcher = Watcher::new(source);
         let settings = watcher.load();
-        let core = Arc::new(Core::new(watcher.path().map(control::config_identity), settings.as_ref().ok()));
+        let core = Arc::new(Core::new(
+            watcher.path().map(control::config_identity),
+            settings.as_ref().ok(),
+        ));
         match &settings {
             Ok(settings) => tracing::info!("version {}: {}", env!("CARGO_PKG_VERSION"), keeper::describe(settings)),
             Err(problem) => keeper::report_bad_config(&core, problem),
         }
         let keeper = Arc::new(Mutex::new(Keeper::new(core.clone(), watcher)));
-        let mut server = Self { core, keeper: keeper.clone(), threads: Vec::new() };
+        let mut server = Self {
+            core,
+            keeper: keeper.clone(),
+            threads: Vec::new(),
+        };
         let mut listener = control::Listener::new(&server.core);
         server.spawn("xcrl-keeper", move |_| keeper.lock().tick());
         server.spawn("xcrl-control", move |core| listener.serve(core));
@@ -53,14 +60,18 @@ impl Server {
             let mut pause = Duration::ZERO;
             while core.rest(pause) {
                 pause = guarded(|| job(&core)).unwrap_or_else(|cause| {
-                    core.troubles.raise(Trouble::Panic, format!("in the thread {name}: {cause}"));
+                    core.troubles
+                        .raise(Trouble::Panic, format!("in the thread {name}: {cause}"));
                     Duration::from_secs(5)
                 });
             }
         });
         match thread {
             Ok(thread) => self.threads.push(thread),
-            Err(error) => self.core.troubles.raise(Trouble::Server, format!("cannot start the thread {name}: {error}")),
+            Err(error) => self
+                .core
+                .troubles
+                .raise(Trouble::Server, format!("cannot start the thread {name}: {error}")),
         }
     }
 }
@@ -104,15 +115,24 @@ fn clerk() -> impl FnMut(&Arc<Core>) -> Duration {
             }
         }
         // Only a virtual cache needs prompt attention, and every waking takes a core from the server.
-        if core.role() == Role::Observing { BUSY_PAUSE } else { HALF_A_SECOND }
+        if core.role() == Role::Observing {
+            BUSY_PAUSE
+        } else {
+            HALF_A_SECOND
+        }
     }
 }
 
 fn write_access_log(core: &Core) -> Duration {
-    let (batch, Some(settings)) = (core.access_log.take(), core.settings()) else { return HALF_A_SECOND };
+    let (batch, Some(settings)) = (core.access_log.take(), core.settings()) else {
+        return HALF_A_SECOND;
+    };
     let server = &settings.config().server;
     if batch.dropped > 0 {
-        let problem = format!("{} requests are missing from the access log, whose disk is too slow", batch.dropped);
+        let problem = format!(
+            "{} requests are missing from the access log, whose disk is too slow",
+            batch.dropped
+        );
         core.troubles.raise(Trouble::Overload, problem);
     }
     if !server.access_log.enabled {
@@ -129,7 +149,9 @@ fn write_access_log(core: &Core) -> Duration {
 fn metrics_file() -> impl FnMut(&Arc<Core>) -> Duration {
     let (mut last_path, mut due) = (None, 0.0);
     move |core| {
-        let path = core.settings().and_then(|settings| settings.config().server.metrics.file.clone());
+        let path = core
+            .settings()
+            .and_then(|settings| settings.config().server.metrics.file.clone());
         if path != last_path || core.clock.uptime() >= due {
             if let Some(stale) = last_path.take_if(|old| Some(&*old) != path.as_ref()) {
                 // The node exporter would go on serving it.
@@ -150,11 +172,16 @@ fn metrics_file() -> impl FnMut(&Arc<Core>) -> Duration {
 fn metrics_address() -> impl FnMut(&Arc<Core>) -> Duration {
     let mut http: Option<Http> = None;
     move |core| {
-        let address = core.settings().and_then(|settings| settings.config().server.metrics.address);
+        let address = core
+            .settings()
+            .and_then(|settings| settings.config().server.metrics.address);
         if http.as_ref().map(|http| http.address) != address || address.is_none() {
             http = None;
             let bind = |address| Http::bind(address).map_err(|error| format!("cannot listen on {address}: {error}"));
-            http = core.troubles.track(Trouble::MetricsAddress, address.map(bind).transpose()).flatten();
+            http = core
+                .troubles
+                .track(Trouble::MetricsAddress, address.map(bind).transpose())
+                .flatten();
         }
         let Some(http) = &mut http else { return HALF_A_SECOND };
         http.serve(|| core.status());

@@ -2,7 +2,7 @@
 //!
 //! - **Bounded work.** Every method but `configure`, `inspect` and `Trainer::train` runs under the lock
 //!   that opens need, and must stay far below a millisecond whatever the cache's size. Per-file state goes
-//!   in a `world::Column`, and a sweep answers `Pick::Working` until it has a victim.
+//!   in a `PagedVec`, and a sweep answers `Pick::Working` until it has a victim.
 //! - **State.** All of it is serde-derived and is what a checkpoint holds; the config is `#[serde(skip)]`
 //!   and comes through `configure`. It holds no `String`, whose stored length the decoder would trust.
 //! - **Determinism.** Nothing but the seed and the calls may shape a result.
@@ -10,8 +10,8 @@
 //!   `removed` and `forgot`, and nothing else. A new agent gets `added` for each file already cached.
 //!   Its roles may change at any `configure`, so it heeds these three calls whatever they are.
 
-use crate::config::Config;
-use crate::world::{DatasetId, FileId, FileStats, Served, World};
+use crate::settings::Config;
+use crate::state::{CacheState, DatasetId, FileId, FileStats, Served};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 use std::time::Duration;
@@ -25,7 +25,7 @@ pub struct Roles {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Request {
-    /// `FileId::UNSEEN` when advice is sought on a file that is not tracked. Its dataset may then be 0 too.
+    /// `FileId::UNSEEN` when advice is hashed on a file that is not tracked. Its dataset may then be 0 too.
     pub file: FileId,
     /// With this request counted. `served` still tells of the previous one.
     pub stats: FileStats,
@@ -180,47 +180,47 @@ pub trait Agent: Send + Sync {
     }
 
     /// The chance with which to store a missed file, exploration included; the engine draws the lot.
-    /// `world` does not count this request yet.
-    fn advise(&self, _world: &World, _request: &Request) -> f64 {
+    /// `cache` does not count this request yet.
+    fn advise(&self, _cache: &CacheState, _request: &Request) -> f64 {
         1.0
     }
 
     /// As `advise`, for a miss of which `requested` is told next. The agent may keep what it has worked out.
-    fn decide(&mut self, world: &World, request: &Request) -> f64 {
-        self.advise(world, request)
+    fn decide(&mut self, cache: &CacheState, request: &Request) -> f64 {
+        self.advise(cache, request)
     }
 
     /// A request for this file is about to come, so the agent may start to fetch its entry.
-    fn expect(&self, _file: FileId) {}
+    fn prefetch(&self, _file: FileId) {}
 
-    fn expect_dataset(&self, _dataset: DatasetId) {}
+    fn prefetch_dataset(&self, _dataset: DatasetId) {}
 
     /// The reasons behind `advise` and the file's standing for eviction.
-    fn explain(&self, _world: &World, _request: &Request) -> Facts {
+    fn explain(&self, _cache: &CacheState, _request: &Request) -> Facts {
         Facts::new()
     }
 
     /// A request was served. The catalog and the shadow count it; `today` and the ledger do not yet.
     /// A site rule may have overruled the advice.
-    fn requested(&mut self, _world: &World, _request: &Request, _served: Served) {}
+    fn requested(&mut self, _cache: &CacheState, _request: &Request, _served: Served) {}
 
     /// The ledger has the file's real bytes by now.
-    fn closed(&mut self, _world: &World, _closed: &Closed) {}
+    fn closed(&mut self, _cache: &CacheState, _closed: &Closed) {}
 
     /// The file is now among the ledger's candidates.
-    fn added(&mut self, _world: &World, _file: FileId, _arrival: Arrival) {}
+    fn added(&mut self, _cache: &CacheState, _file: FileId, _arrival: Arrival) {}
 
     /// The file, which took `bytes`, is no longer among the ledger's candidates.
-    fn removed(&mut self, _world: &World, _file: FileId, _bytes: u64, _departure: Departure) {}
+    fn removed(&mut self, _cache: &CacheState, _file: FileId, _bytes: u64, _departure: Departure) {}
 
     /// The number of an uncached file, and perhaps that of its dataset, is about to mean another.
-    fn forgot(&mut self, _world: &World, _file: FileId, _dataset: Option<DatasetId>) {}
+    fn forgot(&mut self, _cache: &CacheState, _file: FileId, _dataset: Option<DatasetId>) {}
 
-    /// `world.today` still holds the day that ended.
-    fn day_ended(&mut self, _world: &World) {}
+    /// `cache.today` still holds the day that ended.
+    fn day_ended(&mut self, _cache: &CacheState) {}
 
     /// Asks for a sweep although the high watermark is not crossed. It must be false after `sweep_ended`.
-    fn wants_sweep(&self, _world: &World) -> bool {
+    fn wants_sweep(&self, _cache: &CacheState) -> bool {
         false
     }
 
@@ -232,20 +232,20 @@ pub trait Agent: Send + Sync {
 
     /// The first call after `sweep_ended` starts a sweep. Requests may be served between any two calls.
     #[inline]
-    fn pick(&mut self, world: &World) -> Pick {
-        let mut files = world.ledger.order().iter();
+    fn pick(&mut self, cache: &CacheState) -> Pick {
+        let mut files = cache.ledger.order().iter();
         let victim = files.next().map_or(Pick::Done, Pick::Victim);
-        files.take(1).for_each(|next| world.expect(next));
+        files.take(1).for_each(|next| cache.prefetch(next));
         victim
     }
 
     /// After `Pick::Done`, or when the low watermark cuts a sweep short, perhaps before its first `pick`.
-    fn sweep_ended(&mut self, _world: &World) {}
+    fn sweep_ended(&mut self, _cache: &CacheState) {}
 
     /// Takes over what the trainer has learned, gives it new experience, and returns it if it has work.
     /// Replay calls this after every request and a server many times a second, so experience that waits
     /// for it must be bounded, and counted as `training_thinned` when it is dropped.
-    fn training(&mut self, _world: &World) -> Option<Arc<dyn Trainer>> {
+    fn training(&mut self, _cache: &CacheState) -> Option<Arc<dyn Trainer>> {
         None
     }
 
@@ -255,7 +255,7 @@ pub trait Agent: Send + Sync {
         None
     }
 
-    fn report(&self, _world: &World, _report: &mut Report) {}
+    fn report(&self, _cache: &CacheState, _report: &mut Report) {}
 
     fn inspect(&self) -> Inspection {
         Inspection::default()

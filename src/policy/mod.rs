@@ -81,9 +81,18 @@ pub struct AgentKind {
     pub make: fn(u64) -> AnyAgent,
 }
 
-const ADDS: Roles = Roles { adds: true, evicts: false };
-const EVICTS: Roles = Roles { adds: false, evicts: true };
-const BOTH: Roles = Roles { adds: true, evicts: true };
+const ADDS: Roles = Roles {
+    adds: true,
+    evicts: false,
+};
+const EVICTS: Roles = Roles {
+    adds: false,
+    evicts: true,
+};
+const BOTH: Roles = Roles {
+    adds: true,
+    evicts: true,
+};
 
 const fn kind(name: &'static str, roles: Roles, make: fn(u64) -> AnyAgent) -> AgentKind {
     AgentKind { name, roles, make }
@@ -96,7 +105,9 @@ pub const AGENTS: &[AgentKind] = &[
     kind("2-lru", ADDS, |_| TwoLru::default().into()),
     kind("weight-additive", ADDS, |_| Weights::new(Family::Additive).into()),
     kind("weight-exponential", ADDS, |_| Weights::new(Family::Exponential).into()),
-    kind("weight-multiplicative", ADDS, |_| Weights::new(Family::Multiplicative).into()),
+    kind("weight-multiplicative", ADDS, |_| {
+        Weights::new(Family::Multiplicative).into()
+    }),
     kind("weight-xcache", ADDS, |_| Weights::new(Family::Xcache).into()),
     kind("scdl", ADDS, |_| tabular::Addition::new(Version::Scdl).into()),
     kind("scdl2", ADDS, |_| tabular::Addition::new(Version::Scdl2).into()),
@@ -106,13 +117,27 @@ pub const AGENTS: &[AgentKind] = &[
     kind("size-big", EVICTS, |_| Ranked::new(Order::Biggest).into()),
     kind("size-small", EVICTS, |_| Ranked::new(Order::Smallest).into()),
     kind("s3-fifo", EVICTS, |_| S3Fifo::default().into()),
-    kind("scdl2-on-free", EVICTS, |seed| tabular::Eviction::new(Trigger::OnFree, seed).into()),
-    kind("scdl2-on-day-end", EVICTS, |seed| tabular::Eviction::new(Trigger::DayEnd, seed).into()),
-    kind("scdl2-on-k", EVICTS, |seed| tabular::Eviction::new(Trigger::EveryK, seed).into()),
-    kind("dataset-evict-lru", EVICTS, |_| ByDataset::new(Within::LeastRecent).into()),
-    kind("dataset-evict-mru", EVICTS, |_| ByDataset::new(Within::MostRecent).into()),
-    kind("forest-classifier", EVICTS, |seed| ForestEviction::new(Task::Classifier, seed).into()),
-    kind("forest-regressor", EVICTS, |seed| ForestEviction::new(Task::Regressor, seed).into()),
+    kind("scdl2-on-free", EVICTS, |seed| {
+        tabular::Eviction::new(Trigger::OnFree, seed).into()
+    }),
+    kind("scdl2-on-day-end", EVICTS, |seed| {
+        tabular::Eviction::new(Trigger::DayEnd, seed).into()
+    }),
+    kind("scdl2-on-k", EVICTS, |seed| {
+        tabular::Eviction::new(Trigger::EveryK, seed).into()
+    }),
+    kind("dataset-evict-lru", EVICTS, |_| {
+        ByDataset::new(Within::LeastRecent).into()
+    }),
+    kind("dataset-evict-mru", EVICTS, |_| {
+        ByDataset::new(Within::MostRecent).into()
+    }),
+    kind("forest-classifier", EVICTS, |seed| {
+        ForestEviction::new(Task::Classifier, seed).into()
+    }),
+    kind("forest-regressor", EVICTS, |seed| {
+        ForestEviction::new(Task::Regressor, seed).into()
+    }),
 ];
 
 pub struct Preset {
@@ -124,19 +149,28 @@ pub struct Preset {
 impl Preset {
     /// A policy that is named after its addition agent, and evicts by LRU.
     const fn adding(name: &'static str) -> Self {
-        Self { name, addition: name, eviction: "lru" }
+        Self {
+            name,
+            addition: name,
+            eviction: "lru",
+        }
     }
 
     /// A policy that is named after its eviction agent, and stores every miss.
     const fn evicting(name: &'static str) -> Self {
-        Self { name, addition: "always", eviction: name }
+        Self {
+            name,
+            addition: "always",
+            eviction: name,
+        }
     }
 }
 
-pub const DEFAULT_POLICY: &str = "forecast";
-
 pub const PRESETS: &[Preset] = &[
-    Preset { addition: "forecast", ..Preset::evicting("forecast") },
+    Preset {
+        addition: "forecast",
+        ..Preset::evicting("forecast")
+    },
     Preset::evicting("lru"),
     Preset::evicting("lfu"),
     Preset::evicting("size-big"),
@@ -150,10 +184,22 @@ pub const PRESETS: &[Preset] = &[
     Preset::adding("weight-xcache"),
     Preset::adding("scdl"),
     Preset::adding("scdl2"),
-    Preset { addition: "scdl2", ..Preset::evicting("scdl2-on-free") },
-    Preset { addition: "scdl2", ..Preset::evicting("scdl2-on-day-end") },
-    Preset { addition: "scdl2", ..Preset::evicting("scdl2-on-k") },
-    Preset { addition: "dqn", ..Preset::evicting("dqn") },
+    Preset {
+        addition: "scdl2",
+        ..Preset::evicting("scdl2-on-free")
+    },
+    Preset {
+        addition: "scdl2",
+        ..Preset::evicting("scdl2-on-day-end")
+    },
+    Preset {
+        addition: "scdl2",
+        ..Preset::evicting("scdl2-on-k")
+    },
+    Preset {
+        addition: "dqn",
+        ..Preset::evicting("dqn")
+    },
     Preset::evicting("dataset-evict-lru"),
     Preset::evicting("dataset-evict-mru"),
     Preset::evicting("forest-classifier"),

@@ -3,7 +3,7 @@
 use super::{Facts, Report};
 use crate::config::Invalid;
 use crate::learn::exploration::Schedule;
-use crate::world::{FileId, World};
+use crate::state::{CacheState, FileId};
 use serde::{Deserialize, Serialize};
 
 pub const MIB: f64 = (1 << 20) as f64;
@@ -14,20 +14,29 @@ pub fn fact(label: impl ToString, value: impl ToString) -> (String, String) {
 }
 
 pub fn prefixed(prefix: &str, facts: Facts) -> impl Iterator<Item = (String, String)> {
-    facts.into_iter().map(move |(label, value)| (format!("{prefix}: {label}"), value))
+    facts
+        .into_iter()
+        .map(move |(label, value)| (format!("{prefix}: {label}"), value))
 }
 
 pub fn validate_epsilon(section: &str, schedule: Schedule) -> Result<(), Invalid> {
     if schedule.floor <= schedule.start {
         return Ok(());
     }
-    let problem = format!("must be at least `epsilon_floor`, {}, not {}", schedule.floor, schedule.start);
+    let problem = format!(
+        "must be at least `epsilon_floor`, {}, not {}",
+        schedule.floor, schedule.start
+    );
     Err(Invalid::new(format!("{section}.epsilon_start"), problem))
 }
 
 /// The chance of the first of two actions, when a share `epsilon` of the choices is left to a coin.
 pub fn epsilon_greedy(prefers_first: bool, epsilon: f64) -> f64 {
-    if prefers_first { 1.0 - epsilon / 2.0 } else { epsilon / 2.0 }
+    if prefers_first {
+        1.0 - epsilon / 2.0
+    } else {
+        epsilon / 2.0
+    }
 }
 
 /// A pass over the candidates for eviction, made a piece at a time. If files leave meanwhile, a few others are
@@ -38,16 +47,18 @@ pub struct Scan {
 }
 
 impl Scan {
-    pub fn new(world: &World) -> Self {
-        Self { left: world.ledger.candidates().len() }
+    pub fn new(cache: &CacheState) -> Self {
+        Self {
+            left: cache.ledger.candidates().len(),
+        }
     }
 
     pub fn is_over(self) -> bool {
         self.left == 0
     }
 
-    pub fn next_piece<'a>(&mut self, world: &'a World, files: u32) -> impl Iterator<Item = FileId> + use<'a> {
-        let candidates = world.ledger.candidates();
+    pub fn next_piece<'a>(&mut self, cache: &'a CacheState, files: u32) -> impl Iterator<Item = FileId> + use<'a> {
+        let candidates = cache.ledger.candidates();
         let end = self.left.min(candidates.len());
         self.left = end.saturating_sub(files);
         (self.left..end).rev().map(|position| candidates.at(position))
@@ -62,8 +73,11 @@ pub struct Turnover {
 }
 
 impl Turnover {
-    pub fn at_pass(world: &World) -> Self {
-        Self { files_at_pass: world.ledger.candidates().len(), removed: 0 }
+    pub fn at_pass(cache: &CacheState) -> Self {
+        Self {
+            files_at_pass: cache.ledger.candidates().len(),
+            removed: 0,
+        }
     }
 
     pub fn count_removal(&mut self) {
@@ -85,7 +99,10 @@ pub struct Outbox<T> {
 
 impl<T> Default for Outbox<T> {
     fn default() -> Self {
-        Self { items: Vec::new(), dropped: 0 }
+        Self {
+            items: Vec::new(),
+            dropped: 0,
+        }
     }
 }
 
@@ -131,7 +148,9 @@ impl Recoveries {
     pub fn report(self, total: &'static str, what: &str, report: &mut Report) {
         report.totals.push((total, self.ever as f64));
         if self.since_start > 0 {
-            report.troubles.push(format!("the weights of {what} turned to NaN, so it started to learn afresh"));
+            report.troubles.push(format!(
+                "the weights of {what} turned to NaN, so it started to learn afresh"
+            ));
         }
     }
 }

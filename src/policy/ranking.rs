@@ -1,6 +1,7 @@
 //! Files or datasets ordered by a key: a binary heap that knows where each is, so that any can be removed.
 
-use crate::world::{Column, Dense, FileId};
+use crate::collections::{Dense, PagedVec};
+use crate::state::FileId;
 use serde::{Deserialize, Serialize};
 
 pub type Key = (u64, u64);
@@ -20,8 +21,8 @@ impl<T: Copy + Ord> Slot<T> {
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Ranking<T = FileId> {
     /// From position 1, so that place 0 means absent.
-    heap: Column<Slot<T>>,
-    places: Column<u32>,
+    heap: PagedVec<Slot<T>>,
+    places: PagedVec<u32>,
     len: u32,
 }
 
@@ -36,7 +37,9 @@ impl<T: Dense + Default + Ord> Ranking<T> {
 
     /// The member of the lowest key.
     pub fn first(&self) -> Option<(T, Key)> {
-        (self.len > 0).then(|| self.heap.get(1)).map(|slot| (slot.member, slot.key))
+        (self.len > 0)
+            .then(|| self.heap.get(1))
+            .map(|slot| (slot.member, slot.key))
     }
 
     /// Adds the member, or changes its key.
@@ -96,7 +99,10 @@ mod tests {
     fn the_first_is_always_the_lowest() {
         let (mut ranking, mut keys, mut random) = (Ranking::default(), BTreeMap::new(), Random::seed_from_u64(1));
         for _ in 0..20_000 {
-            let (file, key) = (random.random_range(1..60), (random.random_range(0..9), random.random_range(0..3)));
+            let (file, key) = (
+                random.random_range(1..60),
+                (random.random_range(0..9), random.random_range(0..3)),
+            );
             if random.random_bool(0.6) {
                 ranking.set(FileId(file), key);
                 keys.insert(file, key);

@@ -1,6 +1,7 @@
 //! Delayed rewards: decisions wait here for their file's next requests, or for their window to end.
 
-use crate::world::{Column, FileId};
+use crate::collections::PagedVec;
+use crate::state::FileId;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
@@ -42,14 +43,20 @@ pub struct Windows<T> {
     pages: VecDeque<Vec<Entry<T>>>,
     opened: u64,
     ended: u64,
-    latest: Column<u64>,
+    latest: PagedVec<u64>,
     /// 0 for windows that never end.
     length: u64,
 }
 
 impl<T> Default for Windows<T> {
     fn default() -> Self {
-        Self { pages: VecDeque::new(), opened: 0, ended: 0, latest: Column::default(), length: 0 }
+        Self {
+            pages: VecDeque::new(),
+            opened: 0,
+            ended: 0,
+            latest: PagedVec::default(),
+            length: 0,
+        }
     }
 }
 
@@ -72,7 +79,16 @@ impl<T: Copy> Windows<T> {
         }
         self.opened += 1;
         let previous = std::mem::replace(self.latest.get_mut(file), self.opened);
-        let entry = Entry { waiting: Waiting { decision, hits: 0, misses: 0 }, opened: now, previous, settled: false };
+        let entry = Entry {
+            waiting: Waiting {
+                decision,
+                hits: 0,
+                misses: 0,
+            },
+            opened: now,
+            previous,
+            settled: false,
+        };
         self.pages.back_mut().expect("the last page has room").push(entry);
     }
 
@@ -95,7 +111,11 @@ impl<T: Copy> Windows<T> {
         let length = self.length;
         self.each_entry(file, |entry| {
             if length == 0 || now.saturating_sub(entry.opened) <= length {
-                let count = if hit { &mut entry.waiting.hits } else { &mut entry.waiting.misses };
+                let count = if hit {
+                    &mut entry.waiting.hits
+                } else {
+                    &mut entry.waiting.misses
+                };
                 *count = count.saturating_add(1);
                 see(&mut entry.waiting);
             }
@@ -120,7 +140,9 @@ impl<T: Copy> Windows<T> {
     pub fn end(&mut self, now: u64, mut pay: impl FnMut(Waiting<T>)) {
         for _ in 0..ENDS_PER_CALL {
             let (length, crowded) = (self.length, self.len() > MAX_DECISIONS);
-            let Some(&mut entry) = self.entry(self.ended + 1) else { return };
+            let Some(&mut entry) = self.entry(self.ended + 1) else {
+                return;
+            };
             // After the clock has jumped back, a window that opened in the far future must not block the rest.
             let elapsed = length > 0 && now.abs_diff(entry.opened) >= length;
             if !(entry.settled || elapsed || crowded) {
@@ -159,12 +181,17 @@ mod tests {
     const B: FileId = FileId(2);
 
     fn windows(length: u64) -> Windows<u64> {
-        Windows { length, ..Windows::default() }
+        Windows {
+            length,
+            ..Windows::default()
+        }
     }
 
     fn ended(windows: &mut Windows<u64>, now: u64) -> Vec<(u64, u32, u32)> {
         let mut paid = Vec::new();
-        windows.end(now, |waiting| paid.push((waiting.decision, waiting.hits, waiting.misses)));
+        windows.end(now, |waiting| {
+            paid.push((waiting.decision, waiting.hits, waiting.misses))
+        });
         paid
     }
 

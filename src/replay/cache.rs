@@ -2,8 +2,8 @@
 
 use super::evictions::Evictions;
 use crate::policy::Report;
+use crate::state::Served;
 use crate::trace::Request;
-use crate::world::Served;
 
 /// A request in the terms that replay counts.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,7 +30,11 @@ pub struct Outcome {
 
 impl Outcome {
     pub fn hit(demand: Demand) -> Self {
-        Self { served: Served::Hit, hit_bytes: demand.read, ..Self::default() }
+        Self {
+            served: Served::Hit,
+            hit_bytes: demand.read,
+            ..Self::default()
+        }
     }
 }
 
@@ -46,7 +50,7 @@ pub trait Cache: Send {
     fn serve(&mut self, demand: Demand, request: &Request) -> Outcome;
 
     /// Tells of a request shortly before it comes, for the sake of speed alone.
-    fn expect(&self, _demand: Demand, _request: &Request, _lead: Lead) {}
+    fn prefetch(&self, _demand: Demand, _request: &Request, _lead: Lead) {}
 
     /// Whether `serve` would hit.
     fn holds(&self, demand: Demand, request: &Request) -> bool;

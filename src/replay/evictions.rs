@@ -30,11 +30,11 @@ pub struct Evictions {
 
 impl Evictions {
     pub fn count(&mut self, engine: &Engine, victim: &Victim) {
-        let stats = engine.world().catalog.file(victim.file.id);
+        let stats = engine.cache().catalog.file(victim.file.id);
         self.by_reason[victim.reason as usize] += 1;
         self.bytes.count(victim.bytes);
         self.requests.count(stats.requests.into());
-        self.idle_seconds.count((engine.world().time - stats.last_time) as u64);
+        self.idle_seconds.count((engine.cache().time - stats.last_time) as u64);
     }
 }
 

@@ -3,10 +3,11 @@
 use super::cache::{Cache, Demand, Lead, Outcome, entry};
 use super::coach::Coach;
 use super::evictions::Evictions;
+use crate::collections::prefetch;
 use crate::engine::{Close, Engine, Open};
 use crate::policy::Report;
+use crate::state::{FileId, FileKey, Served};
 use crate::trace::Request;
-use crate::world::{FileId, FileKey, Served, prefetch};
 
 pub struct Hosted {
     engine: Engine,
@@ -21,12 +22,22 @@ pub struct Hosted {
 impl Hosted {
     pub fn new(engine: Engine, whole_file: bool) -> Self {
         let has_rules = !engine.settings().rules().is_empty();
-        Self { engine, coach: None, evictions: Evictions::default(), whole_file, has_rules, keys: Vec::new() }
+        Self {
+            engine,
+            coach: None,
+            evictions: Evictions::default(),
+            whole_file,
+            has_rules,
+            keys: Vec::new(),
+        }
     }
 
     /// Lets a policy that can train beside its requests do so.
     pub fn with_spare_core(self) -> Self {
-        Self { coach: self.engine.starts_a_spell().map(|_| Coach::default()), ..self }
+        Self {
+            coach: self.engine.starts_a_spell().map(|_| Coach::default()),
+            ..self
+        }
     }
 
     pub fn into_engine(mut self) -> Engine {
@@ -57,7 +68,9 @@ impl Hosted {
     fn resolve(&mut self, file: u32, request: &Request) -> FileId {
         let key = entry(&mut self.keys, file);
         if !self.engine.is_current(*key) {
-            *key = self.engine.resolve_labelled(request.path, request.dataset, request.data_type);
+            *key = self
+                .engine
+                .resolve_labelled(request.path, request.dataset, request.data_type);
         }
         key.id
     }
@@ -84,11 +97,23 @@ impl Cache for Hosted {
         let size = Some(request.size.unwrap_or(demand.footprint));
         // The live cache may have evicted and refetched a file that we kept, but a kept file never shrinks.
         let on_disk = request.bytes_on_disk.filter(|&bytes| bytes > 0 && !self.whole_file);
-        let bytes_on_disk = on_disk.map(|bytes| bytes.max(self.engine.world().ledger.bytes(file)));
+        let bytes_on_disk = on_disk.map(|bytes| bytes.max(self.engine.cache().ledger.bytes(file)));
         let written_before = self.engine.counters().traffic.written_bytes;
 
-        outcome.served = self.engine.open(file, &Open { time: request.time, size, ..Open::default() });
-        let close = Close { size, bytes_read: Some(demand.read), bytes_on_disk, duration: request.duration };
+        outcome.served = self.engine.open(
+            file,
+            &Open {
+                time: request.time,
+                size,
+                ..Open::default()
+            },
+        );
+        let close = Close {
+            size,
+            bytes_read: Some(demand.read),
+            bytes_on_disk,
+            duration: request.duration,
+        };
         self.engine.close(file, outcome.served, &close);
         self.train();
         self.evict_due(request.time, &mut outcome);
@@ -101,24 +126,29 @@ impl Cache for Hosted {
     }
 
     #[inline(always)]
-    fn expect(&self, demand: Demand, request: &Request, lead: Lead) {
+    fn prefetch(&self, demand: Demand, request: &Request, lead: Lead) {
         match (self.keys.get(demand.file as usize), lead) {
             (Some(key), Lead::Far) => prefetch(key),
-            (Some(key), Lead::Near) => self.engine.expect(key.id),
-            (Some(key), Lead::Next) => self.engine.expect_related(key.id),
-            (None, Lead::Far) => [request.path.first(), request.path.last()].into_iter().flatten().for_each(prefetch),
-            (None, Lead::Near) => _ = self.engine.world().catalog.paths().seek(request.path),
+            (Some(key), Lead::Near) => self.engine.prefetch(key.id),
+            (Some(key), Lead::Next) => self.engine.prefetch_related(key.id),
+            (None, Lead::Far) => [request.path.first(), request.path.last()]
+                .into_iter()
+                .flatten()
+                .for_each(prefetch),
+            (None, Lead::Near) => _ = self.engine.cache().catalog.paths().hash(request.path),
             (None, Lead::Next) => {}
         }
     }
 
     fn holds(&self, _: Demand, request: &Request) -> bool {
-        self.engine.find(request.path).is_some_and(|file| self.engine.world().ledger.held().contains(file))
+        self.engine
+            .find(request.path)
+            .is_some_and(|file| self.engine.cache().ledger.resident().contains(file))
     }
 
     #[inline]
     fn used(&self) -> u64 {
-        self.engine.world().ledger.held().used()
+        self.engine.cache().ledger.resident().used()
     }
 
     fn report(&self) -> Report {

@@ -25,7 +25,10 @@ pub fn ratio(part: f64, whole: f64) -> Option<f64> {
 
 /// The mean of the values that are defined.
 pub fn mean(values: impl IntoIterator<Item = Option<f64>>) -> Option<f64> {
-    let (sum, count) = values.into_iter().flatten().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    let (sum, count) = values
+        .into_iter()
+        .flatten()
+        .fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
     ratio(sum, count)
 }
 
@@ -107,7 +110,9 @@ impl Figures {
     /// Every count, then every measure. One that is undefined is null.
     pub fn named(&self) -> impl Iterator<Item = (&'static str, Value)> {
         let whole = |count: u128| u64::try_from(count).map_or(Value::from(count as f64), Value::from);
-        let counts = COUNTS.iter().map(move |(name, count)| (*name, whole(count(&self.tally))));
+        let counts = COUNTS
+            .iter()
+            .map(move |(name, count)| (*name, whole(count(&self.tally))));
         counts.chain(MEASURES.iter().map(|(name, measure)| (*name, measure(self).into())))
     }
 }
@@ -146,16 +151,22 @@ pub const MEASURES: &[(&str, Measure)] = &[
     ("throughput_tedeschi_2021", |of| of.per_capacity(of.hit_bytes())),
     ("cost_tedeschi_2021", |of| of.per_capacity(of.churn())),
     ("score_tedeschi_2021", |of| of.per_capacity(of.hit_bytes() - of.churn())),
-    ("throughput_tracolli", |of| of.per_capacity(of.hit_bytes() - of.written_bytes())),
+    ("throughput_tracolli", |of| {
+        of.per_capacity(of.hit_bytes() - of.written_bytes())
+    }),
     ("cost_tracolli", |of| of.per_capacity(of.churn())),
     ("throughput_spiga", |of| ratio(of.hit_bytes(), of.origin_bytes())),
-    ("throughput_spiga_per_write", |of| ratio(of.hit_bytes(), of.written_bytes())),
+    ("throughput_spiga_per_write", |of| {
+        ratio(of.hit_bytes(), of.written_bytes())
+    }),
     ("mean_free_bytes", Figures::mean_free_bytes),
     ("free_bytes_deviation", Figures::free_bytes_deviation),
     ("cpu_efficiency", Figures::cpu_efficiency),
     ("bandwidth_saturation", Figures::bandwidth_saturation),
     ("mean_queued_bytes", Figures::mean_queued_bytes),
-    ("mean_queued_loads", |of| of.budget.and(of.per_sample(of.tally.queued_loads))),
+    ("mean_queued_loads", |of| {
+        of.budget.and(of.per_sample(of.tally.queued_loads))
+    }),
     ("peak_queued_bytes", |of| of.budget.map(|_| of.tally.peak_queued_bytes)),
 ];
 
@@ -165,18 +176,36 @@ mod tests {
     use crate::trace::JobTimes;
 
     fn figures(tally: Tally) -> Figures {
-        let infinite = Tally { hit_bytes: 80, written_bytes: 10, ..Tally::default() };
-        Figures { tally, infinite, capacity: 100, budget: None, remote_loss: remote_loss(&tally) }
+        let infinite = Tally {
+            hit_bytes: 80,
+            written_bytes: 10,
+            ..Tally::default()
+        };
+        Figures {
+            tally,
+            infinite,
+            capacity: 100,
+            budget: None,
+            remote_loss: remote_loss(&tally),
+        }
     }
 
     #[test]
     fn each_publication_keeps_its_own_definition() {
-        let tally =
-            Tally { hit_bytes: 60, written_bytes: 20, deleted_bytes: 10, fetched_bytes: 40, ..Tally::default() };
-        let named: serde_json::Map<_, _> = figures(Tally { requested_bytes: 100, ..tally })
-            .named()
-            .map(|(name, value)| (name.to_owned(), value))
-            .collect();
+        let tally = Tally {
+            hit_bytes: 60,
+            written_bytes: 20,
+            deleted_bytes: 10,
+            fetched_bytes: 40,
+            ..Tally::default()
+        };
+        let named: serde_json::Map<_, _> = figures(Tally {
+            requested_bytes: 100,
+            ..tally
+        })
+        .named()
+        .map(|(name, value)| (name.to_owned(), value))
+        .collect();
         for (name, expected) in [
             ("throughput", 0.75),
             ("cost", 1.5),
@@ -198,11 +227,39 @@ mod tests {
     fn a_hit_runs_like_a_local_job_and_a_miss_like_a_remote_one() {
         let efficiency = |local_hits: bool, remote_hits: bool| {
             let mut tally = Tally::default();
-            tally.count_job(JobTimes { cpu: 75.0, io: 25.0, local: true }, local_hits);
-            tally.count_job(JobTimes { cpu: 150.0, io: 150.0, local: false }, remote_hits);
-            tally.count_job(JobTimes { cpu: 9.0, io: -5.0, local: false }, true);
+            tally.count_job(
+                JobTimes {
+                    cpu: 75.0,
+                    io: 25.0,
+                    local: true,
+                },
+                local_hits,
+            );
+            tally.count_job(
+                JobTimes {
+                    cpu: 150.0,
+                    io: 150.0,
+                    local: false,
+                },
+                remote_hits,
+            );
+            tally.count_job(
+                JobTimes {
+                    cpu: 9.0,
+                    io: -5.0,
+                    local: false,
+                },
+                true,
+            );
             figures(tally).cpu_efficiency().unwrap()
         };
-        assert_eq!([efficiency(true, true), efficiency(false, false), efficiency(true, false)], [0.75, 0.5, 0.5625]);
+        assert_eq!(
+            [
+                efficiency(true, true),
+                efficiency(false, false),
+                efficiency(true, false)
+            ],
+            [0.75, 0.5, 0.5625]
+        );
     }
 }

@@ -4,17 +4,15 @@
 
 mod cache;
 mod coach;
-mod evictions;
+pub mod evictions;
 mod foresight;
 mod hosted;
 pub mod metrics;
 mod network;
-pub mod output;
 mod plan;
 pub mod published;
-pub mod report;
-mod run;
-mod station;
+pub mod run;
+pub mod station;
 mod study;
 mod tally;
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! The link between a cache and its origin.
 
 use super::cache::entry;
-use crate::world::DAY;
+use crate::state::DAY;
 use std::collections::VecDeque;
 use std::str::FromStr;
 
@@ -16,12 +16,23 @@ impl FromStr for Bandwidth {
         let rate = text.trim();
         let (amount, seconds) = match ["/day", "/d"].iter().find_map(|suffix| rate.strip_suffix(suffix)) {
             Some(amount) => (amount, DAY),
-            None => (["/s", "ps"].iter().find_map(|suffix| rate.strip_suffix(suffix)).unwrap_or(rate), 1.0),
+            None => (
+                ["/s", "ps"]
+                    .iter()
+                    .find_map(|suffix| rate.strip_suffix(suffix))
+                    .unwrap_or(rate),
+                1.0,
+            ),
         };
-        let bits = ["bits", "bit", "b"].iter().find_map(|suffix| amount.strip_suffix(suffix));
+        let bits = ["bits", "bit", "b"]
+            .iter()
+            .find_map(|suffix| amount.strip_suffix(suffix));
         let (size, per_byte) = bits.map_or((amount.to_owned(), 1.0), |bits| (format!("{bits}B"), 8.0));
         // A bare number or prefix would leave bits and bytes to a guess.
-        let size = size.ends_with('B').then(|| size.parse::<crate::config::Size>().ok()).flatten();
+        let size = size
+            .ends_with('B')
+            .then(|| size.parse::<crate::config::Size>().ok())
+            .flatten();
         size.filter(|size| size.0 > 0)
             .map(|size| Self(size.0 as f64 / per_byte / seconds))
             .ok_or_else(|| "expected a rate above zero, such as 10Gbit/s, 1.25GB/s or 100TB/day".to_owned())
@@ -59,7 +70,13 @@ pub struct Link {
 
 impl Link {
     pub fn new(network: Network) -> Self {
-        Self { network, day: 0.0, fetched_today: 0.0, loads: VecDeque::new(), loaded_at: Vec::new() }
+        Self {
+            network,
+            day: 0.0,
+            fetched_today: 0.0,
+            loads: VecDeque::new(),
+            loaded_at: Vec::new(),
+        }
     }
 
     pub fn advance(&mut self, time: f64) {
@@ -73,7 +90,11 @@ impl Link {
     }
 
     pub fn redirects_misses(&self) -> bool {
-        let Network { bandwidth, congestion, redirect_at } = self.network;
+        let Network {
+            bandwidth,
+            congestion,
+            redirect_at,
+        } = self.network;
         congestion == Congestion::Redirect && self.fetched_today >= redirect_at * bandwidth.0 * DAY
     }
 

@@ -1,9 +1,11 @@
 //! What is to be replayed: a policy, in some amount of room.
 
 use super::foresight::Goal;
-use crate::config::{Amount, Edit, Settings, Size, Watermarks, nearest};
+use crate::config::{Amount, Size, Watermarks, nearest};
 use crate::policy::PRESETS;
-use crate::world::Limits;
+use crate::settings::Edit;
+use crate::settings::Settings;
+use crate::state::Limits;
 use anyhow::{Context, Result, anyhow, bail};
 use serde_json::Value;
 
@@ -53,7 +55,10 @@ pub struct Contender {
 
 impl Contender {
     pub fn names() -> impl Iterator<Item = &'static str> {
-        PRESETS.iter().map(|preset| preset.name).chain(REPLAY_ONLY.map(|(name, _)| name))
+        PRESETS
+            .iter()
+            .map(|preset| preset.name)
+            .chain(REPLAY_ONLY.map(|(name, _)| name))
     }
 
     /// The config's own policy.
@@ -61,22 +66,37 @@ impl Contender {
         let cache = &settings.config().cache;
         let [addition, eviction] = settings.agents().map(|agent| agent.name);
         let composed = cache.addition.is_some() || cache.eviction.is_some();
-        let label = if composed { format!("{addition}+{eviction}") } else { cache.policy.clone() };
-        Self { label, kind: Kind::Engine, settings: settings.clone() }
+        let label = if composed {
+            format!("{addition}+{eviction}")
+        } else {
+            cache.policy.clone()
+        };
+        Self {
+            label,
+            kind: Kind::Engine,
+            settings: settings.clone(),
+        }
     }
 
     /// Reads `NAME` or `NAME:KEY=VALUE:KEY=VALUE`. The name takes the place of the agents that `base` has.
     pub fn parse(text: &str, base: &Settings) -> Result<Self> {
         let mut parts = text.trim().split(':');
         let name = parts.next().unwrap_or_default();
-        let kind = REPLAY_ONLY.iter().find(|(known, _)| *known == name).map_or(Kind::Engine, |&(_, kind)| kind);
+        let kind = REPLAY_ONLY
+            .iter()
+            .find(|(known, _)| *known == name)
+            .map_or(Kind::Engine, |&(_, kind)| kind);
         if !Self::names().any(|known| known == name) {
             let closest = nearest(name, Self::names()).unwrap_or_default();
             let names = Self::names().collect::<Vec<_>>().join(", ");
             bail!("there is no policy {name:?}; did you mean `{closest}`? The choices are {names}");
         }
         let policy = Edit::new("policy", if kind == Kind::Engine { name } else { "lru" });
-        let mut edits = vec![policy, Edit::new("addition", Value::Null), Edit::new("eviction", Value::Null)];
+        let mut edits = vec![
+            policy,
+            Edit::new("addition", Value::Null),
+            Edit::new("eviction", Value::Null),
+        ];
         if kind == Kind::Stock {
             edits.extend([
                 Edit::new("watermarks.low", STOCK_PURGE.low / STOCK_PURGE.high),
@@ -89,12 +109,22 @@ impl Contender {
         for part in parts {
             edits.push(part.parse().map_err(|why: String| anyhow!(why)).with_context(context)?);
         }
-        Ok(Self { label: text.trim().to_owned(), kind, settings: base.edited(&edits).with_context(context)? })
+        Ok(Self {
+            label: text.trim().to_owned(),
+            kind,
+            settings: base.edited(&edits).with_context(context)?,
+        })
     }
 
     pub fn edited(&self, edits: &[Edit]) -> Result<Self> {
-        let label = edits.iter().fold(self.label.clone(), |label, edit| format!("{label}:{edit}"));
-        Ok(Self { label, kind: self.kind, settings: self.settings.edited(edits)? })
+        let label = edits
+            .iter()
+            .fold(self.label.clone(), |label, edit| format!("{label}:{edit}"));
+        Ok(Self {
+            label,
+            kind: self.kind,
+            settings: self.settings.edited(edits)?,
+        })
     }
 
     /// Whether it stores every miss and evicts by recency, so that there is nothing to compare.
@@ -104,8 +134,16 @@ impl Contender {
     }
 
     pub fn plan(&self, room: Room) -> Plan {
-        let capacity = if self.kind == Kind::Stock { room.purge_point } else { room.capacity };
-        Plan { contender: self.clone(), room, capacity }
+        let capacity = if self.kind == Kind::Stock {
+            room.purge_point
+        } else {
+            room.capacity
+        };
+        Plan {
+            contender: self.clone(),
+            room,
+            capacity,
+        }
     }
 }
 
@@ -121,17 +159,28 @@ pub struct Room {
 impl Room {
     /// On the disk for which this would be the default capacity.
     pub fn of_capacity(capacity: u64) -> Self {
-        Self { capacity, purge_point: capacity, disk: (capacity as f64 / STOCK_PURGE.high) as u64 }
+        Self {
+            capacity,
+            purge_point: capacity,
+            disk: (capacity as f64 / STOCK_PURGE.high) as u64,
+        }
     }
 
     pub fn with_default_capacity(self) -> Self {
-        Self { capacity: self.purge_point, ..self }
+        Self {
+            capacity: self.purge_point,
+            ..self
+        }
     }
 
     /// `capacity` is the config's.
     pub fn of_disk(disk: u64, capacity: Option<Amount>) -> Self {
         let purge_point = (disk as f64 * STOCK_PURGE.high) as u64;
-        Self { capacity: capacity.map_or(purge_point, |capacity| capacity.of(disk)), purge_point, disk }
+        Self {
+            capacity: capacity.map_or(purge_point, |capacity| capacity.of(disk)),
+            purge_point,
+            disk,
+        }
     }
 }
 

@@ -1,7 +1,8 @@
 //! The experiment of Tedeschi 2022, Table 1: its rules, its rows and its figures.
 
 use super::Contender;
-use crate::config::{Edit, Settings};
+use crate::settings::Edit;
+use crate::settings::Settings;
 use anyhow::Result;
 
 pub const TIB: u64 = 1 << 40;
@@ -16,17 +17,105 @@ pub type Figures = [f64; 3];
 
 /// By capacity. `dqn` with the fixed period is first, and with the growing one second.
 const TABLE: [(&str, [Figures; 4]); 11] = [
-    ("dqn", [[0.34, 0.40, 1.19], [0.35, 0.41, 1.16], [0.31, 0.47, 1.51], [0.34, 0.41, 1.21]]),
-    ("dqn", [[0.34, 0.40, 1.19], [0.41, 0.45, 1.12], [0.54, 0.53, 0.99], [0.69, 0.60, 0.86]]),
-    ("scdl", [[0.26, 0.45, 1.74], [0.33, 0.55, 1.65], [0.51, 0.72, 1.41], [0.71, 0.83, 1.17]]),
-    ("scdl2", [[0.25, 0.45, 1.82], [0.32, 0.54, 1.65], [0.53, 0.69, 1.30], [0.78, 0.80, 1.01]]),
-    ("scdl2-on-free", [[0.22, 0.41, 1.87], [0.28, 0.48, 1.73], [0.39, 0.60, 1.55], [0.55, 0.70, 1.27]]),
-    ("scdl2-on-day-end", [[0.20, 0.39, 1.93], [0.25, 0.45, 1.83], [0.28, 0.49, 1.75], [0.30, 0.53, 1.78]]),
-    ("scdl2-on-k", [[0.17, 0.34, 2.04], [0.17, 0.35, 2.04], [0.17, 0.36, 2.04], [0.18, 0.36, 2.04]]),
-    ("lru", [[0.19, 0.50, 2.66], [0.24, 0.59, 2.40], [0.39, 0.74, 1.90], [0.59, 0.86, 1.45]]),
-    ("lfu", [[0.15, 0.43, 2.86], [0.20, 0.52, 2.58], [0.32, 0.67, 2.11], [0.48, 0.80, 1.65]]),
-    ("size-big", [[0.12, 0.37, 3.05], [0.15, 0.42, 2.89], [0.22, 0.54, 2.52], [0.33, 0.68, 2.07]]),
-    ("size-small", [[0.11, 0.36, 3.09], [0.13, 0.39, 2.98], [0.18, 0.48, 2.70], [0.26, 0.59, 2.32]]),
+    (
+        "dqn",
+        [
+            [0.34, 0.40, 1.19],
+            [0.35, 0.41, 1.16],
+            [0.31, 0.47, 1.51],
+            [0.34, 0.41, 1.21],
+        ],
+    ),
+    (
+        "dqn",
+        [
+            [0.34, 0.40, 1.19],
+            [0.41, 0.45, 1.12],
+            [0.54, 0.53, 0.99],
+            [0.69, 0.60, 0.86],
+        ],
+    ),
+    (
+        "scdl",
+        [
+            [0.26, 0.45, 1.74],
+            [0.33, 0.55, 1.65],
+            [0.51, 0.72, 1.41],
+            [0.71, 0.83, 1.17],
+        ],
+    ),
+    (
+        "scdl2",
+        [
+            [0.25, 0.45, 1.82],
+            [0.32, 0.54, 1.65],
+            [0.53, 0.69, 1.30],
+            [0.78, 0.80, 1.01],
+        ],
+    ),
+    (
+        "scdl2-on-free",
+        [
+            [0.22, 0.41, 1.87],
+            [0.28, 0.48, 1.73],
+            [0.39, 0.60, 1.55],
+            [0.55, 0.70, 1.27],
+        ],
+    ),
+    (
+        "scdl2-on-day-end",
+        [
+            [0.20, 0.39, 1.93],
+            [0.25, 0.45, 1.83],
+            [0.28, 0.49, 1.75],
+            [0.30, 0.53, 1.78],
+        ],
+    ),
+    (
+        "scdl2-on-k",
+        [
+            [0.17, 0.34, 2.04],
+            [0.17, 0.35, 2.04],
+            [0.17, 0.36, 2.04],
+            [0.18, 0.36, 2.04],
+        ],
+    ),
+    (
+        "lru",
+        [
+            [0.19, 0.50, 2.66],
+            [0.24, 0.59, 2.40],
+            [0.39, 0.74, 1.90],
+            [0.59, 0.86, 1.45],
+        ],
+    ),
+    (
+        "lfu",
+        [
+            [0.15, 0.43, 2.86],
+            [0.20, 0.52, 2.58],
+            [0.32, 0.67, 2.11],
+            [0.48, 0.80, 1.65],
+        ],
+    ),
+    (
+        "size-big",
+        [
+            [0.12, 0.37, 3.05],
+            [0.15, 0.42, 2.89],
+            [0.22, 0.54, 2.52],
+            [0.33, 0.68, 2.07],
+        ],
+    ),
+    (
+        "size-small",
+        [
+            [0.11, 0.36, 3.09],
+            [0.13, 0.39, 2.98],
+            [0.18, 0.48, 2.70],
+            [0.26, 0.59, 2.32],
+        ],
+    ),
 ];
 
 /// Where the published rules differ from our safe defaults.
@@ -41,7 +130,10 @@ pub fn rules() -> Vec<Edit> {
         Edit::new("dqn.fit_size_unit", false),
     ];
     for agent in ["scdl", "scdl2.addition", "scdl2.eviction"] {
-        rules.extend([Edit::new(&format!("{agent}.h_window"), 0), Edit::new(&format!("{agent}.learn_edges"), "never")]);
+        rules.extend([
+            Edit::new(&format!("{agent}.h_window"), 0),
+            Edit::new(&format!("{agent}.learn_edges"), "never"),
+        ]);
     }
     rules
 }
@@ -59,19 +151,31 @@ pub struct Row {
 
 /// The rows of one capacity. `column` is the paper's capacity that it stands for, if any.
 pub fn rows(settings: &Settings, column: Option<usize>) -> Result<Vec<Row>> {
-    let growing_k = column.map(|column| FIXED_K * (CAPACITIES[column] / CAPACITIES[0])).filter(|&k| k != FIXED_K);
-    let table = TABLE.iter().map(|(policy, figures)| (*policy, column.map(|column| figures[column])));
+    let growing_k = column
+        .map(|column| FIXED_K * (CAPACITIES[column] / CAPACITIES[0]))
+        .filter(|&k| k != FIXED_K);
+    let table = TABLE
+        .iter()
+        .map(|(policy, figures)| (*policy, column.map(|column| figures[column])));
     let mut rows = Vec::new();
     for (index, (policy, published)) in table.chain([("coin-flip", None)]).enumerate() {
         let mut contender = Contender::parse(policy, settings)?;
         if policy == "dqn" {
-            let Some(k) = [Some(FIXED_K), growing_k][index] else { continue };
+            let Some(k) = [Some(FIXED_K), growing_k][index] else {
+                continue;
+            };
             contender = contender.edited(&[Edit::new("dqn.k", k)])?;
         } else if policy.starts_with("scdl2-") {
             // The authors explore ten times longer when there is an eviction agent.
-            contender.settings = contender.settings.edited(&[Edit::new("scdl2.addition.epsilon_decay", 1e-5)])?;
+            contender.settings = contender
+                .settings
+                .edited(&[Edit::new("scdl2.addition.epsilon_decay", 1e-5)])?;
         }
-        rows.push(Row { policy, contender, published });
+        rows.push(Row {
+            policy,
+            contender,
+            published,
+        });
     }
     Ok(rows)
 }
@@ -91,7 +195,10 @@ mod tests {
     fn dqn_has_a_second_row_above_the_smallest_capacity() {
         let settings = Settings::default().edited(&rules()).unwrap();
         let periods = |column| {
-            let rows = rows(&settings, column).unwrap().into_iter().filter(|row| row.policy == "dqn");
+            let rows = rows(&settings, column)
+                .unwrap()
+                .into_iter()
+                .filter(|row| row.policy == "dqn");
             rows.map(|row| row.contender.label).collect::<Vec<_>>()
         };
         assert_eq!([periods(None), periods(Some(0))], [["dqn:dqn.k=50000"]; 2]);

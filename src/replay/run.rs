@@ -8,8 +8,8 @@ use super::station::{Decision, Station};
 use super::study::Study;
 use super::tally::Tally;
 use crate::policy::Report;
+use crate::state::DAY;
 use crate::trace::Request;
-use crate::world::DAY;
 use anyhow::Result;
 
 /// Requests between two steps of the progress bar.
@@ -73,7 +73,11 @@ pub fn play<C: Cache>(
     progress: impl Fn(u64),
 ) -> Result<Record> {
     let nodes = vec![Tally::default(); stations.len()];
-    let mut record = Record { nodes, report: joint_report(stations), ..Record::default() };
+    let mut record = Record {
+        nodes,
+        report: joint_report(stations),
+        ..Record::default()
+    };
     let (mut served, mut day_end) = (0, f64::NEG_INFINITY);
     let mut routes = Vec::new();
     study.workload.for_each_group(|group| {
@@ -82,13 +86,18 @@ pub fn play<C: Cache>(
         for front in 0..group.len() + 3 * LEAD {
             let behind = |steps: usize| {
                 let index = front.wrapping_sub(steps * LEAD);
-                routes.get(index).zip(group.get(index)).map(|(&(node, demand), (_, request))| (node, demand, request))
+                routes
+                    .get(index)
+                    .zip(group.get(index))
+                    .map(|(&(node, demand), (_, request))| (node, demand, request))
             };
             // Spelled out, so that each call is compiled for its own lead.
-            behind(0).inspect(|&(node, demand, request)| stations[node].expect(demand, request, Lead::Far));
-            behind(1).inspect(|&(node, demand, request)| stations[node].expect(demand, request, Lead::Near));
-            behind(2).inspect(|&(node, demand, request)| stations[node].expect(demand, request, Lead::Next));
-            let Some((node, demand, request)) = behind(3) else { continue };
+            behind(0).inspect(|&(node, demand, request)| stations[node].prefetch(demand, request, Lead::Far));
+            behind(1).inspect(|&(node, demand, request)| stations[node].prefetch(demand, request, Lead::Near));
+            behind(2).inspect(|&(node, demand, request)| stations[node].prefetch(demand, request, Lead::Next));
+            let Some((node, demand, request)) = behind(3) else {
+                continue;
+            };
             if request.time >= day_end || served == study.uncounted {
                 record.collect(stations, served > study.uncounted);
                 if request.time >= day_end {
@@ -108,7 +117,10 @@ pub fn play<C: Cache>(
     })?;
     record.collect(stations, served > study.uncounted);
     record.close_day(stations);
-    stations.iter().filter_map(|station| station.cache.evictions()).for_each(|more| record.evictions += more);
+    stations
+        .iter()
+        .filter_map(|station| station.cache.evictions())
+        .for_each(|more| record.evictions += more);
     Ok(record)
 }
 
@@ -119,7 +131,13 @@ impl Record {
 
     fn open_day(&mut self, time: f64) -> f64 {
         let start = (time / DAY).floor() * DAY;
-        self.days.push(DayRecord { start, tally: Tally::default(), used_bytes: 0, agents: vec![], lru_decides: false });
+        self.days.push(DayRecord {
+            start,
+            tally: Tally::default(),
+            used_bytes: 0,
+            agents: vec![],
+            lru_decides: false,
+        });
         start
     }
 
@@ -140,13 +158,22 @@ impl Record {
         let added =
             |&(name, total): &(&'static str, f64)| (name, total - value_of(&before.totals, name).unwrap_or(0.0));
         self.used_bytes = stations.iter().map(|station| station.cache.used()).sum();
-        day.agents = self.report.gauges.iter().copied().chain(self.report.totals.iter().map(added)).collect();
+        day.agents = self
+            .report
+            .gauges
+            .iter()
+            .copied()
+            .chain(self.report.totals.iter().map(added))
+            .collect();
         (day.used_bytes, day.lru_decides) = (self.used_bytes, self.report.lru_decides);
     }
 }
 
 pub fn value_of(figures: &[(&'static str, f64)], name: &str) -> Option<f64> {
-    figures.iter().find(|(known, _)| *known == name).map(|&(_, value)| value)
+    figures
+        .iter()
+        .find(|(known, _)| *known == name)
+        .map(|&(_, value)| value)
 }
 
 /// The mean of the nodes' gauges, and the sum of their totals.
@@ -161,7 +188,10 @@ fn joint_report<C: Cache>(stations: &[Station<C>]) -> Report {
             .gauges
             .into_iter()
             .for_each(|(name, value)| add(&mut joint.gauges, (name, value / stations.len() as f64)));
-        report.totals.into_iter().for_each(|total| add(&mut joint.totals, total));
+        report
+            .totals
+            .into_iter()
+            .for_each(|total| add(&mut joint.totals, total));
         joint.lru_decides |= report.lru_decides;
         joint.troubles.extend(report.troubles);
     }
@@ -173,17 +203,28 @@ fn joint_report<C: Cache>(stations: &[Station<C>]) -> Report {
 impl Run {
     pub fn new(study: &Study, plan: &Plan, record: Record, infinite: &Record) -> Self {
         let remote_loss = remote_loss(&record.days.iter().map(|day| &day.tally).sum());
-        let counted =
-            |tally: Tally| if study.counting.skip_first_misses { tally.without_first_misses() } else { tally };
+        let counted = |tally: Tally| {
+            if study.counting.skip_first_misses {
+                tally.without_first_misses()
+            } else {
+                tally
+            }
+        };
         let figures = |tally: Tally, infinite: Tally, capacity: u64, link_days: usize| Figures {
             tally: counted(tally),
             infinite: counted(infinite),
             capacity,
-            budget: study.network.map(|network| network.bandwidth.0 * DAY * link_days as f64),
+            budget: study
+                .network
+                .map(|network| network.bandwidth.0 * DAY * link_days as f64),
             remote_loss,
         };
         let (links, counted_days) = (record.nodes.len(), record.counted_days);
-        let nodes = record.nodes.iter().zip(&infinite.nodes).zip(study.workload.shares(plan.capacity));
+        let nodes = record
+            .nodes
+            .iter()
+            .zip(&infinite.nodes)
+            .zip(study.workload.shares(plan.capacity));
         let days = record.days.into_iter().zip(&infinite.days).map(|(day, infinite)| Day {
             start: day.start,
             figures: figures(day.tally, infinite.tally, plan.capacity, links),
@@ -193,8 +234,15 @@ impl Run {
         });
         Self {
             plan: plan.clone(),
-            total: figures(record.nodes.iter().sum(), infinite.nodes.iter().sum(), plan.capacity, links * counted_days),
-            nodes: nodes.map(|((tally, infinite), share)| figures(*tally, *infinite, share, counted_days)).collect(),
+            total: figures(
+                record.nodes.iter().sum(),
+                infinite.nodes.iter().sum(),
+                plan.capacity,
+                links * counted_days,
+            ),
+            nodes: nodes
+                .map(|((tally, infinite), share)| figures(*tally, *infinite, share, counted_days))
+                .collect(),
             days: days.collect(),
             counted_days,
             used_bytes: record.used_bytes,
@@ -213,6 +261,10 @@ impl Run {
 
     /// Over the days after the warm-up on which the measure is defined.
     pub fn daily_mean(&self, measure: impl Fn(&Figures) -> Option<f64>) -> Option<f64> {
-        mean(self.days[self.days.len() - self.counted_days..].iter().map(|day| measure(&day.figures)))
+        mean(
+            self.days[self.days.len() - self.counted_days..]
+                .iter()
+                .map(|day| measure(&day.figures)),
+        )
     }
 }

@@ -3,8 +3,9 @@
 use super::cache::{Cache, Demand, Lead, Outcome, entry};
 use super::network::{Link, Network};
 use super::tally::Tally;
+use crate::collections::prefetch;
+use crate::state::Served;
 use crate::trace::Request;
-use crate::world::{Served, prefetch};
 
 /// What became of a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,9 +60,12 @@ impl<C: Cache> Station<C> {
     }
 
     #[inline(always)]
-    pub fn expect(&self, demand: Demand, request: &Request, lead: Lead) {
-        self.pasts.get(demand.file as usize).filter(|_| lead == Lead::Far).map(prefetch);
-        self.cache.expect(demand, request, lead);
+    pub fn prefetch(&self, demand: Demand, request: &Request, lead: Lead) {
+        self.pasts
+            .get(demand.file as usize)
+            .filter(|_| lead == Lead::Far)
+            .map(prefetch);
+        self.cache.prefetch(demand, request, lead);
     }
 
     #[inline]
@@ -105,7 +109,15 @@ impl<C: Cache> Station<C> {
         let undone = outcome.deleted.min(self.taken_back);
         (outcome.deleted, self.taken_back) = (outcome.deleted - undone, self.taken_back - undone);
         if is_loading {
-            self.count_outcome(&Outcome { hit_bytes: 0, written: 0, prefetched: 0, ..outcome }, 0);
+            self.count_outcome(
+                &Outcome {
+                    hit_bytes: 0,
+                    written: 0,
+                    prefetched: 0,
+                    ..outcome
+                },
+                0,
+            );
             return Decision::Delayed;
         }
         let bytes = fetched(demand, &outcome);
@@ -171,5 +183,10 @@ impl<C: Cache> Station<C> {
 
 #[inline]
 fn fetched(demand: Demand, outcome: &Outcome) -> u64 {
-    outcome.written + if outcome.served == Served::Declined { demand.read } else { 0 }
+    outcome.written
+        + if outcome.served == Served::Declined {
+            demand.read
+        } else {
+            0
+        }
 }

@@ -31,7 +31,10 @@ impl FromStr for WarmUp {
     fn from_str(text: &str) -> Result<Self, String> {
         match text.parse() {
             Ok(Amount::Percent(percent)) => Ok(Self::PercentOfRequests(percent)),
-            _ => text.parse().map(Self::Time).map_err(|why| why + ", or a share of the requests like \"20%\""),
+            _ => text
+                .parse()
+                .map(Self::Time)
+                .map_err(|why| why + ", or a share of the requests like \"20%\""),
         }
     }
 }
@@ -70,12 +73,27 @@ impl<'a> Study<'a> {
             Some(WarmUp::PercentOfRequests(percent)) => Amount::Percent(percent).of(workload.requests),
             Some(WarmUp::Time(Span(span))) => {
                 let is_early = |(_, request): &(u32, Request)| request.time < summary.first_time + span.as_secs_f64();
-                workload.log.requests().take_while(|request| request.as_ref().is_ok_and(is_early)).count() as u64
+                workload
+                    .log
+                    .requests()
+                    .take_while(|request| request.as_ref().is_ok_and(is_early))
+                    .count() as u64
             }
         };
-        ensure!(uncounted < workload.requests, "the warm-up takes the whole log, and leaves nothing to count");
+        ensure!(
+            uncounted < workload.requests,
+            "the warm-up takes the whole log, and leaves nothing to count"
+        );
         let (futures, infinite) = Default::default();
-        Ok(Self { workload, counting, network: None, start: None, uncounted, futures, infinite })
+        Ok(Self {
+            workload,
+            counting,
+            network: None,
+            start: None,
+            uncounted,
+            futures,
+            infinite,
+        })
     }
 
     /// The runs are in the order of the plans.
@@ -91,7 +109,11 @@ impl<'a> Study<'a> {
             let (record, _) = self.record(plan, has_spare_core, &mut None, &|requests| bar.inc(requests))?;
             Ok(digest(Run::new(self, plan, record, self.infinite()?)))
         };
-        rayon::join(|| plans.par_iter().with_max_len(1).map(run).collect(), || self.infinite()).0
+        rayon::join(
+            || plans.par_iter().with_max_len(1).map(run).collect(),
+            || self.infinite(),
+        )
+        .0
     }
 
     /// Shows each decision to `watch`, and gives the engines as they end, if the plan has any.
@@ -109,7 +131,12 @@ impl<'a> Study<'a> {
     fn infinite(&self) -> Result<&Record> {
         self.infinite.get_or_try_init(|| {
             let station = |_| Station::new(Infinite::default(), 0, None);
-            play(self, &mut self.workload.nodes.iter().map(station).collect::<Vec<_>>(), |_, _, _| {}, |_| {})
+            play(
+                self,
+                &mut self.workload.nodes.iter().map(station).collect::<Vec<_>>(),
+                |_, _, _| {},
+                |_| {},
+            )
         })
     }
 
@@ -121,9 +148,21 @@ impl<'a> Study<'a> {
         progress: &dyn Fn(u64),
     ) -> Result<(Record, Vec<Engine>)> {
         let naming = plan.contender.settings.naming();
-        let futures = || self.futures.get_or_try_init(|| Future::of(&self.workload, naming, self.uncounted));
-        let futures = if plan.contender.kind.knows_the_future() { &futures()?[..] } else { &[] };
-        let mut player = Player { study: self, plan, watch, progress };
+        let futures = || {
+            self.futures
+                .get_or_try_init(|| Future::of(&self.workload, naming, self.uncounted))
+        };
+        let futures = if plan.contender.kind.knows_the_future() {
+            &futures()?[..]
+        } else {
+            &[]
+        };
+        let mut player = Player {
+            study: self,
+            plan,
+            watch,
+            progress,
+        };
         let record = match plan.contender.kind {
             Kind::Engine | Kind::Stock => {
                 let (record, caches) = player.play(|_, share| {
@@ -133,10 +172,20 @@ impl<'a> Study<'a> {
                 return Ok((record, caches.into_iter().map(Hosted::into_engine).collect()));
             }
             Kind::Infinite => player.play(|_, _| Ok(Infinite::default()))?.0,
-            Kind::Belady => player.play(|node, share| Ok(Belady::new(&futures[node], plan.limits(share))))?.0,
-            Kind::DatasetLru => player.play(|node, share| Ok(DatasetLru::new(&futures[node], plan.limits(share))))?.0,
+            Kind::Belady => {
+                player
+                    .play(|node, share| Ok(Belady::new(&futures[node], plan.limits(share))))?
+                    .0
+            }
+            Kind::DatasetLru => {
+                player
+                    .play(|node, share| Ok(DatasetLru::new(&futures[node], plan.limits(share))))?
+                    .0
+            }
             Kind::StaticAllocation => {
-                player.play(|node, share| Ok(StaticAllocation::new(&futures[node], plan.limits(share))))?.0
+                player
+                    .play(|node, share| Ok(StaticAllocation::new(&futures[node], plan.limits(share))))?
+                    .0
             }
             Kind::Pfoo(goal) => player.play(|node, share| Ok(Pfoo::new(&futures[node], share, goal)))?.0,
         };
@@ -145,7 +194,9 @@ impl<'a> Study<'a> {
 
     fn engine(&self, plan: &Plan, capacity: u64) -> Result<Engine> {
         let settings = &plan.contender.settings;
-        let Some(Start { checkpoint, empty }) = &self.start else { return Ok(Engine::new(settings, capacity)) };
+        let Some(Start { checkpoint, empty }) = &self.start else {
+            return Ok(Engine::new(settings, capacity));
+        };
         let file = std::fs::File::open(checkpoint).with_context(|| checkpoint.display().to_string())?;
         let loaded = checkpoint::load(file, settings).map_err(|why| anyhow!("{} {why}", checkpoint.display()));
         let mut engine = loaded?.engine;

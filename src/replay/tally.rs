@@ -77,8 +77,16 @@ impl Tally {
     pub fn count_job(&mut self, job: JobTimes, hit: bool) {
         let (cpu, io) = (f64::from(job.cpu), f64::from(job.io));
         if cpu >= 0.0 && io >= 0.0 && (cpu + io).is_finite() {
-            let sums = if job.local { &mut self.local_jobs } else { &mut self.remote_jobs };
-            *sums += JobSums { cpu, wall: cpu + io, wall_of_hits: if hit { cpu + io } else { 0.0 } };
+            let sums = if job.local {
+                &mut self.local_jobs
+            } else {
+                &mut self.remote_jobs
+            };
+            *sums += JobSums {
+                cpu,
+                wall: cpu + io,
+                wall_of_hits: if hit { cpu + io } else { 0.0 },
+            };
         }
     }
 

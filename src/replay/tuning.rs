@@ -2,7 +2,7 @@
 
 use super::metrics::Figures;
 use super::{Contender, Room, Study};
-use crate::config::Edit;
+use crate::settings::Edit;
 use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 use std::str::FromStr;
@@ -15,7 +15,14 @@ pub struct Axis(Vec<Edit>);
 
 impl Axis {
     fn new(key: &str, values: Value) -> Self {
-        Self(values.as_array().into_iter().flatten().map(|value| Edit::new(key, value.clone())).collect())
+        Self(
+            values
+                .as_array()
+                .into_iter()
+                .flatten()
+                .map(|value| Edit::new(key, value.clone()))
+                .collect(),
+        )
     }
 }
 
@@ -23,8 +30,14 @@ impl FromStr for Axis {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (key, values) = text.split_once('=').ok_or("expected KEY=VALUE,VALUE, such as weight.beta=0,0.5,1")?;
-        values.split(',').map(|value| format!("{key}={value}").parse()).collect::<Result<_, _>>().map(Self)
+        let (key, values) = text
+            .split_once('=')
+            .ok_or("expected KEY=VALUE,VALUE, such as weight.beta=0,0.5,1")?;
+        values
+            .split(',')
+            .map(|value| format!("{key}={value}").parse())
+            .collect::<Result<_, _>>()
+            .map(Self)
     }
 }
 
@@ -32,7 +45,11 @@ impl FromStr for Axis {
 pub fn default_axes(contender: &Contender) -> Vec<Axis> {
     let [addition, eviction] = contender.settings.agents().map(|agent| agent.name);
     let mut axes = axes_of(addition);
-    axes.extend(if eviction == addition { Vec::new() } else { axes_of(eviction) });
+    axes.extend(if eviction == addition {
+        Vec::new()
+    } else {
+        axes_of(eviction)
+    });
     axes
 }
 
@@ -47,7 +64,10 @@ fn axes_of(agent: &str) -> Vec<Axis> {
     // Tracolli's grid.
     let exponents = |key| Axis::new(key, json!([0, 0.33, 0.5, 0.67, 1, 2, 4, 8, 16, 32, 64]));
     match agent {
-        "forecast" => vec![Axis::new("forecast.write_price", json!([0, 0.05, 0.1, 0.15, 0.25, 0.4, 0.6, 1]))],
+        "forecast" => vec![Axis::new(
+            "forecast.write_price",
+            json!([0, 0.05, 0.1, 0.15, 0.25, 0.4, 0.6, 1]),
+        )],
         "weight-additive" | "weight-exponential" | "weight-multiplicative" => {
             ["weight.alpha", "weight.beta", "weight.gamma"].map(exponents).to_vec()
         }
@@ -84,8 +104,13 @@ fn axes_of(agent: &str) -> Vec<Axis> {
 
 /// The policy as it is, then every point of the grid.
 pub fn candidates(contender: &Contender, axes: &[Axis]) -> Result<Vec<Contender>> {
-    let points = axes.iter().fold(1_usize, |points, axis| points.saturating_mul(axis.0.len()));
-    ensure!(points <= MAX_CANDIDATES, "the grid has more than the limit of {MAX_CANDIDATES} points");
+    let points = axes
+        .iter()
+        .fold(1_usize, |points, axis| points.saturating_mul(axis.0.len()));
+    ensure!(
+        points <= MAX_CANDIDATES,
+        "the grid has more than the limit of {MAX_CANDIDATES} points"
+    );
     let point = |mut index: usize| {
         let digit = |Axis(edits): &Axis| {
             let edit = edits[index % edits.len()].clone();
@@ -94,7 +119,9 @@ pub fn candidates(contender: &Contender, axes: &[Axis]) -> Result<Vec<Contender>
         };
         contender.edited(&axes.iter().map(digit).collect::<Vec<_>>())
     };
-    std::iter::once(Ok(contender.clone())).chain((0..points).map(point)).collect()
+    std::iter::once(Ok(contender.clone()))
+        .chain((0..points).map(point))
+        .collect()
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -134,7 +161,10 @@ pub fn rank(
     baseline: &Contender,
     by: Objective,
 ) -> Result<Ranking> {
-    let plans: Vec<_> = std::iter::once(baseline).chain(&candidates).map(|contender| contender.plan(room)).collect();
+    let plans: Vec<_> = std::iter::once(baseline)
+        .chain(&candidates)
+        .map(|contender| contender.plan(room))
+        .collect();
     let mut totals = study.run_for(&plans, |run| run.total)?;
     let baseline = totals.remove(0);
     let mut candidates: Vec<_> = candidates.into_iter().zip(totals).collect();
@@ -148,8 +178,8 @@ pub fn rank(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::config::Settings;
     use crate::policy::PRESETS;
+    use crate::settings::Settings;
 
     #[test]
     fn every_default_grid_is_valid_and_the_weight_functions_have_the_published_one() {

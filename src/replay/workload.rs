@@ -43,10 +43,18 @@ pub struct Workload<'a> {
 
 impl<'a> Workload<'a> {
     pub fn new(log: &'a Log, whole_file: bool, split: Split) -> Result<Self> {
-        let mut workload =
-            Self { log, whole_file, requests: log.summary().requests, nodes: Vec::new(), placement: Placement::Single };
+        let mut workload = Self {
+            log,
+            whole_file,
+            requests: log.summary().requests,
+            nodes: Vec::new(),
+            placement: Placement::Single,
+        };
         match split {
-            Split::None => workload.nodes.push(Node { name: "cache".to_owned(), weight: 1 }),
+            Split::None => workload.nodes.push(Node {
+                name: "cache".to_owned(),
+                weight: 1,
+            }),
             Split::Nodes(count) => workload.split_by_file(count),
             Split::Sites => workload.split_by_site()?,
         }
@@ -64,7 +72,9 @@ impl<'a> Workload<'a> {
     /// What each node gets of a capacity.
     pub fn shares(&self, capacity: u64) -> impl Iterator<Item = u64> {
         let weights: u128 = self.nodes.iter().map(|node| u128::from(node.weight)).sum();
-        self.nodes.iter().map(move |node| (u128::from(capacity) * u128::from(node.weight) / weights) as u64)
+        self.nodes
+            .iter()
+            .map(move |node| (u128::from(capacity) * u128::from(node.weight) / weights) as u64)
     }
 
     /// Visits the requests a few at a time, each with the number of its file in the log.
@@ -76,8 +86,18 @@ impl<'a> Workload<'a> {
     /// The index of the node that gets a request, and what it asks of that node.
     #[inline(always)]
     pub fn route(&self, file: u32, request: &Request) -> (usize, Demand) {
-        let (node, number) = if self.is_split() { self.place(file, request) } else { (0, file) };
-        (node as usize, Demand { file: number, ..self.demand(file, request) })
+        let (node, number) = if self.is_split() {
+            self.place(file, request)
+        } else {
+            (0, file)
+        };
+        (
+            node as usize,
+            Demand {
+                file: number,
+                ..self.demand(file, request)
+            },
+        )
     }
 
     #[inline(never)]
@@ -96,11 +116,19 @@ impl<'a> Workload<'a> {
     fn demand(&self, file: u32, request: &Request) -> Demand {
         let size = request.size.unwrap_or_else(|| self.log.file_size(file));
         if self.whole_file {
-            return Demand { file, read: size, footprint: size };
+            return Demand {
+                file,
+                read: size,
+                footprint: size,
+            };
         }
         // A file that the live cache declined took nothing there, which says nothing of what it would take here.
         let footprint = request.bytes_on_disk.filter(|&bytes| bytes > 0).unwrap_or(size);
-        Demand { file, read: request.bytes_read.unwrap_or(size), footprint }
+        Demand {
+            file,
+            read: request.bytes_read.unwrap_or(size),
+            footprint,
+        }
     }
 
     fn split_by_file(&mut self, count: u32) {
@@ -113,7 +141,12 @@ impl<'a> Workload<'a> {
             (node, files_of_node[node as usize] - 1)
         });
         self.placement = Placement::ByFile(places.collect());
-        self.nodes = (1..=count).map(|number| Node { name: format!("node-{number}"), weight: 1 }).collect();
+        self.nodes = (1..=count)
+            .map(|number| Node {
+                name: format!("node-{number}"),
+                weight: 1,
+            })
+            .collect();
     }
 
     fn split_by_site(&mut self) -> Result<()> {
@@ -123,17 +156,39 @@ impl<'a> Workload<'a> {
         let mut loads: Vec<(u32, u64)> = Vec::new();
         self.log.for_each(|file, request| {
             let site = sites.intern(request.site.unwrap_or_default());
-            ensure!(site < MAX_NODES, "the log names more than the limit of {MAX_NODES} sites");
+            ensure!(
+                site < MAX_NODES,
+                "the log names more than the limit of {MAX_NODES} sites"
+            );
             let (files, bytes) = super::cache::entry(&mut loads, site);
             *bytes += self.demand(file, request).read;
-            numbers.entry((site, file)).or_insert_with(|| std::mem::replace(files, *files + 1));
+            numbers
+                .entry((site, file))
+                .or_insert_with(|| std::mem::replace(files, *files + 1));
             Ok(())
         })?;
         let names = || (0..sites.len() as u32).map(|site| sites.get(site));
-        names().find(|name| !name.is_empty()).context("--by-site needs a log with a site column, and this has none")?;
-        let shown = |name: &[u8]| if name.is_empty() { "(no site)".to_owned() } else { printable(name) };
-        self.nodes = names().zip(loads).map(|(name, load)| Node { name: shown(name), weight: load.1.max(1) }).collect();
-        self.placement = Placement::BySite { nodes: names().map(<[u8]>::to_vec).zip(0..).collect(), numbers };
+        names()
+            .find(|name| !name.is_empty())
+            .context("--by-site needs a log with a site column, and this has none")?;
+        let shown = |name: &[u8]| {
+            if name.is_empty() {
+                "(no site)".to_owned()
+            } else {
+                printable(name)
+            }
+        };
+        self.nodes = names()
+            .zip(loads)
+            .map(|(name, load)| Node {
+                name: shown(name),
+                weight: load.1.max(1),
+            })
+            .collect();
+        self.placement = Placement::BySite {
+            nodes: names().map(<[u8]>::to_vec).zip(0..).collect(),
+            numbers,
+        };
         Ok(())
     }
 }

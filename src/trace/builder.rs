@@ -7,7 +7,7 @@ use super::log::{FileSize, Log, Summary};
 use super::row::{Labels, Row};
 use super::sorter::Sorter;
 use super::{Interner, Request};
-use crate::world::prefetch;
+use crate::collections::prefetch;
 use anyhow::{Context, Result};
 use std::sync::mpsc::{self, Receiver, Sender, SyncSender};
 use std::thread::JoinHandle;
@@ -59,10 +59,19 @@ pub struct Filed {
 impl Builder {
     pub fn new() -> Result<Self> {
         let ((full, to_file), (filed, emptied)) = (mpsc::sync_channel(BATCHES_IN_FLIGHT), mpsc::channel());
-        let filer =
-            std::thread::Builder::new().spawn(|| Filed::from(to_file, filed)).context("cannot start a thread")?;
+        let filer = std::thread::Builder::new()
+            .spawn(|| Filed::from(to_file, filed))
+            .context("cannot start a thread")?;
         let (labels, batch) = Default::default();
-        Ok(Self { labels, batch, full, emptied, filer: Some(filer), count: 0, largest: 0 })
+        Ok(Self {
+            labels,
+            batch,
+            full,
+            emptied,
+            filer: Some(filer),
+            count: 0,
+            largest: 0,
+        })
     }
 
     /// The row of a request, but for the id of its path.
@@ -79,10 +88,18 @@ impl Builder {
         row.pack(bytes);
         let bounds = [start as u32, (start + path.len()) as u32, bytes.len() as u32];
         // A time is not negative, so its bits sort as it does.
-        entries.push(Entry { key: time.abs().to_bits(), size: FileSize::of(row), bounds });
+        entries.push(Entry {
+            key: time.abs().to_bits(),
+            size: FileSize::of(row),
+            bounds,
+        });
         self.largest |= row.size.unwrap_or(0) | row.bytes_read.unwrap_or(0) | row.bytes_on_disk.unwrap_or(0);
         self.count += 1;
-        if bytes.len() >= BATCH_BYTES { self.send(false) } else { Ok(()) }
+        if bytes.len() >= BATCH_BYTES {
+            self.send(false)
+        } else {
+            Ok(())
+        }
     }
 
     pub fn rows_so_far(&self) -> u64 {
@@ -97,25 +114,44 @@ impl Builder {
     fn send(&mut self, ends_a_source: bool) -> Result<()> {
         let batch = std::mem::replace(&mut self.batch, self.emptied.try_recv().unwrap_or_default());
         // Only an error ends the other thread early.
-        self.full.send(Batch { ends_a_source, ..batch }).or_else(|_| join(self.filer.take()).map(drop))
+        self.full
+            .send(Batch { ends_a_source, ..batch })
+            .or_else(|_| join(self.filer.take()).map(drop))
     }
 
     pub fn finish(mut self, summary: Summary) -> Result<Log> {
         self.send(true)?;
         drop(self.full);
-        Log::new(join(self.filer)?, self.labels, self.largest, Summary { requests: self.count, ..summary })
+        Log::new(
+            join(self.filer)?,
+            self.labels,
+            self.largest,
+            Summary {
+                requests: self.count,
+                ..summary
+            },
+        )
     }
 }
 
 fn join(filer: Option<JoinHandle<Result<Filed>>>) -> Result<Filed> {
-    filer.context("the reading has failed already")?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    filer
+        .context("the reading has failed already")?
+        .join()
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 impl Filed {
     fn from(batches: Receiver<Batch>, emptied: Sender<Batch>) -> Result<Self> {
-        let mut filed = Self { paths: Interner::with_room(ROOM_FOR_PATHS), ..Self::default() };
+        let mut filed = Self {
+            paths: Interner::with_room(ROOM_FOR_PATHS),
+            ..Self::default()
+        };
         for mut batch in batches {
-            batch.entries.chunks(BATCH).try_for_each(|entries| filed.add(entries, &batch.bytes))?;
+            batch
+                .entries
+                .chunks(BATCH)
+                .try_for_each(|entries| filed.add(entries, &batch.bytes))?;
             if batch.ends_a_source {
                 filed.rows.next_source();
             }
@@ -131,7 +167,9 @@ impl Filed {
         let part = |entry: &Entry, index: usize| &bytes[entry.bounds[index] as usize..entry.bounds[index + 1] as usize];
         let ids = self.paths.intern_all(entries.iter().map(|entry| part(entry, 0)));
         self.sizes.resize(self.paths.len(), FileSize::default());
-        ids.iter().filter_map(|&id| self.sizes.get(id as usize)).for_each(prefetch);
+        ids.iter()
+            .filter_map(|&id| self.sizes.get(id as usize))
+            .for_each(prefetch);
         for (entry, id) in entries.iter().zip(ids) {
             self.is_out_of_order |= entry.key < self.last_key;
             self.first_key = Some(self.first_key.map_or(entry.key, |first| first.min(entry.key)));

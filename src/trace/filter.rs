@@ -53,7 +53,10 @@ fn end_of(text: &str) -> Result<f64, &'static str> {
 
 impl Filter {
     pub fn check(&self) -> anyhow::Result<()> {
-        anyhow::ensure!(self.from.zip(self.to).is_none_or(|(from, to)| from < to), "--from must lie before --to");
+        anyhow::ensure!(
+            self.from.zip(self.to).is_none_or(|(from, to)| from < to),
+            "--from must lie before --to"
+        );
         Ok(())
     }
 
@@ -67,7 +70,11 @@ impl Filter {
     /// The reason to leave out this request whatever its time, if any.
     pub fn rejects(&self, request: Request, tags: &Tags) -> Option<&'static str> {
         if self.successful_jobs && tags.success != Some(true) {
-            return Some(if tags.success.is_none() { "with no job outcome" } else { "of failed jobs" });
+            return Some(if tags.success.is_none() {
+                "with no job outcome"
+            } else {
+                "of failed jobs"
+            });
         }
         if !self.region.is_empty() {
             let of_site = request.site.and_then(|site| site.split(|&byte| byte == b'_').nth(1));
@@ -78,7 +85,11 @@ impl Filter {
             }
         }
         if !self.site.is_empty() && !request.site.is_some_and(|site| listed(&self.site, site)) {
-            return Some(if request.site.is_none() { "with no site" } else { "of other sites" });
+            return Some(if request.site.is_none() {
+                "with no site"
+            } else {
+                "of other sites"
+            });
         }
         if !type_is_kept(&self.data_type, request.data_type, request.path) {
             return Some("of other data types");
@@ -88,11 +99,16 @@ impl Filter {
 }
 
 fn listed(names: &[String], name: &[u8]) -> bool {
-    names.iter().any(|listed| listed.trim().as_bytes().eq_ignore_ascii_case(name))
+    names
+        .iter()
+        .any(|listed| listed.trim().as_bytes().eq_ignore_ascii_case(name))
 }
 
 #[inline]
 fn type_is_kept(names: &[String], column: Option<&[u8]>, path: &[u8]) -> bool {
-    let in_path = || path.split(|byte| matches!(byte, b'/' | b'.')).any(|part| listed(names, part));
+    let in_path = || {
+        path.split(|byte| matches!(byte, b'/' | b'.'))
+            .any(|part| listed(names, part))
+    };
     names.is_empty() || column.map_or_else(in_path, |name| listed(names, name))
 }

@@ -4,7 +4,7 @@ use super::filter::Filter;
 use super::intake::{Intake, Place};
 use super::read::{self, Format, Readers, Unrecognised};
 use super::{Log, printable, progress};
-use crate::cinfo::{Cinfo, STATISTICS_FOLDER};
+use crate::xrootd::cinfo::{Cinfo, STATISTICS_FOLDER};
 use anyhow::{Context, Result, ensure};
 use std::fs::File;
 use std::io::{IsTerminal, Write};
@@ -52,7 +52,10 @@ impl Input {
         let mut out = std::io::stderr().lock();
         for (kind, remarks) in [("warning", &log.summary().warnings), ("note", &log.summary().notes)] {
             // Nobody is listening if this fails.
-            remarks.iter().try_for_each(|remark| writeln!(out, "{kind}: {remark}")).ok();
+            remarks
+                .iter()
+                .try_for_each(|remark| writeln!(out, "{kind}: {remark}"))
+                .ok();
         }
         Ok(log)
     }
@@ -99,12 +102,18 @@ impl Input {
 
     fn find_sources(&self, log: &Path, sources: &mut Vec<Source>) -> Result<()> {
         if log == Path::new(STANDARD_INPUT) {
-            ensure!(!std::io::stdin().is_terminal(), "standard input is a terminal; pipe a log in, or name a file");
+            ensure!(
+                !std::io::stdin().is_terminal(),
+                "standard input is a terminal; pipe a log in, or name a file"
+            );
             sources.push(Source::StandardInput);
             return Ok(());
         }
         if !log.metadata().context("cannot be opened")?.is_dir() {
-            sources.push(Source::File { path: log.into(), must_be_a_log: true });
+            sources.push(Source::File {
+                path: log.into(),
+                must_be_a_log: true,
+            });
             return Ok(());
         }
         if log.join(ACCESS_LOG).is_dir() && STATE_FOLDER_MARKS.iter().any(|mark| log.join(mark).exists()) {
@@ -143,7 +152,10 @@ impl Input {
 impl Source {
     fn length(&self) -> Option<u64> {
         let Self::File { path, .. } = self else { return None };
-        path.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len())
+        path.metadata()
+            .ok()
+            .filter(|metadata| metadata.is_file())
+            .map(|metadata| metadata.len())
     }
 }
 
@@ -167,7 +179,13 @@ fn read_cache(folder: &Path, bar: &indicatif::ProgressBar, intake: &mut Intake) 
                 if path.ends_with("lost+found") {
                     continue;
                 }
-                (path, Err(error.into_io_error().unwrap_or_else(|| std::io::Error::other("links form a loop")).into()))
+                (
+                    path,
+                    Err(error
+                        .into_io_error()
+                        .unwrap_or_else(|| std::io::Error::other("links form a loop"))
+                        .into()),
+                )
             }
         };
         bar.inc(info.as_ref().map_or(0, |info| info.file_size));

@@ -74,9 +74,21 @@ pub struct Intake<'a> {
 
 impl<'a> Intake<'a> {
     pub fn new(filter: &'a Filter, skip_bad_rows: bool) -> Result<Self> {
-        let (filter, builder) = (Some(filter).filter(|&filter| *filter != Filter::default()), Builder::new()?);
+        let (filter, builder) = (
+            Some(filter).filter(|&filter| *filter != Filter::default()),
+            Builder::new()?,
+        );
         let (prepared_paths, summary, warnings_not_shown, passed_over, file) = Default::default();
-        Ok(Self { filter, skip_bad_rows, builder, prepared_paths, summary, warnings_not_shown, passed_over, file })
+        Ok(Self {
+            filter,
+            skip_bad_rows,
+            builder,
+            prepared_paths,
+            summary,
+            warnings_not_shown,
+            passed_over,
+            file,
+        })
     }
 
     pub fn next_source(&mut self) -> Result<()> {
@@ -136,10 +148,17 @@ impl<'a> Intake<'a> {
     /// Notes a line that holds no record, such as a comment. A small compressed file can hold gigabytes of them.
     pub fn pass_over(&mut self, place: Place, length: usize) -> Result<()> {
         let records = self.builder.rows_so_far() + self.summary.left_out.values().sum::<u64>();
-        let since_a_record = if self.passed_over.0 == records { self.passed_over.1 } else { 0 };
+        let since_a_record = if self.passed_over.0 == records {
+            self.passed_over.1
+        } else {
+            0
+        };
         self.passed_over = (records, since_a_record + length + 1);
         if self.passed_over.1 > MAX_BLANK {
-            return Err(place.error(format_args!("more than the limit of {} MiB without a record", MAX_BLANK >> 20)));
+            return Err(place.error(format_args!(
+                "more than the limit of {} MiB without a record",
+                MAX_BLANK >> 20
+            )));
         }
         Ok(())
     }
@@ -164,33 +183,54 @@ impl<'a> Intake<'a> {
     }
 
     pub fn finish(mut self) -> Result<Log> {
-        let Summary { warnings, notes, left_out, skipped_rows, .. } = &mut self.summary;
+        let Summary {
+            warnings,
+            notes,
+            left_out,
+            skipped_rows,
+            ..
+        } = &mut self.summary;
         if self.warnings_not_shown > 0 {
             warnings.push(format!("{} more warnings are not shown", self.warnings_not_shown));
         }
         if *skipped_rows > 0 {
-            warnings.push(format!("skipped {skipped_rows} bad row{}", if *skipped_rows == 1 { "" } else { "s" }));
+            warnings.push(format!(
+                "skipped {skipped_rows} bad row{}",
+                if *skipped_rows == 1 { "" } else { "s" }
+            ));
         }
         if !left_out.is_empty() {
-            let counts: Vec<_> = left_out.iter().map(|(reason, count)| format!("{count} {reason}")).collect();
+            let counts: Vec<_> = left_out
+                .iter()
+                .map(|(reason, count)| format!("{count} {reason}"))
+                .collect();
             notes.push(format!("records left out: {}", counts.join(", ")));
         }
         let mut log = self.builder.finish(self.summary)?;
         if let Some(path) = log.first_path_that_is_not_utf8().map(printable) {
             let advice = "--encoding names a code page";
-            log.summary_mut()
-                .notes
-                .push(format!("some paths, such as {path}, are not UTF-8 and are kept as bytes; {advice}"));
+            log.summary_mut().notes.push(format!(
+                "some paths, such as {path}, are not UTF-8 and are kept as bytes; {advice}"
+            ));
         }
         let years = (log.summary().last_time - log.summary().first_time) / (365.25 * 86_400.0);
         if years > LIKELY_YEARS {
-            log.summary_mut()
-                .warnings
-                .push(format!("the requests span {years:.0} years; --from and --to leave out stray times"));
+            log.summary_mut().warnings.push(format!(
+                "the requests span {years:.0} years; --from and --to leave out stray times"
+            ));
         }
-        let Summary { requests, warnings, notes, .. } = log.summary();
+        let Summary {
+            requests,
+            warnings,
+            notes,
+            ..
+        } = log.summary();
         if *requests == 0 {
-            let remarks: String = warnings.iter().chain(notes).map(|remark| format!("\n  {remark}")).collect();
+            let remarks: String = warnings
+                .iter()
+                .chain(notes)
+                .map(|remark| format!("\n  {remark}"))
+                .collect();
             bail!("the input holds no requests{remarks}");
         }
         Ok(log)

@@ -1,6 +1,6 @@
 //! Dense numbers for byte strings.
 
-use crate::world::{Slots, prefetch};
+use crate::collections::{Slots, prefetch};
 
 /// How many strings `intern_all` fetches at a time.
 pub(super) const BATCH: usize = 64;
@@ -24,7 +24,12 @@ impl Default for Interner {
 
 impl Interner {
     pub(super) fn with_room(bytes: usize) -> Self {
-        Self { text: Vec::with_capacity(bytes), bounds: vec![0], slots: Slots::default(), hasher: Default::default() }
+        Self {
+            text: Vec::with_capacity(bytes),
+            bounds: vec![0],
+            slots: Slots::default(),
+            hasher: Default::default(),
+        }
     }
 
     #[inline]
@@ -39,7 +44,7 @@ impl Interner {
         let (mut hashes, mut ids) = ([0; BATCH], [0; BATCH]);
         for (hash, text) in hashes.iter_mut().zip(texts.clone()) {
             *hash = self.hash(text);
-            self.slots.expect(*hash);
+            self.slots.prefetch(*hash);
         }
         for (likely, &hash) in ids.iter_mut().zip(&hashes) {
             *likely = self.slots.find(hash, |_| true).unwrap_or(0);
@@ -64,18 +69,21 @@ impl Interner {
 
     #[inline(always)]
     fn intern_hashed(&mut self, text: &[u8], hash: u32) -> u32 {
-        let number = self.slots.find(hash, |number| self.get(number - 1) == text).unwrap_or_else(|| {
-            let number = u32::try_from(self.bounds.len()).expect("memory ends before the ids do");
-            self.text.extend_from_slice(text);
-            self.bounds.push(self.text.len());
-            self.slots.insert(hash, number);
-            number
-        });
+        let number = self
+            .slots
+            .find(hash, |number| self.get(number - 1) == text)
+            .unwrap_or_else(|| {
+                let number = u32::try_from(self.bounds.len()).expect("memory ends before the ids do");
+                self.text.extend_from_slice(text);
+                self.bounds.push(self.text.len());
+                self.slots.insert(hash, number);
+                number
+            });
         number - 1
     }
 
     #[inline(always)]
-    pub(super) fn expect(&self, id: u32) {
+    pub(super) fn prefetch(&self, id: u32) {
         self.bounds.get(id as usize).map(prefetch);
     }
 
@@ -92,7 +100,9 @@ impl Interner {
         if self.text.is_ascii() {
             return None;
         }
-        (0..self.len() as u32).map(|id| self.get(id)).find(|text| str::from_utf8(text).is_err())
+        (0..self.len() as u32)
+            .map(|id| self.get(id))
+            .find(|text| str::from_utf8(text).is_err())
     }
 }
 

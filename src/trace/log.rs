@@ -67,10 +67,20 @@ pub struct Summary {
 impl Log {
     /// No row holds a number of bytes above `largest`.
     pub(super) fn new(filed: Filed, labels: Labels, largest: u64, summary: Summary) -> Result<Self> {
-        let Filed { paths, sizes, rows, first_key, last_key, is_out_of_order } = filed;
+        let Filed {
+            paths,
+            sizes,
+            rows,
+            first_key,
+            last_key,
+            is_out_of_order,
+        } = filed;
         let rows = rows.finish()?;
-        let (file_of_path, path_of_file) =
-            if is_out_of_order { number_in_time_order(&rows, paths.len())? } else { Default::default() };
+        let (file_of_path, path_of_file) = if is_out_of_order {
+            number_in_time_order(&rows, paths.len())?
+        } else {
+            Default::default()
+        };
         let summary = Summary {
             files: paths.len() as u64,
             unique_bytes: sizes.iter().fold(0, |sum, size| size.bytes().saturating_add(sum)),
@@ -78,13 +88,29 @@ impl Log {
             last_time: f64::from_bits(last_key),
             ..summary
         };
-        let log = Self { rows, paths, labels, sizes, file_of_path, path_of_file, summary };
+        let log = Self {
+            rows,
+            paths,
+            labels,
+            sizes,
+            file_of_path,
+            path_of_file,
+            summary,
+        };
         if u128::from(largest) * u128::from(log.summary.requests) >= MAX_VOLUME {
             let mut volume = 0;
             log.for_each(|file, request| {
-                volume +=
-                    u128::from(request.bytes_read.max(request.bytes_on_disk).unwrap_or(0).max(log.file_size(file)));
-                ensure!(volume < MAX_VOLUME, "the requests add up to the limit of 8 EiB; are the sizes in bytes?");
+                volume += u128::from(
+                    request
+                        .bytes_read
+                        .max(request.bytes_on_disk)
+                        .unwrap_or(0)
+                        .max(log.file_size(file)),
+                );
+                ensure!(
+                    volume < MAX_VOLUME,
+                    "the requests add up to the limit of 8 EiB; are the sizes in bytes?"
+                );
                 Ok(())
             })?;
         }
@@ -153,7 +179,7 @@ impl Log {
                 let (key, payload) = cursor.next()?.context("the temporary file has lost requests")?;
                 let row = Row::unpack(payload);
                 *entry = (row.path, self.labels.request(f64::from_bits(key), &[], &row));
-                self.paths.expect(row.path);
+                self.paths.prefetch(row.path);
             }
             for (number, request) in &mut *group {
                 (*number, request.path) = (renumbered(&self.file_of_path, *number), self.paths.get(*number));
@@ -205,14 +231,45 @@ mod tests {
             dataset: Some(b"set"),
             data_type: Some(b"mc"),
             site: Some(b"T2_IT_Bari"),
-            job: Some(JobTimes { cpu: 3.0, io: 1.0, local: true }),
+            job: Some(JobTimes {
+                cpu: 3.0,
+                io: 1.0,
+                local: true,
+            }),
         };
-        let sizeless = Request { time: 2.0, path: b"/early", bytes_read: Some(7), ..Request::default() };
-        let grown = Request { time: 11.0, path: b"/late", size: Some(30), site: Some(b"mc"), ..Request::default() };
+        let sizeless = Request {
+            time: 2.0,
+            path: b"/early",
+            bytes_read: Some(7),
+            ..Request::default()
+        };
+        let grown = Request {
+            time: 11.0,
+            path: b"/late",
+            size: Some(30),
+            site: Some(b"mc"),
+            ..Request::default()
+        };
         let log = Log::from_requests([late, grown, sizeless]).unwrap();
-        assert_eq!(log.requests().collect::<Result<Vec<_>>>().unwrap(), [(0, sizeless), (1, late), (1, grown)]);
-        assert_eq!((log.path(0), log.file_size(0), log.file_size(1)), (&b"/early"[..], 7, 30));
-        let Summary { requests, files, unique_bytes, first_time, last_time, .. } = *log.summary();
-        assert_eq!((requests, files, unique_bytes, first_time, last_time), (3, 2, 37, 2.0, 11.0));
+        assert_eq!(
+            log.requests().collect::<Result<Vec<_>>>().unwrap(),
+            [(0, sizeless), (1, late), (1, grown)]
+        );
+        assert_eq!(
+            (log.path(0), log.file_size(0), log.file_size(1)),
+            (&b"/early"[..], 7, 30)
+        );
+        let Summary {
+            requests,
+            files,
+            unique_bytes,
+            first_time,
+            last_time,
+            ..
+        } = *log.summary();
+        assert_eq!(
+            (requests, files, unique_bytes, first_time, last_time),
+            (3, 2, 37, 2.0, 11.0)
+        );
     }
 }

@@ -1,10 +1,9 @@
-//! Log readers and workload generators.
+//! Log readers.
 //!
 //! [`Input::load`] reads every log once and gives a [`Log`], which is in time order and can be walked many times.
 
 mod builder;
 mod filter;
-pub mod generate;
 mod input;
 mod intake;
 mod interner;
@@ -74,5 +73,10 @@ fn quoted(text: &[u8]) -> String {
 #[cfg(test)]
 pub fn seeded(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
-    proptest::test_runner::Config { rng_seed, cases, failure_persistence: None, ..Default::default() }
+    proptest::test_runner::Config {
+        rng_seed,
+        cases,
+        failure_persistence: None,
+        ..Default::default()
+    }
 }

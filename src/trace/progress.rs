@@ -4,7 +4,11 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 /// A bar for work of `total` steps. Advance it in batches, not for every request.
 pub fn bar(label: &str, total: u64) -> ProgressBar {
-    styled(ProgressBar::new(total), label, "{msg} {wide_bar} {percent:>3}%, {eta} left")
+    styled(
+        ProgressBar::new(total),
+        label,
+        "{msg} {wide_bar} {percent:>3}%, {eta} left",
+    )
 }
 
 /// For reading a stream of unknown length.
@@ -14,5 +18,7 @@ pub(super) fn byte_counter(label: &str) -> ProgressBar {
 
 fn styled(bar: ProgressBar, label: &str, template: &str) -> ProgressBar {
     let style = ProgressStyle::with_template(template).expect("the templates are constants");
-    bar.with_style(style).with_message(label.to_owned()).with_finish(ProgressFinish::AndClear)
+    bar.with_style(style)
+        .with_message(label.to_owned())
+        .with_finish(ProgressFinish::AndClear)
 }

@@ -57,7 +57,11 @@ impl Row {
     #[inline(always)]
     pub fn pack(&self, out: &mut Vec<u8>) {
         out.extend_from_slice(&self.path.to_le_bytes());
-        let mut packer = Packer { flags_at: out.len(), bit: 1, out };
+        let mut packer = Packer {
+            flags_at: out.len(),
+            bit: 1,
+            out,
+        };
         packer.out.push(0);
         packer.optional(self.size.map(u64::to_le_bytes));
         packer.optional(self.bytes_read.map(u64::to_le_bytes));
@@ -85,9 +89,17 @@ impl Row {
         let path = u32::from_le_bytes(take(&mut bytes));
         let [flags] = take(&mut bytes);
         let mut fields = Unpacker { flags, bytes };
-        let (size, bytes_read) = (fields.optional().map(u64::from_le_bytes), fields.optional().map(u64::from_le_bytes));
+        let (size, bytes_read) = (
+            fields.optional().map(u64::from_le_bytes),
+            fields.optional().map(u64::from_le_bytes),
+        );
         if fields.flags == 0 {
-            return Self { path, size, bytes_read, ..Self::default() };
+            return Self {
+                path,
+                size,
+                bytes_read,
+                ..Self::default()
+            };
         }
         Self {
             path,

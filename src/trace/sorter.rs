@@ -52,8 +52,19 @@ impl Default for Sorter {
 impl Sorter {
     fn with_memory(memory: usize) -> Self {
         // Untouched room costs nothing, while growing would copy.
-        let store = Store { tail: Vec::with_capacity(memory + LONGEST_RECORD), ..Store::default() };
-        Self { store, memory, runs: Vec::new(), run_start: 0, in_order: true, last_key: 0, source: 0 }
+        let store = Store {
+            tail: Vec::with_capacity(memory + LONGEST_RECORD),
+            ..Store::default()
+        };
+        Self {
+            store,
+            memory,
+            runs: Vec::new(),
+            run_start: 0,
+            in_order: true,
+            last_key: 0,
+            source: 0,
+        }
     }
 
     /// Adds a record, whose payload of at most 255 bytes `write` appends.
@@ -67,7 +78,11 @@ impl Sorter {
         tail.push(0);
         write(tail);
         tail[start + HEADER - 1] = u8::try_from(tail.len() - start - HEADER).expect("payloads are short");
-        if tail.len() >= self.memory { self.spill() } else { Ok(()) }
+        if tail.len() >= self.memory {
+            self.spill()
+        } else {
+            Ok(())
+        }
     }
 
     #[cold]
@@ -92,7 +107,12 @@ impl Sorter {
         }
         let start = self.store.spilled + self.run_start as u64;
         let (first_key, last_key) = (header(run).0, self.last_key);
-        self.runs.push(Run { bytes: start..start + run.len() as u64, first_key, last_key, source: self.source });
+        self.runs.push(Run {
+            bytes: start..start + run.len() as u64,
+            first_key,
+            last_key,
+            source: self.source,
+        });
         (self.run_start, self.in_order, self.last_key) = (self.store.tail.len(), true, 0);
     }
 
@@ -105,7 +125,14 @@ impl Sorter {
         self.runs.sort_by_key(|run| lowest_key[run.source]);
         let runs_overlap = self.runs.windows(2).any(|pair| pair[0].last_key > pair[1].first_key);
         let pieces: Vec<_> = self.runs.into_iter().map(|run| run.bytes).collect();
-        if runs_overlap { merge(&self.store, &pieces, self.memory) } else { Ok(Sorted { store: self.store, pieces }) }
+        if runs_overlap {
+            merge(&self.store, &pieces, self.memory)
+        } else {
+            Ok(Sorted {
+                store: self.store,
+                pieces,
+            })
+        }
     }
 }
 
@@ -157,7 +184,10 @@ impl Store {
     fn spill(&mut self) -> Result<()> {
         let failed = || {
             let folder = std::env::temp_dir();
-            format!("cannot write a temporary file in {}; set TMPDIR to a folder with room", folder.display())
+            format!(
+                "cannot write a temporary file in {}; set TMPDIR to a folder with room",
+                folder.display()
+            )
         };
         let file = match &mut self.file {
             Some(file) => file,
@@ -171,9 +201,9 @@ impl Store {
 
     fn read_at(&self, start: u64, into: &mut [u8]) -> Result<()> {
         match &self.file {
-            Some(file) if start < self.spilled => {
-                file.read_exact_at(into, start).context("cannot read a temporary file")?
-            }
+            Some(file) if start < self.spilled => file
+                .read_exact_at(into, start)
+                .context("cannot read a temporary file")?,
             _ => into.copy_from_slice(&self.tail[(start - self.spilled) as usize..][..into.len()]),
         }
         Ok(())
@@ -203,7 +233,14 @@ pub struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     fn new(store: &'a Store, pieces: &'a [Range<u64>], capacity: usize) -> Self {
-        Self { store, pieces: pieces.iter(), unread: 0..0, buffer: Vec::new(), capacity, current: 0..0 }
+        Self {
+            store,
+            pieces: pieces.iter(),
+            unread: 0..0,
+            buffer: Vec::new(),
+            capacity,
+            current: 0..0,
+        }
     }
 
     #[inline(always)]

@@ -33,7 +33,20 @@ impl<'site> CacheBuilder<'site> {
         let origin = format!("127.0.0.1:{}", site.relay.port());
         let (config, whole_config, name, directives, launcher) = Default::default();
         let (port, plugin, wrapper, http) = (free_port(), true, true, false);
-        Self { site, home, port, config, whole_config, name, plugin, wrapper, http, origin, directives, launcher }
+        Self {
+            site,
+            home,
+            port,
+            config,
+            whole_config,
+            name,
+            plugin,
+            wrapper,
+            http,
+            origin,
+            directives,
+            launcher,
+        }
     }
 
     /// The plugin's config. `state_dir` is added unless it is given. With no config at all, the file is missing.
@@ -43,12 +56,19 @@ impl<'site> CacheBuilder<'site> {
     }
 
     pub fn config_text(self, text: &str) -> Self {
-        Self { config: Some(text.to_owned()), ..self }
+        Self {
+            config: Some(text.to_owned()),
+            ..self
+        }
     }
 
     /// Leaves the plugin out.
     pub fn stock(self) -> Self {
-        Self { plugin: false, wrapper: false, ..self }
+        Self {
+            plugin: false,
+            wrapper: false,
+            ..self
+        }
     }
 
     /// Leaves out the `ofs.osslib ++` line.
@@ -63,32 +83,51 @@ impl<'site> CacheBuilder<'site> {
 
     /// Goes straight to the origin, not through the relay.
     pub fn direct(self) -> Self {
-        Self { origin: format!("127.0.0.1:{}", self.site.origin_port()), ..self }
+        Self {
+            origin: format!("127.0.0.1:{}", self.site.origin_port()),
+            ..self
+        }
     }
 
     /// Clients name the origin in each path.
     pub fn forwarding(self) -> Self {
-        Self { origin: "=".into(), ..self }.directives("all.export /root:/")
+        Self {
+            origin: "=".into(),
+            ..self
+        }
+        .directives("all.export /root:/")
     }
 
     /// More lines for XRootD's config. They come last, so they override the defaults.
     pub fn directives(self, lines: &str) -> Self {
-        Self { directives: format!("{}{lines}\n", self.directives), ..self }
+        Self {
+            directives: format!("{}{lines}\n", self.directives),
+            ..self
+        }
     }
 
     /// XRootD's whole config, in place of the harness's own. It is called with the cache's folder and port.
     pub fn xrootd_config(self, make: impl FnOnce(&Path, u16) -> String) -> Self {
-        Self { whole_config: Some(make(&self.home, self.port)), ..self }
+        Self {
+            whole_config: Some(make(&self.home, self.port)),
+            ..self
+        }
     }
 
     /// Gives the server an instance name, as `xrootd@NAME` does.
     pub fn named(self, name: &str) -> Self {
-        Self { name: Some(name.to_owned()), ..self }
+        Self {
+            name: Some(name.to_owned()),
+            ..self
+        }
     }
 
     /// Runs the server under another program, such as `env X=1` or `valgrind`.
     pub fn under(self, launcher: &[&str]) -> Self {
-        Self { launcher: launcher.iter().map(|word| word.to_string()).collect(), ..self }
+        Self {
+            launcher: launcher.iter().map(|word| word.to_string()).collect(),
+            ..self
+        }
     }
 
     /// Makes the folders and configs, but starts nothing.
@@ -114,7 +153,12 @@ impl<'site> CacheBuilder<'site> {
         write_server_file(&self.home.join("xrootd.cfg"), config.as_bytes());
         let mut server = Daemon::new("xrootd", &self.home, self.name.as_deref(), &self.launcher);
         server.preload = Some(self.site.dir().join("lib/close_race.so"));
-        let cache = Cache { site: self.site, home: self.home, port, server };
+        let cache = Cache {
+            site: self.site,
+            home: self.home,
+            port,
+            server,
+        };
         make_server_dir(&cache.data_dir());
         make_server_dir(&cache.state_dir());
         if let Some(text) = self.config {
@@ -131,7 +175,11 @@ impl<'site> CacheBuilder<'site> {
 }
 
 fn with_state_dir(mut config: Value, home: &Path) -> String {
-    config.as_object_mut().expect("a JSON object").entry("state_dir").or_insert(json!(home.join("state")));
+    config
+        .as_object_mut()
+        .expect("a JSON object")
+        .entry("state_dir")
+        .or_insert(json!(home.join("state")));
     serde_json::to_string_pretty(&config).unwrap()
 }
 
@@ -236,7 +284,15 @@ impl<'site> Cache<'site> {
         let entries = walkdir::WalkDir::new(&root).into_iter().flatten();
         entries
             .filter_map(|entry| {
-                let path = format!("/{}", entry.path().strip_prefix(&root).ok()?.to_str()?.strip_suffix(".cinfo")?);
+                let path = format!(
+                    "/{}",
+                    entry
+                        .path()
+                        .strip_prefix(&root)
+                        .ok()?
+                        .to_str()?
+                        .strip_suffix(".cinfo")?
+                );
                 let data = fs::metadata(self.data_file(&path)).ok()?;
                 Some((path, data.len().min(data.blocks() * 512)))
             })
@@ -262,7 +318,11 @@ impl<'site> Cache<'site> {
             let output = self.cli("status").arg("--json").output().unwrap();
             let status = serde_json::from_slice(&output.stdout)
                 .map_err(|_| String::from_utf8_lossy(&output.stderr).into_owned())?;
-            if condition(&status) { Ok(status) } else { Err(format!("{status:#}")) }
+            if condition(&status) {
+                Ok(status)
+            } else {
+                Err(format!("{status:#}"))
+            }
         })
     }
 
@@ -273,7 +333,11 @@ impl<'site> Cache<'site> {
             let status = self.wait_for_status("a status", |status| status["used_bytes"].is_u64());
             let on_disk = self.disk_bytes();
             let settled = on_disk <= limit && status["used_bytes"] == on_disk && status["evicting"] == false;
-            if settled { Ok(status) } else { Err(format!("{on_disk} bytes on disk, at most {limit}; {status:#}")) }
+            if settled {
+                Ok(status)
+            } else {
+                Err(format!("{on_disk} bytes on disk, at most {limit}; {status:#}"))
+            }
         })
     }
 
@@ -281,7 +345,9 @@ impl<'site> Cache<'site> {
     #[track_caller]
     pub fn wait_until_written(&self, path: &str, size: u64) {
         let is_whole = |info: fs::Metadata| info.blocks() * 512 >= size;
-        spin_until("the file to be written", || self.data_file(path).metadata().map_or(true, is_whole));
+        spin_until("the file to be written", || {
+            self.data_file(path).metadata().map_or(true, is_whole)
+        });
         // The thread that wrote the last block has yet to note that, and on a loaded machine it may be long about it.
         self.server.wait_for_its_threads();
     }
@@ -290,7 +356,9 @@ impl<'site> Cache<'site> {
     #[track_caller]
     pub fn wait_until_closed(&self) {
         wait_until("XCache to close its files", || {
-            let descriptors = fs::read_dir(format!("/proc/{}/fd", self.server.pid())).unwrap().flatten();
+            let descriptors = fs::read_dir(format!("/proc/{}/fd", self.server.pid()))
+                .unwrap()
+                .flatten();
             let mut files = descriptors.flat_map(|descriptor| fs::read_link(descriptor.path()));
             !files.any(|file| file.starts_with(self.data_dir()))
         });
@@ -309,7 +377,11 @@ impl<'site> Cache<'site> {
     #[track_caller]
     pub fn wait_for_log(&self, text: &str) -> String {
         wait_for(text, || {
-            self.log().lines().find(|line| line.contains(text)).map(Into::into).ok_or("not logged".into())
+            self.log()
+                .lines()
+                .find(|line| line.contains(text))
+                .map(Into::into)
+                .ok_or("not logged".into())
         })
     }
 }

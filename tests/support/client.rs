@@ -8,8 +8,13 @@ use super::{PATIENCE, Site, Tools, run};
 /// Makes a client fail, not retry for half an hour, when a server hangs or is gone.
 fn impatient(mut command: Command) -> Command {
     let seconds = PATIENCE.as_secs().to_string();
-    command.env("XRD_REQUESTTIMEOUT", &seconds).env("XRD_STREAMTIMEOUT", &seconds);
-    command.env("XRD_CONNECTIONRETRY", "1").env("XRD_TIMEOUTRESOLUTION", "1").env("XRD_STREAMERRORWINDOW", "0");
+    command
+        .env("XRD_REQUESTTIMEOUT", &seconds)
+        .env("XRD_STREAMTIMEOUT", &seconds);
+    command
+        .env("XRD_CONNECTIONRETRY", "1")
+        .env("XRD_TIMEOUTRESOLUTION", "1")
+        .env("XRD_STREAMERRORWINDOW", "0");
     command
 }
 
@@ -31,7 +36,12 @@ impl<'site> Client<'site> {
         let mut command = impatient(Command::new(&Tools::get().client));
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         let answers = BufReader::with_capacity(1 << 16, child.stdout.take().unwrap());
-        Client { site, base_url, child, answers }
+        Client {
+            site,
+            base_url,
+            child,
+            answers,
+        }
     }
 
     /// From now on logs in as another user, over another connection. To the plugin that is another client, whose
@@ -43,7 +53,12 @@ impl<'site> Client<'site> {
     }
 
     fn send(&self, commands: &str) {
-        self.child.stdin.as_ref().unwrap().write_all(commands.as_bytes()).unwrap();
+        self.child
+            .stdin
+            .as_ref()
+            .unwrap()
+            .write_all(commands.as_bytes())
+            .unwrap();
     }
 
     fn ask(&mut self, command: &str) -> Result<Vec<u8>, String> {
@@ -57,7 +72,11 @@ impl<'site> Client<'site> {
         let (verdict, length) = header.trim_end().split_once(' ').expect("the client to answer");
         let mut body = vec![0; length.parse().unwrap()];
         self.answers.read_exact(&mut body).unwrap();
-        if verdict == "ok" { Ok(body) } else { Err(String::from_utf8_lossy(&body).into_owned()) }
+        if verdict == "ok" {
+            Ok(body)
+        } else {
+            Err(String::from_utf8_lossy(&body).into_owned())
+        }
     }
 
     fn about(&self, verb: &str, path: &str) -> String {
@@ -85,7 +104,9 @@ impl<'site> Client<'site> {
     /// Fetches a file, and checks that it arrives intact.
     #[track_caller]
     pub fn read(&mut self, path: &str) {
-        let received = self.fetch(path).unwrap_or_else(|error| panic!("reading {path:.200}: {error}"));
+        let received = self
+            .fetch(path)
+            .unwrap_or_else(|error| panic!("reading {path:.200}: {error}"));
         self.site.assert_intact(path, &received);
     }
 
@@ -102,7 +123,10 @@ impl<'site> Client<'site> {
     /// One vector read of (offset, length) pieces, which come back joined.
     #[track_caller]
     pub fn read_vector(&mut self, pieces: &[(u64, u64)]) -> Vec<u8> {
-        let list: String = pieces.iter().map(|(offset, length)| format!(" {offset} {length}")).collect();
+        let list: String = pieces
+            .iter()
+            .map(|(offset, length)| format!(" {offset} {length}"))
+            .collect();
         self.ask(&format!("readv {}{list}", pieces.len())).unwrap()
     }
 

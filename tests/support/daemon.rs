@@ -26,7 +26,13 @@ pub fn make_server_dir(dir: &Path) {
 /// Writes a file that the servers can read, in one step.
 pub fn write_server_file(path: &Path, contents: &[u8]) {
     let parent = path.parent().unwrap();
-    for missing in parent.ancestors().take_while(|dir| !dir.exists()).collect::<Vec<_>>().into_iter().rev() {
+    for missing in parent
+        .ancestors()
+        .take_while(|dir| !dir.exists())
+        .collect::<Vec<_>>()
+        .into_iter()
+        .rev()
+    {
         make_server_dir(missing);
     }
     let file = tempfile::NamedTempFile::new_in(parent).unwrap();
@@ -46,9 +52,19 @@ pub struct Daemon {
 impl Daemon {
     /// Prepares to run `program`, under `launcher`, on the `xrootd.cfg` in `dir`. Its output goes to `PROGRAM.log`.
     pub fn new(program: &str, dir: &Path, instance: Option<&str>, launcher: &[String]) -> Daemon {
-        let mut command = [launcher, &[program.into(), "-c".into(), format!("{}/xrootd.cfg", dir.display())]].concat();
+        let mut command = [
+            launcher,
+            &[program.into(), "-c".into(), format!("{}/xrootd.cfg", dir.display())],
+        ]
+        .concat();
         command.extend(instance.iter().flat_map(|&name| ["-n".into(), name.into()]));
-        Daemon { command, dir: dir.to_owned(), log: dir.join(format!("{program}.log")), child: None, preload: None }
+        Daemon {
+            command,
+            dir: dir.to_owned(),
+            log: dir.join(format!("{program}.log")),
+            child: None,
+            preload: None,
+        }
     }
 
     /// Starts it, and waits until it says that it is ready and, if it has a port, listens there.
@@ -57,9 +73,16 @@ impl Daemon {
         let log = File::options().create(true).append(true).open(&self.log).unwrap();
         let old_length = self.log().len();
         let mut command = Command::new(&self.command[0]);
-        command.args(&self.command[1..]).current_dir(&self.dir).stdin(Stdio::null());
+        command
+            .args(&self.command[1..])
+            .current_dir(&self.dir)
+            .stdin(Stdio::null());
         // Cargo's library path would hide a shim that cannot find its library.
-        command.stdout(log.try_clone().unwrap()).stderr(log).env_remove("LD_LIBRARY_PATH").env("HOME", &self.dir);
+        command
+            .stdout(log.try_clone().unwrap())
+            .stderr(log)
+            .env_remove("LD_LIBRARY_PATH")
+            .env("HOME", &self.dir);
         command.envs(self.preload.iter().map(|library| ("LD_PRELOAD", library)));
         if let Some(user) = other_user() {
             command.uid(user).gid(user);
@@ -69,7 +92,11 @@ impl Daemon {
         unsafe {
             command.pre_exec(|| Ok(set_parent_process_death_signal(Some(Signal::KILL))?));
         }
-        self.child = Some(command.spawn().unwrap_or_else(|error| panic!("{command:?}: {error}; see `make test`")));
+        self.child = Some(
+            command
+                .spawn()
+                .unwrap_or_else(|error| panic!("{command:?}: {error}; see `make test`")),
+        );
 
         wait_for("a server to start", || {
             assert!(self.is_running(), "{:?} stopped", self.command);
@@ -78,7 +105,11 @@ impl Daemon {
                 is_ours && line.contains('@') && line.contains("initialization completed")
             });
             let ready = announced && port.is_none_or(|port| TcpStream::connect(("127.0.0.1", port)).is_ok());
-            if ready { Ok(()) } else { Err(format!("{:?} is not ready", self.command)) }
+            if ready {
+                Ok(())
+            } else {
+                Err(format!("{:?} is not ready", self.command))
+            }
         });
     }
 
@@ -106,12 +137,16 @@ impl Daemon {
     pub fn wait_for_its_threads(&self) {
         for thread in fs::read_dir(format!("/proc/{}/task", self.pid())).unwrap().flatten() {
             let is_at_work = |stat: String| stat.contains("(xrootd) R") || stat.contains("(xrootd) D");
-            spin_until("a thread to rest", || !fs::read_to_string(thread.path().join("stat")).is_ok_and(is_at_work));
+            spin_until("a thread to rest", || {
+                !fs::read_to_string(thread.path().join("stat")).is_ok_and(is_at_work)
+            });
         }
     }
 
     pub fn is_running(&mut self) -> bool {
-        self.child.as_mut().is_some_and(|child| child.try_wait().unwrap().is_none())
+        self.child
+            .as_mut()
+            .is_some_and(|child| child.try_wait().unwrap().is_none())
     }
 
     pub fn pid(&self) -> u32 {
@@ -133,7 +168,9 @@ impl Drop for Daemon {
             let log = self.log();
             let lines: Vec<_> = log.lines().collect();
             eprintln!("--- end of {}", self.log.display());
-            lines[lines.len().saturating_sub(25)..].iter().for_each(|line| eprintln!("{line:.300}"));
+            lines[lines.len().saturating_sub(25)..]
+                .iter()
+                .for_each(|line| eprintln!("{line:.300}"));
         }
     }
 }

@@ -51,7 +51,13 @@ pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Result<T, String>) -> 
 
 #[track_caller]
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
-    wait_for(what, || if condition() { Ok(()) } else { Err("it never happened".into()) });
+    wait_for(what, || {
+        if condition() {
+            Ok(())
+        } else {
+            Err("it never happened".into())
+        }
+    });
 }
 
 /// For waits that are too short and too many for `wait_until`.
@@ -60,7 +66,11 @@ pub fn spin_until(what: &str, mut condition: impl FnMut() -> bool) {
     let start = Instant::now();
     while !condition() {
         assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
-        std::thread::sleep(start.elapsed().clamp(Duration::from_micros(200), Duration::from_millis(10)));
+        std::thread::sleep(
+            start
+                .elapsed()
+                .clamp(Duration::from_micros(200), Duration::from_millis(10)),
+        );
     }
 }
 
@@ -69,6 +79,10 @@ pub fn spin_until(what: &str, mut condition: impl FnMut() -> bool) {
 pub fn run(command: &mut Command) -> Vec<u8> {
     let Output { status, stdout, stderr } = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
     let tail = String::from_utf8_lossy(&stdout[stdout.len().saturating_sub(4000)..]);
-    assert!(status.success(), "{command:?}: {status}\n{tail}\n{}", String::from_utf8_lossy(&stderr));
+    assert!(
+        status.success(),
+        "{command:?}: {status}\n{tail}\n{}",
+        String::from_utf8_lossy(&stderr)
+    );
     stdout
 }

@@ -17,7 +17,9 @@ pub fn isolate_this_thread() {
             let isolated = unsafe { libc::unshare(libc::CLONE_NEWNET) } == 0;
             if isolated {
                 super::run(
-                    Command::new("ip").env("PATH", "/usr/sbin:/sbin:/usr/bin").args(["link", "set", "lo", "up"]),
+                    Command::new("ip")
+                        .env("PATH", "/usr/sbin:/sbin:/usr/bin")
+                        .args(["link", "set", "lo", "up"]),
                 );
             }
         });
@@ -29,8 +31,13 @@ pub fn free_port() -> u16 {
     static TAKEN: AtomicU32 = AtomicU32::new(0);
     let candidates = std::iter::repeat_with(|| {
         // Processes that share a network start far apart.
-        let offset = std::process::id().wrapping_mul(211).wrapping_add(TAKEN.fetch_add(1, Ordering::Relaxed));
+        let offset = std::process::id()
+            .wrapping_mul(211)
+            .wrapping_add(TAKEN.fetch_add(1, Ordering::Relaxed));
         10_000 + (offset % 22_000) as u16
     });
-    candidates.take(22_000).find(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok()).expect("a free port")
+    candidates
+        .take(22_000)
+        .find(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok())
+        .expect("a free port")
 }

@@ -24,7 +24,10 @@ pub struct Relay {
 impl Relay {
     pub fn new(origin_port: u16) -> Relay {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let relay = Relay { port: listener.local_addr().unwrap().port(), state: Arc::default() };
+        let relay = Relay {
+            port: listener.local_addr().unwrap().port(),
+            state: Arc::default(),
+        };
         let state = relay.state.clone();
         thread::spawn(move || {
             for cache in listener.incoming().flatten().take_while(|_| !state.closed.load(SeqCst)) {
@@ -47,7 +50,9 @@ impl Relay {
     }
 
     pub fn set_round_trip(&self, round_trip: Duration) {
-        self.state.one_way_micros.store(round_trip.as_micros() as u64 / 2, SeqCst);
+        self.state
+            .one_way_micros
+            .store(round_trip.as_micros() as u64 / 2, SeqCst);
     }
 
     /// While stalled, connections stay open and nothing arrives.

@@ -35,11 +35,21 @@ impl Site {
         tools.copy_libraries_to(&dir.path().join("lib"));
 
         let (home, origin_port) = (dir.path().join("origin"), free_port());
-        let config = format!("{}oss.localroot {}/data\n", common_directives(&home, origin_port), home.display());
+        let config = format!(
+            "{}oss.localroot {}/data\n",
+            common_directives(&home, origin_port),
+            home.display()
+        );
         write_server_file(&home.join("xrootd.cfg"), config.as_bytes());
         let mut origin = Daemon::new("xrootd", &home, None, &[]);
         origin.start(Some(origin_port));
-        Site { origin: origin.into(), origin_port, relay: Relay::new(origin_port), caches: 0.into(), dir }
+        Site {
+            origin: origin.into(),
+            origin_port,
+            relay: Relay::new(origin_port),
+            caches: 0.into(),
+            dir,
+        }
     }
 
     pub fn dir(&self) -> &Path {
@@ -66,7 +76,10 @@ impl Site {
     }
 
     pub fn cache(&self) -> CacheBuilder<'_> {
-        CacheBuilder::new(self, self.make_dir(&format!("cache{}", self.caches.fetch_add(1, Ordering::Relaxed))))
+        CacheBuilder::new(
+            self,
+            self.make_dir(&format!("cache{}", self.caches.fetch_add(1, Ordering::Relaxed))),
+        )
     }
 
     /// Where the origin keeps a path.
@@ -85,7 +98,10 @@ impl Site {
 
     /// Creates `FOLDER/0.root` and so on, and returns their paths.
     pub fn put_many(&self, folder: &str, count: usize, size: u64) -> Vec<String> {
-        (0..count).map(|index| format!("{folder}/{index}.root")).inspect(|path| self.put(path, size)).collect()
+        (0..count)
+            .map(|index| format!("{folder}/{index}.root"))
+            .inspect(|path| self.put(path, size))
+            .collect()
     }
 
     pub fn contents(&self, path: &str) -> Vec<u8> {
@@ -95,7 +111,12 @@ impl Site {
     #[track_caller]
     pub fn assert_intact(&self, path: &str, received: &[u8]) {
         let expected = self.contents(path);
-        assert!(received == expected, "{path:.200} arrived damaged: {} bytes of {}", received.len(), expected.len());
+        assert!(
+            received == expected,
+            "{path:.200} arrived damaged: {} bytes of {}",
+            received.len(),
+            expected.len()
+        );
     }
 
     pub fn origin_port(&self) -> u16 {

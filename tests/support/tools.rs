@@ -8,7 +8,10 @@ use std::sync::LazyLock;
 /// `make` in the project's root, free of the flags of any `make` that runs the tests.
 pub fn make() -> Command {
     let mut make = Command::new("make");
-    make.current_dir(env!("CARGO_MANIFEST_DIR")).env_remove("MAKEFLAGS").env_remove("MAKELEVEL").arg("-s");
+    make.current_dir(env!("CARGO_MANIFEST_DIR"))
+        .env_remove("MAKEFLAGS")
+        .env_remove("MAKELEVEL")
+        .arg("-s");
     make
 }
 
@@ -27,7 +30,11 @@ impl Tools {
         static TOOLS: LazyLock<Tools> = LazyLock::new(|| {
             let built = Tools::build();
             match std::env::var_os("XCRL_TEST_PREFIX").map(PathBuf::from) {
-                Some(prefix) => Tools { lib_dir: prefix.join("lib"), cli: prefix.join("bin/xcache-rl"), ..built },
+                Some(prefix) => Tools {
+                    lib_dir: prefix.join("lib"),
+                    cli: prefix.join("bin/xcache-rl"),
+                    ..built
+                },
                 None => built,
             }
         });
@@ -42,7 +49,11 @@ impl Tools {
         let core = std::env::current_exe().unwrap().with_file_name("libxcache_rl.so");
         let fresh = tempfile::tempdir_in(scratch).unwrap();
         link_or_copy(&core, &fresh.path().join("libxcache_rl.so"));
-        super::run(make().args(["-j2", "test-tools"]).arg(format!("TOOLS={}", fresh.path().display())));
+        super::run(
+            make()
+                .args(["-j2", "test-tools"])
+                .arg(format!("TOOLS={}", fresh.path().display())),
+        );
 
         // Renamed into place, since another test process may be running the old ones.
         let dir = scratch.join("tools");
@@ -57,14 +68,21 @@ impl Tools {
             fs::rename(entry.path(), dir.join(entry.file_name())).unwrap();
         }
         let (client, close_race) = (dir.join("client"), dir.join("close_race.so"));
-        Tools { client, close_race, cli: env!("CARGO_BIN_EXE_xcache-rl").into(), lib_dir: dir }
+        Tools {
+            client,
+            close_race,
+            cli: env!("CARGO_BIN_EXE_xcache-rl").into(),
+            lib_dir: dir,
+        }
     }
 
     /// Puts the libraries in `dir`, because the servers' user may not be allowed into the checkout.
     pub fn copy_libraries_to(&self, dir: &Path) {
         link_or_copy(&self.close_race, &dir.join("close_race.so"));
         for entry in fs::read_dir(&self.lib_dir).unwrap().map(Result::unwrap) {
-            if ["libxcache_rl", "libXrdPfcRL"].iter().any(|name| entry.file_name().to_string_lossy().starts_with(name))
+            if ["libxcache_rl", "libXrdPfcRL"]
+                .iter()
+                .any(|name| entry.file_name().to_string_lossy().starts_with(name))
             {
                 link_or_copy(&entry.path(), &dir.join(entry.file_name()));
             }

@@ -28,7 +28,9 @@ fn evicts_and_resumes(mut config: Value, progress: &str) {
             let by_agent = |status: &Value| status["evictions"]["policy"]["files"].as_u64().unwrap_or(0);
             by_agent(status) > by_agent(&before)
                 && total(status, progress) != total(&before, progress)
-                && epsilons(status).iter().all(|epsilon| epsilon.is_some_and(|epsilon| epsilon < 0.99))
+                && epsilons(status)
+                    .iter()
+                    .all(|epsilon| epsilon.is_some_and(|epsilon| epsilon < 0.99))
         };
         let mut requests = count(&before, "requests");
         let learned = (0..20).any(|round| {
@@ -45,7 +47,10 @@ fn evicts_and_resumes(mut config: Value, progress: &str) {
 
         cache.restart();
         let after = cache.wait_for_status("the checkpoint to load", |status| status["requests"] == requests);
-        assert_eq!((total(&after, progress), epsilons(&after)), (total(&before, progress), epsilons(&before)));
+        assert_eq!(
+            (total(&after, progress), epsilons(&after)),
+            (total(&before, progress), epsilons(&before))
+        );
         assert_eq!(count(&after, "evicted"), count(&before, "evicted"));
     }
 }

@@ -9,7 +9,11 @@ pub struct Crowd<'site>(Vec<(Client<'site>, Xoshiro256PlusPlus)>);
 
 impl<'site> Crowd<'site> {
     pub fn new(cache: &Cache<'site>, clients: u64) -> Self {
-        Self((0..clients).map(|seed| (cache.client(), Xoshiro256PlusPlus::seed_from_u64(seed))).collect())
+        Self(
+            (0..clients)
+                .map(|seed| (cache.client(), Xoshiro256PlusPlus::seed_from_u64(seed)))
+                .collect(),
+        )
     }
 
     /// Each client reads and checks `count` files, the earlier of `paths` more often than the later.

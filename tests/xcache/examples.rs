@@ -43,17 +43,29 @@ fn cache_on<'site>(site: &'site Site, cfg: &str, json: &str, manager_port: u16) 
     config["capacity"] = json!(CAPACITY);
     config["checkpoint_interval"] = json!("1s");
     config["rules"] = json!([{ "path": "/declined.root", "action": "never-store" }]);
-    site.cache().named("xcache").config(config).xrootd_config(|home, port| edited(cfg, site, home, port, manager_port))
+    site.cache()
+        .named("xcache")
+        .config(config)
+        .xrootd_config(|home, port| edited(cfg, site, home, port, manager_port))
 }
 
-const ENFORCING: [(&str, &str); 4] =
-    [("default.json", "forecast"), ("scdl.json", "scdl"), ("scdl2-on-k.json", "scdl2-on-k"), ("dqn.json", "dqn")];
+const ENFORCING: [(&str, &str); 4] = [
+    ("default.json", "forecast"),
+    ("scdl.json", "scdl"),
+    ("scdl2-on-k.json", "scdl2-on-k"),
+    ("dqn.json", "dqn"),
+];
 
 #[test]
 fn no_example_goes_untested() {
     let files = fs::read_dir(Path::new(ROOT).join("xrootd-config")).unwrap();
-    let files: BTreeSet<_> = files.map(|file| file.unwrap().file_name().into_string().unwrap()).collect();
-    let tested = ENFORCING.iter().map(|(file, _)| *file).chain(["observe.json", "xcache.cfg", "cluster.cfg"]);
+    let files: BTreeSet<_> = files
+        .map(|file| file.unwrap().file_name().into_string().unwrap())
+        .collect();
+    let tested = ENFORCING
+        .iter()
+        .map(|(file, _)| *file)
+        .chain(["observe.json", "xcache.cfg", "cluster.cfg"]);
     assert_eq!(files, tested.map(String::from).collect());
 }
 
@@ -71,14 +83,22 @@ fn each_policy_evicts_and_keeps_its_counters_and_learning_through_kill_9() {
         cache.wait_for_status("every request", |status| status["requests"] == 39 * 4);
         // One file short of full is below the low watermark, where the evictor rests.
         let before = cache.settle_within(CAPACITY - 128 * KIB);
-        assert!(before["policy"] == policy && count(&before, "evicted") > 0, "{before:#}");
+        assert!(
+            before["policy"] == policy && count(&before, "evicted") > 0,
+            "{before:#}"
+        );
 
         cache.wait_for_checkpoint();
         cache.restart();
-        cache.wait_for_status("the state to be loaded", |status| status["requests"] == before["requests"]);
+        cache.wait_for_status("the state to be loaded", |status| {
+            status["requests"] == before["requests"]
+        });
         let after = cache.settle_within(CAPACITY);
         for key in ["hits", "stored", "declined", "evicted", "used_bytes", "learning"] {
-            assert!(!after[key].is_null() && after[key] == before[key], "{policy}'s {key}: {before:#}\n{after:#}");
+            assert!(
+                !after[key].is_null() && after[key] == before[key],
+                "{policy}'s {key}: {before:#}\n{after:#}"
+            );
         }
         cache.read(&paths[0]);
         cache.wait_for_status("one more request", |status| status["requests"] == 39 * 4 + 1);
@@ -91,7 +111,9 @@ fn the_observing_example_stores_everything() {
     let paths = site.put_many("/data", 32, 128 * KIB);
     let cache = cache_on(&site, "xcache.cfg", "observe.json", 0).start();
     assert_eq!(cache.client().fetch_all(&paths), 2 * CAPACITY);
-    cache.wait_for_status("every request", |status| status["mode"] == "observe" && status["requests"] == 32);
+    cache.wait_for_status("every request", |status| {
+        status["mode"] == "observe" && status["requests"] == 32
+    });
     wait_until("every file to be on disk", || cache.disk_bytes() == 2 * CAPACITY);
 }
 
@@ -102,7 +124,10 @@ fn start_cmsd(home: &Path, instance: &str) -> Daemon {
 }
 
 fn requests(cache: &Cache) -> u64 {
-    count(&cache.wait_for_status("a status", |status| status["requests"].is_u64()), "requests")
+    count(
+        &cache.wait_for_status("a status", |status| status["requests"].is_u64()),
+        "requests",
+    )
 }
 
 #[test]
@@ -121,32 +146,50 @@ fn a_cluster_splits_files_over_two_caches_and_outlives_one() {
         cache.start();
         (cmsd, cache)
     });
-    wait_until("both caches to join", || manager.log().matches(" logged in.").count() >= 3);
+    wait_until("both caches to join", || {
+        manager.log().matches(" logged in.").count() >= 3
+    });
 
     let read_all = |paths: &[String]| {
-        let clients = paths.iter().map(|path| (Client::new(&site, format!("root://127.0.0.1:{port}/")), path));
+        let clients = paths
+            .iter()
+            .map(|path| (Client::new(&site, format!("root://127.0.0.1:{port}/")), path));
         std::thread::scope(|scope| clients.for_each(|(mut client, path)| drop(scope.spawn(move || client.read(path)))));
     };
     read_all(&paths[..16]);
     read_all(&paths[..16]);
-    wait_until("32 requests", || nodes.iter().map(|(_, cache)| requests(cache)).sum::<u64>() == 32);
+    wait_until("32 requests", || {
+        nodes.iter().map(|(_, cache)| requests(cache)).sum::<u64>() == 32
+    });
     for (_, cache) in &nodes {
         let status = cache.settle_within(CAPACITY);
-        assert!(count(&status, "stored") > 0 && status["hits"] == status["stored"], "{status:#}");
+        assert!(
+            count(&status, "stored") > 0 && status["hits"] == status["stored"],
+            "{status:#}"
+        );
     }
 
     site.put("/declined.root", KIB);
     (0..4).for_each(|_| read_all(&["/declined.root".into()]));
-    wait_until("36 requests", || nodes.iter().map(|(_, cache)| requests(cache)).sum::<u64>() == 36);
-    let declined = nodes.each_ref().map(|(_, cache)| count(&cache.settle_within(CAPACITY), "declined"));
-    assert!(declined.contains(&4), "a declined file went to both caches: {declined:?}");
+    wait_until("36 requests", || {
+        nodes.iter().map(|(_, cache)| requests(cache)).sum::<u64>() == 36
+    });
+    let declined = nodes
+        .each_ref()
+        .map(|(_, cache)| count(&cache.settle_within(CAPACITY), "declined"));
+    assert!(
+        declined.contains(&4),
+        "a declined file went to both caches: {declined:?}"
+    );
 
     nodes[0].0.kill();
     nodes[0].1.kill();
     let survivor = &nodes[1].1;
     let before = requests(survivor);
     read_all(&paths);
-    wait_until("the other cache to have served every file", || requests(survivor) == before + 48);
+    wait_until("the other cache to have served every file", || {
+        requests(survivor) == before + 48
+    });
     assert!(count(&survivor.settle_within(CAPACITY), "evicted") > 0);
 }
 
@@ -156,15 +199,26 @@ fn the_plugin_is_inert_in_cmsd() {
     site.put("/a.root", MIB);
     let role = format!("all.role proxy server\nall.manager proxy 127.0.0.1:{}", free_port());
     // The harness's config has no `if exec xrootd`, so cmsd loads the whole cache.
-    let mut cache = site.cache().config(json!({ "policy": "lru" })).directives(&role).named("xcache").build();
+    let mut cache = site
+        .cache()
+        .config(json!({ "policy": "lru" }))
+        .directives(&role)
+        .named("xcache")
+        .build();
     let cmsd = start_cmsd(cache.home(), "xcache");
-    assert!(cmsd.proc_file("maps").contains("libXrdPfcRL"), "cmsd did not load the plugin:\n{}", cmsd.log());
+    assert!(
+        cmsd.proc_file("maps").contains("libXrdPfcRL"),
+        "cmsd did not load the plugin:\n{}",
+        cmsd.log()
+    );
 
     cache.start();
     cache.read("/a.root");
     let status = cache.wait_for_status("the server's own plugin", |status| status["stored"] == 1);
     assert_eq!(status["troubles"], json!([]));
     let threads = fs::read_dir(format!("/proc/{}/task", cmsd.pid())).unwrap();
-    let names: Vec<_> = threads.flat_map(|thread| fs::read_to_string(thread?.path().join("comm"))).collect();
+    let names: Vec<_> = threads
+        .flat_map(|thread| fs::read_to_string(thread?.path().join("comm")))
+        .collect();
     assert!(!names.iter().any(|name| name.starts_with("xcrl")), "{names:?}");
 }

@@ -35,18 +35,31 @@ impl Workload {
                 true => ("NANOAOD", tick / 10 + random.random_range(0..90)),
                 false => ("AOD", tick),
             };
-            (format!("/store/data/Run{}/Muon/{tier}/v1/0000/{file}.root", file / 30), (6 + file % 5) * BLOCK)
+            (
+                format!("/store/data/Run{}/Muon/{tier}/v1/0000/{file}.root", file / 30),
+                (6 + file % 5) * BLOCK,
+            )
         });
-        Self { requests: requests.collect(), capacity: 1200 * BLOCK }
+        Self {
+            requests: requests.collect(),
+            capacity: 1200 * BLOCK,
+        }
     }
 
     /// One in 64 of the generated year's files, at a 65,536th of their size, and a cache of 20 TiB scaled alike.
     fn sampled_year() -> Self {
         let year = run(Command::new(&Tools::get().cli).args(["generate", "cms-like"]));
-        let rows = str::from_utf8(&year).unwrap().lines().skip(1).map(|row| row.split(',').collect::<Vec<_>>());
+        let rows = str::from_utf8(&year)
+            .unwrap()
+            .lines()
+            .skip(1)
+            .map(|row| row.split(',').collect::<Vec<_>>());
         let sampled = rows.filter(|row| crc32c::crc32c(row[1].as_bytes()).is_multiple_of(64));
         let scaled = |size: &str| (size.parse::<u64>().unwrap() >> 16).next_multiple_of(BLOCK);
-        Self { requests: sampled.map(|row| (row[1].into(), scaled(row[2]))).collect(), capacity: 20 << 18 }
+        Self {
+            requests: sampled.map(|row| (row[1].into(), scaled(row[2]))).collect(),
+            capacity: 20 << 18,
+        }
     }
 
     fn config(&self, policy: &str) -> Value {
@@ -79,7 +92,9 @@ impl Workload {
                 if is_above(cache.disk_bytes(), HIGH) {
                     // A sweep ends above the low watermark if one of its last victims was busy.
                     let (start, high) = (Instant::now(), (HIGH * self.capacity as f64) as u64);
-                    spin_until("a sweep", || !is_above(cache.disk_bytes(), LOW) || start.elapsed().as_secs() > 0);
+                    spin_until("a sweep", || {
+                        !is_above(cache.disk_bytes(), LOW) || start.elapsed().as_secs() > 0
+                    });
                     if is_above(cache.disk_bytes(), LOW) {
                         cache.settle_within(high);
                     }
@@ -88,22 +103,41 @@ impl Workload {
             }
         }
         let from_disk = requested - site.relay.bytes_from_origin();
-        Bytes { from_disk, written: written[0] + written[1], written_in_second_half: written[1] }
+        Bytes {
+            from_disk,
+            written: written[0] + written[1],
+            written_in_second_half: written[1],
+        }
     }
 
     fn replayed(&self, policy: &str, flags: &[&str]) -> Bytes {
         let folder = tempfile::tempdir().unwrap();
-        let rows = self.requests.iter().enumerate().map(|(time, (path, size))| format!("{time},{path},{size}\n"));
-        std::fs::write(folder.path().join("log.csv"), format!("time,path,size\n{}", rows.collect::<String>())).unwrap();
+        let rows = self
+            .requests
+            .iter()
+            .enumerate()
+            .map(|(time, (path, size))| format!("{time},{path},{size}\n"));
+        std::fs::write(
+            folder.path().join("log.csv"),
+            format!("time,path,size\n{}", rows.collect::<String>()),
+        )
+        .unwrap();
         std::fs::write(folder.path().join("config.json"), self.config(policy).to_string()).unwrap();
         let totals = |warm_up: &[&str]| {
             let mut replay = Command::new(&Tools::get().cli);
-            replay.args(["replay", "log.csv", "--config", "config.json", "--json"]).args(flags).args(warm_up);
+            replay
+                .args(["replay", "log.csv", "--config", "config.json", "--json"])
+                .args(flags)
+                .args(warm_up);
             let result: Value = serde_json::from_slice(&run(replay.current_dir(&folder))).unwrap();
             ["hit_bytes", "written_bytes"].map(|key| crate::count(&result["runs"][0], key))
         };
         let ([from_disk, written], [_, written_in_second_half]) = (totals(&[]), totals(&["--warm-up", "50%"]));
-        Bytes { from_disk, written, written_in_second_half }
+        Bytes {
+            from_disk,
+            written,
+            written_in_second_half,
+        }
     }
 
     /// Checks all but the writes of `forecast`, and returns its figures: live and replayed.

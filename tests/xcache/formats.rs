@@ -26,13 +26,23 @@ fn a_checkpoint_of_format_1_opens_with_its_counters_and_every_agent() {
     std::io::copy(&mut fixture, &mut File::create(&state).unwrap()).unwrap();
 
     let agents = ask("inspect", &state, &[])["agents"].to_string();
-    for name in ["forecast", "scdl", "scdl2-on-k", "weight-xcache", "forest-regressor", "dqn"] {
+    for name in [
+        "forecast",
+        "scdl",
+        "scdl2-on-k",
+        "weight-xcache",
+        "forest-regressor",
+        "dqn",
+    ] {
         assert!(agents.contains(&format!("\"{name}")), "no {name}");
     }
     cache.start();
     cache.read("/a.root");
     let status = cache.wait_for_status("the old requests and a new one", |status| status["requests"] == 601);
-    assert!(status["learning_totals"]["training_steps"].as_f64().unwrap() > 100.0, "{status:#}");
+    assert!(
+        status["learning_totals"]["training_steps"].as_f64().unwrap() > 100.0,
+        "{status:#}"
+    );
     assert_eq!(status["errors"]["state_set_aside"], 0);
 }
 
@@ -40,8 +50,15 @@ fn a_checkpoint_of_format_1_opens_with_its_counters_and_every_agent() {
 fn an_access_log_of_format_1_replays_to_the_byte() {
     let log = Path::new(ROOT).join("tests/fixtures/access-log-1.jsonl");
     let text = fs::read_to_string(&log).unwrap();
-    let lines: Vec<Value> = text.lines().skip(1).map(|line| serde_json::from_str(line).unwrap()).collect();
+    let lines: Vec<Value> = text
+        .lines()
+        .skip(1)
+        .map(|line| serde_json::from_str(line).unwrap())
+        .collect();
     let trace = &ask("replay", &log, &["--policy", "lru", "--capacity", "1TiB"])["trace"];
     assert_eq!(count(trace, "requests"), lines.len() as u64);
-    assert_eq!(count(trace, "requested_bytes"), lines.iter().map(|line| count(line, "bytes_read")).sum::<u64>());
+    assert_eq!(
+        count(trace, "requested_bytes"),
+        lines.iter().map(|line| count(line, "bytes_read")).sum::<u64>()
+    );
 }

@@ -11,19 +11,27 @@ use crate::support::{Tools, run};
 fn the_header_is_current() {
     let root = Path::new(ROOT);
     let config = cbindgen::Config::from_file(root.join("include/cbindgen.toml")).unwrap();
-    let bindings =
-        cbindgen::Builder::new().with_config(config).with_src(root.join("src/ffi/mod.rs")).generate().unwrap();
+    let bindings = cbindgen::Builder::new()
+        .with_config(config)
+        .with_src(root.join("src/ffi/mod.rs"))
+        .generate()
+        .unwrap();
     let path = root.join("include/xcache_rl.h");
     if std::env::var_os("XCRL_WRITE_HEADER").is_some() {
         bindings.write_to_file(&path);
     }
     let mut generated = Vec::new();
     bindings.write(&mut generated);
-    assert!(std::fs::read(path).unwrap() == generated, "include/xcache_rl.h is stale: run `make header`");
+    assert!(
+        std::fs::read(path).unwrap() == generated,
+        "include/xcache_rl.h is stale: run `make header`"
+    );
 }
 
 fn exports(library: &Path) -> BTreeSet<String> {
-    let listing = run(Command::new("nm").args(["--dynamic", "--defined-only", "--format=just-symbols"]).arg(library));
+    let listing = run(Command::new("nm")
+        .args(["--dynamic", "--defined-only", "--format=just-symbols"])
+        .arg(library));
     String::from_utf8(listing).unwrap().lines().map(Into::into).collect()
 }
 
@@ -31,7 +39,10 @@ fn exports(library: &Path) -> BTreeSet<String> {
 fn the_library_exports_what_the_header_declares_and_no_more() {
     let header = std::fs::read_to_string(Path::new(ROOT).join("include/xcache_rl.h")).unwrap();
     let declaration = regex::Regex::new(r"(?m)^\w[\w ]* \*?(\w+)\(").unwrap();
-    let declared: BTreeSet<_> = declaration.captures_iter(&header).map(|found| found[1].to_owned()).collect();
+    let declared: BTreeSet<_> = declaration
+        .captures_iter(&header)
+        .map(|found| found[1].to_owned())
+        .collect();
     assert_eq!(exports(&Tools::get().lib_dir.join("libxcache_rl.so")), declared);
     let unprefixed: Vec<_> = declared.iter().filter(|name| !name.starts_with("xcrl_")).collect();
     assert_eq!(unprefixed, ["choose_evictions", "on_access", "should_store"]);

@@ -25,7 +25,12 @@ const AWKWARD: &str = r#"/store/q"uo te\n.root"#;
 
 fn site() -> Site {
     let site = Site::new();
-    for (path, size) in [("/store/a.root", MIB), ("/store/part.root", 8 * MIB), ("/store/empty", 0), (AWKWARD, 5000)] {
+    for (path, size) in [
+        ("/store/a.root", MIB),
+        ("/store/part.root", 8 * MIB),
+        ("/store/empty", 0),
+        (AWKWARD, 5000),
+    ] {
         site.put(path, size);
     }
     site
@@ -57,7 +62,12 @@ fn gstream_captured_with_each_kind_of_header_replays_what_the_clients_did() {
         let collector = UdpSocket::bind("127.0.0.1:0").unwrap();
         collector.set_read_timeout(Some(Duration::from_millis(200))).unwrap();
         let directive = format!("xrootd.{destination} {}", collector.local_addr().unwrap());
-        let cache = site.cache().stock().directives(NO_PREFETCH).directives(&directive).start();
+        let cache = site
+            .cache()
+            .stock()
+            .directives(NO_PREFETCH)
+            .directives(&directive)
+            .start();
         read_some(&cache);
 
         let (mut capture, mut datagram) = (Vec::new(), vec![0; 1 << 16]);
@@ -71,8 +81,19 @@ fn gstream_captured_with_each_kind_of_header_replays_what_the_clients_did() {
 
         let replay = json(cli("replay", &log).args(["--policy", "lru", "--capacity", "1GiB", "--whole-file"]));
         let (trace, lru) = (&replay["trace"], &replay["runs"][0]);
-        let found = [&trace["requests"], &trace["files"], &trace["unique_bytes"], &lru["hits"], &lru["hit_bytes"]];
-        assert_eq!(found, [5, 4, 9 * MIB + 5000, 1, MIB].map(Value::from).each_ref(), "{}", capture.escape_ascii());
+        let found = [
+            &trace["requests"],
+            &trace["files"],
+            &trace["unique_bytes"],
+            &lru["hits"],
+            &lru["hit_bytes"],
+        ];
+        assert_eq!(
+            found,
+            [5, 4, 9 * MIB + 5000, 1, MIB].map(Value::from).each_ref(),
+            "{}",
+            capture.escape_ascii()
+        );
         // The same capture beside the cache's own history names the same four files.
         assert_eq!(json(cli("analyze", &log).arg(cache.data_dir()))["trace"]["files"], 4);
     }
@@ -92,8 +113,16 @@ fn assert_agrees_with_xrdpfc_print(cinfo: &Path) -> u64 {
     let first = jiff::Timestamp::from_second(trace["first_time"].as_f64().unwrap() as i64).unwrap();
     assert_eq!(trace["requests"], printed["n_acc_total"], "{cinfo:?}");
     assert_eq!(trace["unique_bytes"], printed["file_size"], "{cinfo:?}");
-    assert_eq!(trace["requested_bytes"], accesses.iter().flat_map(bytes).sum::<u64>(), "{cinfo:?}");
-    assert_eq!(accesses[0]["attach"], first.strftime("%y%m%d:%H%M%S").to_string(), "{cinfo:?}");
+    assert_eq!(
+        trace["requested_bytes"],
+        accesses.iter().flat_map(bytes).sum::<u64>(),
+        "{cinfo:?}"
+    );
+    assert_eq!(
+        accesses[0]["attach"],
+        first.strftime("%y%m%d:%H%M%S").to_string(),
+        "{cinfo:?}"
+    );
     trace["requests"].as_u64().unwrap()
 }
 
@@ -110,11 +139,22 @@ fn a_caches_folder_gives_what_xrdpfc_print_shows() {
     }
     let trace = wait_for("28 accesses", || {
         let trace = json(&mut cli("analyze", &cache.data_dir()))["trace"].take();
-        if trace["requests"] == 28 { Ok(trace) } else { Err(trace.to_string()) }
+        if trace["requests"] == 28 {
+            Ok(trace)
+        } else {
+            Err(trace.to_string())
+        }
     });
-    assert!(trace["files"] == 4 && trace["notes"].to_string().contains("lacks every file that the cache has purged"));
-    let of_each =
-        cache.files().into_keys().map(|path| assert_agrees_with_xrdpfc_print(&cache.data_file(&(path + ".cinfo"))));
+    assert!(
+        trace["files"] == 4
+            && trace["notes"]
+                .to_string()
+                .contains("lacks every file that the cache has purged")
+    );
+    let of_each = cache
+        .files()
+        .into_keys()
+        .map(|path| assert_agrees_with_xrdpfc_print(&cache.data_file(&(path + ".cinfo"))));
     assert_eq!(of_each.collect::<Vec<_>>(), [25, 1, 1, 1]);
 }
 
@@ -122,7 +162,8 @@ fn a_caches_folder_gives_what_xrdpfc_print_shows() {
 #[ignore = "reads ../shared"]
 fn each_shared_cinfo_agrees_with_xrdpfc_print() {
     let samples = Path::new(crate::ROOT).join("../shared/samples/cinfo");
-    let of_each =
-        std::fs::read_dir(samples).unwrap().map(|entry| assert_agrees_with_xrdpfc_print(&entry.unwrap().path()));
+    let of_each = std::fs::read_dir(samples)
+        .unwrap()
+        .map(|entry| assert_agrees_with_xrdpfc_print(&entry.unwrap().path()));
     assert_eq!(of_each.sum::<u64>(), 32);
 }

@@ -31,5 +31,7 @@ fn lru(capacity: u64) -> Value {
 /// A counter of `xcache-rl status --json`.
 #[track_caller]
 fn count(status: &Value, key: &str) -> u64 {
-    status[key].as_u64().unwrap_or_else(|| panic!("no count `{key}` in {status:#}"))
+    status[key]
+        .as_u64()
+        .unwrap_or_else(|| panic!("no count `{key}` in {status:#}"))
 }

@@ -10,8 +10,11 @@ use crate::{count, lru};
 /// the innermost frame outside the C and C++ runtimes decides. A bad read, write or free counts wherever it is.
 fn is_ours(report: &str) -> bool {
     let objects = report.split("<obj>").skip(1).filter_map(|rest| rest.split('<').next());
-    let mut owners =
-        objects.filter(|object| !["vgpreload", "libc.so", "libstdc++"].iter().any(|own| object.contains(own)));
+    let mut owners = objects.filter(|object| {
+        !["vgpreload", "libc.so", "libstdc++"]
+            .iter()
+            .any(|own| object.contains(own))
+    });
     let ours = |text: &str| text.contains("libXrdPfcRL") || text.contains("libxcache_rl");
     report.contains("<kind>Invalid") && ours(report) || owners.next().is_some_and(ours)
 }
@@ -30,7 +33,12 @@ fn the_shim_is_clean_under_valgrind() {
     config["rules"] = json!([{ "min_size": "1MiB", "action": "never-store" }]);
     // Far enough for sizes to be asked from a second thread.
     site.relay.set_round_trip(std::time::Duration::from_millis(10));
-    let mut cache = site.cache().config(config).http().under(&launcher.split(' ').collect::<Vec<_>>()).start();
+    let mut cache = site
+        .cache()
+        .config(config)
+        .http()
+        .under(&launcher.split(' ').collect::<Vec<_>>())
+        .start();
     cache.settle_within(0);
 
     Crowd::new(&cache, 4).read_at_random(&paths, 16);
@@ -41,13 +49,18 @@ fn the_shim_is_clean_under_valgrind() {
     client.open(&paths[23]);
     client.read_vector(&[(0, 10), (64 * KIB, 10)]);
     drop(client);
-    let status = cache.wait_for_status("evictions", |status| count(status, "evicted") > 0 && status["declined"] == 1);
+    let status = cache.wait_for_status("evictions", |status| {
+        count(status, "evicted") > 0 && status["declined"] == 1
+    });
     assert!(count(&status, "hits") > 0);
 
     cache.server.terminate();
     let report = std::fs::read_to_string(report).unwrap();
     assert!(report.contains("<state>FINISHED</state>"));
-    let findings = report.split("<error>").skip(1).filter_map(|rest| rest.split("</error>").next());
+    let findings = report
+        .split("<error>")
+        .skip(1)
+        .filter_map(|rest| rest.split("</error>").next());
     let ours: Vec<_> = findings.filter(|finding| is_ours(finding)).collect();
     assert!(ours.is_empty(), "{}", ours.join("\n"));
 }

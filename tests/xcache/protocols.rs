@@ -18,8 +18,17 @@ fn a_burst_of_http_ranges_is_one_request() {
     }
     // Another client's open is reuse, and tells when the status has caught up.
     cache.read("/a b.root");
-    let status = cache.wait_for_status("a hit", |status| count(status, "hits") >= 1 && status["used_bytes"] == MIB);
-    assert_eq!([count(&status, "requests"), count(&status, "hits"), count(&status, "stored")], [2, 1, 1]);
+    let status = cache.wait_for_status("a hit", |status| {
+        count(status, "hits") >= 1 && status["used_bytes"] == MIB
+    });
+    assert_eq!(
+        [
+            count(&status, "requests"),
+            count(&status, "hits"),
+            count(&status, "stored")
+        ],
+        [2, 1, 1]
+    );
 }
 
 #[test]
@@ -28,7 +37,9 @@ fn vector_reads_are_served_and_only_their_blocks_are_counted() {
     site.put("/a.root", 8 * MIB);
     let pieces = [(10, 100), (MIB, 4 * KIB), (8 * MIB - 7, 7)];
     let contents = site.contents("/a.root");
-    let expected = pieces.map(|(offset, length)| &contents[offset as usize..][..length as usize]).concat();
+    let expected = pieces
+        .map(|(offset, length)| &contents[offset as usize..][..length as usize])
+        .concat();
     let cache = site.cache().config(lru(64 * MIB)).directives("pfc.prefetch 0").start();
     for _ in ["miss", "hit"] {
         let mut client = cache.client();
@@ -57,7 +68,9 @@ fn forwarding_mode_stores_declines_and_evicts() {
     client.log_in_as(1).read(&paths[11]);
     client.read("/large.root");
 
-    cache.wait_for_status("a hit and a decline", |status| status["hits"] == 1 && status["declined"] == 1);
+    cache.wait_for_status("a hit and a decline", |status| {
+        status["hits"] == 1 && status["declined"] == 1
+    });
     cache.settle_within(4 * MIB);
     assert!(cache.holds(&paths[11]) && cache.has_evicted_the_oldest_of(&paths) && !cache.holds("/large.root"));
 }
@@ -67,7 +80,11 @@ fn with_oss_space_the_files_behind_the_links_are_counted_and_removed() {
     let site = Site::new();
     let paths = site.put_many("/data", 20, 512 * KIB);
     let (data, meta) = (site.make_dir("space-data"), site.make_dir("space-meta"));
-    let spaces = format!("oss.space data {}\noss.space meta {}\npfc.spaces data meta", data.display(), meta.display());
+    let spaces = format!(
+        "oss.space data {}\noss.space meta {}\npfc.spaces data meta",
+        data.display(),
+        meta.display()
+    );
     let mut cache = site.cache().config(lru(4 * MIB)).directives(&spaces).start();
     paths[..6].iter().for_each(|path| cache.read(path));
     cache.wait_for_status("six files", |status| status["used_bytes"] == 3 * MIB);
@@ -78,7 +95,10 @@ fn with_oss_space_the_files_behind_the_links_are_counted_and_removed() {
     cache.wait_for_status("the six files again", |status| status["used_bytes"] == 3 * MIB);
     paths[6..].iter().for_each(|path| cache.read(path));
     cache.settle_within(4 * MIB);
-    let behind_the_links = walkdir::WalkDir::new(&data).into_iter().flatten().filter(|file| file.file_type().is_file());
+    let behind_the_links = walkdir::WalkDir::new(&data)
+        .into_iter()
+        .flatten()
+        .filter(|file| file.file_type().is_file());
     assert_eq!(behind_the_links.count(), cache.files().len());
     assert!(cache.has_evicted_the_oldest_of(&paths));
 }
@@ -87,17 +107,35 @@ fn with_oss_space_the_files_behind_the_links_are_counted_and_removed() {
 fn odd_paths_are_served_and_evicted_as_in_a_stock_cache() {
     let site = Site::new();
     let long = |length: usize| format!("/{}", "d".repeat(199)).repeat(length / 200);
-    let names = ["/a b  c", "/\"double\" 'single'", "/new\nline\ttab", "/é名\\%20*[x]", "/-rf $(id)", "/x.cinfo.root"];
-    let paths: Vec<_> = names.map(String::from).into_iter().chain([long(800), long(1800) + "f", long(4000)]).collect();
+    let names = [
+        "/a b  c",
+        "/\"double\" 'single'",
+        "/new\nline\ttab",
+        "/é名\\%20*[x]",
+        "/-rf $(id)",
+        "/x.cinfo.root",
+    ];
+    let paths: Vec<_> = names
+        .map(String::from)
+        .into_iter()
+        .chain([long(800), long(1800) + "f", long(4000)])
+        .collect();
     // Each long path is its own folder tree, so that none is a folder of another.
-    let paths: Vec<_> = paths.iter().enumerate().map(|(index, path)| format!("/{index}{path}")).collect();
+    let paths: Vec<_> = paths
+        .iter()
+        .enumerate()
+        .map(|(index, path)| format!("/{index}{path}"))
+        .collect();
     paths.iter().for_each(|path| site.put(path, 64 * KIB));
     let fillers = site.put_many("/fill", 32, 256 * KIB);
     let (stock, cache) = (site.cache().stock().start(), site.cache().config(lru(2 * MIB)).start());
 
     for path in &paths {
         let expected = stock.client().fetch(path).ok();
-        assert!(cache.client().fetch(path).ok() == expected, "{path:.40} is served differently");
+        assert!(
+            cache.client().fetch(path).ok() == expected,
+            "{path:.40} is served differently"
+        );
         assert_eq!(cache.holds(path), stock.holds(path), "{path:.40}");
     }
     assert!(paths[..7].iter().all(|path| cache.holds(path)));

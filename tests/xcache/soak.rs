@@ -14,7 +14,10 @@ const PERIODS: u32 = 10;
 /// A figure of `/proc/PID/status`.
 fn process_figure(cache: &Cache, name: &str) -> u64 {
     let status = cache.server.proc_file("status");
-    status.lines().find_map(|line| line.strip_prefix(name)?.split_whitespace().next()?.parse().ok()).unwrap()
+    status
+        .lines()
+        .find_map(|line| line.strip_prefix(name)?.split_whitespace().next()?.parse().ok())
+        .unwrap()
 }
 
 #[test]
@@ -22,8 +25,13 @@ fn process_figure(cache: &Cache, name: &str) -> u64 {
 fn soak() {
     let seconds = std::env::var("SOAK_SECONDS").map_or(600, |text| text.parse().expect("SOAK_SECONDS is a number"));
     let site = Site::new();
-    let mut paths: Vec<_> = (0..2000).map(|index| format!("/store/set{}/{index}.root", index / 20)).collect();
-    paths.iter().zip(0..).for_each(|(path, index)| site.put(path, 4 * KIB + index * 7919 % (200 * KIB)));
+    let mut paths: Vec<_> = (0..2000)
+        .map(|index| format!("/store/set{}/{index}.root", index / 20))
+        .collect();
+    paths
+        .iter()
+        .zip(0..)
+        .for_each(|(path, index)| site.put(path, 4 * KIB + index * 7919 % (200 * KIB)));
     let config = json!({ "capacity": CAPACITY, "checkpoint_interval": "2s" });
     let cache = site.cache().config(config).direct().start();
     let mut crowd = Crowd::new(&cache, 64);
@@ -41,7 +49,10 @@ fn soak() {
         evicted = count(&status, "evicted");
         let resident = process_figure(&cache, "RssAnon:") * KIB;
         memory.push(resident);
-        println!("{period:2}/{PERIODS}: {reads} reads checked, {evicted} evictions, {} MiB resident", resident / MIB);
+        println!(
+            "{period:2}/{PERIODS}: {reads} reads checked, {evicted} evictions, {} MiB resident",
+            resident / MIB
+        );
     }
 
     let status = cache.settle_within(CAPACITY);
@@ -50,5 +61,8 @@ fn soak() {
     // The first half fills the bounded buffers: XCache's blocks, and the policy's samples.
     let (middle, end) = (memory[memory.len() / 2], memory[memory.len() - 1]);
     assert!(end <= middle + middle / 10 + 8 * MIB, "memory grew: {memory:?}");
-    println!("The ledger equals the disk: {} bytes in {} files.", status["used_bytes"], status["files"]);
+    println!(
+        "The ledger equals the disk: {} bytes in {} files.",
+        status["used_bytes"], status["files"]
+    );
 }

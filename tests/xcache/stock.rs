@@ -11,7 +11,10 @@ fn a_stock_cache_stores_a_file_and_serves_it_after_a_restart() {
     cache.read("/data/a.root");
     wait_until("the file to be on disk", || cache.disk_bytes() == MIB);
     cache.client().read("/data/a.root");
-    assert_eq!(cache.http_get("/data/a.root", Some("10-19")), site.contents("/data/a.root")[10..20]);
+    assert_eq!(
+        cache.http_get("/data/a.root", Some("10-19")),
+        site.contents("/data/a.root")[10..20]
+    );
     assert!((MIB..MIB + MIB / 8).contains(&site.relay.bytes_from_origin()));
 
     cache.restart();

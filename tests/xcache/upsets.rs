@@ -37,7 +37,10 @@ fn files_deleted_behind_our_back_are_fetched_again_and_leave_the_ledger() {
 fn the_ledger_notices_a_purge_that_no_request_reveals() {
     let site = Site::new();
     let paths = [site.put_many("/purged", 4, MIB), site.put_many("/kept", 1, MIB)].concat();
-    let cache = site.cache().config(json!({ "policy": "lru", "reconcile_interval": "1s" })).start();
+    let cache = site
+        .cache()
+        .config(json!({ "policy": "lru", "reconcile_interval": "1s" }))
+        .start();
     paths.iter().for_each(|path| cache.read(path));
     cache.wait_for_status("five whole files", |status| status["used_bytes"] == 5 * MIB);
 
@@ -62,8 +65,9 @@ fn the_statistics_that_newer_xrootds_keep_in_the_cache_are_no_cached_file() {
     cache.start();
     let status = cache.wait_for_status("the walk", |status| status["last_scan_seconds"].is_number());
     assert_eq!([count(&status, "files"), count(&status, "used_bytes")], [1, MIB]);
-    let replayed =
-        run(Command::new(&Tools::get().cli).args(["replay", "--capacity=1GB", "--json"]).arg(cache.data_dir()));
+    let replayed = run(Command::new(&Tools::get().cli)
+        .args(["replay", "--capacity=1GB", "--json"])
+        .arg(cache.data_dir()));
     assert_eq!(serde_json::from_slice::<Value>(&replayed).unwrap()["trace"]["files"], 1);
 }
 

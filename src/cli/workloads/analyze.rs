@@ -1,8 +1,8 @@
 //! `analyze`: describes the workload in some logs.
 
 use crate::analyze::{Analysis, Bin, Distribution, Named, Volume};
-use crate::config::Settings;
-use crate::replay::output::words::{bytes, columns, count, date, decimals, percent};
+use crate::report::words::{bytes, columns, count, date, decimals, percent};
+use crate::settings::Settings;
 use crate::trace::{Input, printable};
 use anyhow::Result;
 use std::io::Write;
@@ -39,10 +39,19 @@ pub struct Analyze {
 
 impl Analyze {
     pub fn run(self) -> Result<()> {
-        let settings = self.config.as_deref().map(Settings::load).transpose()?.unwrap_or_default();
+        let settings = self
+            .config
+            .as_deref()
+            .map(Settings::load)
+            .transpose()?
+            .unwrap_or_default();
         let top = self.top.unwrap_or(if self.json { usize::MAX } else { 10 });
         let analysis = Analysis::of(&self.input.load()?, settings.naming(), self.whole_file, top)?;
-        let text = if self.json { serde_json::to_string_pretty(&analysis)? + "\n" } else { text(&analysis, top) };
+        let text = if self.json {
+            serde_json::to_string_pretty(&analysis)? + "\n"
+        } else {
+            text(&analysis, top)
+        };
         Ok(std::io::stdout().write_all(text.as_bytes())?)
     }
 }
@@ -51,7 +60,13 @@ fn text(analysis: &Analysis, top: usize) -> String {
     let mut busiest: Vec<_> = analysis.by_day.iter().collect();
     busiest.sort_by_key(|day| std::cmp::Reverse(day.volume.requested_bytes));
     let named = |groups: &mut dyn Iterator<Item = &Named>| {
-        let name = |name: &str| if name.is_empty() { "(none)".to_owned() } else { printable(name.as_bytes()) };
+        let name = |name: &str| {
+            if name.is_empty() {
+                "(none)".to_owned()
+            } else {
+                printable(name.as_bytes())
+            }
+        };
         groups.map(|group| (name(&group.name), group.volume)).collect()
     };
     let binned = |bins: &[Bin<Volume>], unit| bins.iter().map(|bin| (range(bin, unit), bin.content)).collect();
@@ -59,7 +74,12 @@ fn text(analysis: &Analysis, top: usize) -> String {
         overview(analysis),
         distributions(analysis),
         volumes("File size", binned(&analysis.by_size, bytes)),
-        histogram("Requests for a file", "files", &analysis.popularity.requests_per_file, number),
+        histogram(
+            "Requests for a file",
+            "files",
+            &analysis.popularity.requests_per_file,
+            number,
+        ),
         histogram("Time between reads", "requests", &analysis.seconds_between_reads, span),
         volumes("Lifetime", binned(&analysis.by_lifetime, span)),
         volumes("Busiest days", named(&mut busiest.into_iter().take(top))),
@@ -68,7 +88,11 @@ fn text(analysis: &Analysis, top: usize) -> String {
         volumes("Busiest datasets", named(&mut analysis.by_dataset.iter())),
         curve(analysis),
     ];
-    sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
+    sections
+        .into_iter()
+        .filter(|section| !section.is_empty())
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 fn share(part: u64, whole: u64) -> String {
@@ -76,13 +100,23 @@ fn share(part: u64, whole: u64) -> String {
 }
 
 fn overview(analysis: &Analysis) -> String {
-    let (log, requested, popularity) = (&analysis.trace.summary, analysis.trace.requested_bytes, &analysis.popularity);
+    let (log, requested, popularity) = (
+        &analysis.trace.summary,
+        analysis.trace.requested_bytes,
+        &analysis.popularity,
+    );
     let again = popularity.read_again;
     let of_each = |whole: u64, what: &str| format!("{} {what}", count(whole));
     let mut rows = vec![
         ("Period", format!("{} to {}", date(log.first_time), date(log.last_time))),
-        ("Requests", of_each(log.requests, &format!("for {}", bytes(requested as f64)))),
-        ("Files", of_each(log.files, &format!("of {}", bytes(log.unique_bytes as f64)))),
+        (
+            "Requests",
+            of_each(log.requests, &format!("for {}", bytes(requested as f64))),
+        ),
+        (
+            "Files",
+            of_each(log.files, &format!("of {}", bytes(log.unique_bytes as f64))),
+        ),
         ("Datasets", count(analysis.datasets.count as u64)),
         (
             "Read again",
@@ -96,20 +130,40 @@ fn overview(analysis: &Analysis) -> String {
     ];
     rows.extend(analysis.byte_rates.mean.map(|mean| ("Mean rate", rate(mean))));
     let zipf = popularity.zipf.as_ref();
-    rows.extend(zipf.map(|zipf| ("Zipf fit", format!("alpha {:.2}, R squared {:.2}", zipf.alpha, zipf.r_squared))));
+    rows.extend(zipf.map(|zipf| {
+        (
+            "Zipf fit",
+            format!("alpha {:.2}, R squared {:.2}", zipf.alpha, zipf.r_squared),
+        )
+    }));
     let correlation = popularity.size_correlation;
-    rows.extend(correlation.map(|r| ("Popularity", format!("correlation with size {r:+.2}, both as logarithms"))));
+    rows.extend(correlation.map(|r| {
+        (
+            "Popularity",
+            format!("correlation with size {r:+.2}, both as logarithms"),
+        )
+    }));
     rows.extend(analysis.lru_needs.as_ref().map(|needs| {
         let [half, most] = [needs.half_bytes, needs.nine_tenths_bytes].map(|capacity| bytes(capacity as f64));
-        ("LRU needs", format!("{half} for half of the hit bytes of an infinite cache, {most} for nine tenths"))
+        (
+            "LRU needs",
+            format!("{half} for half of the hit bytes of an infinite cache, {most} for nine tenths"),
+        )
     }));
-    rows.iter().map(|(name, value)| format!("{name:<12}{value}\n")).collect()
+    rows.iter()
+        .map(|(name, value)| format!("{name:<12}{value}\n"))
+        .collect()
 }
 
 type Spell = fn(f64) -> String;
 
 fn distributions(analysis: &Analysis) -> String {
-    let Analysis { share_read, datasets, byte_rates, .. } = analysis;
+    let Analysis {
+        share_read,
+        datasets,
+        byte_rates,
+        ..
+    } = analysis;
     let portion: Spell = |share| percent(Some(share));
     let measures: [(&str, &Option<Distribution>, Spell); 16] = [
         ("File size", &analysis.file_sizes, bytes),
@@ -122,7 +176,11 @@ fn distributions(analysis: &Analysis) -> String {
         ("Dataset size", &datasets.sizes, bytes),
         ("Files in a dataset", &datasets.files, number),
         ("Visits to a dataset", &datasets.visits, number),
-        ("Share of a dataset, each visit", &share_read.of_dataset_by_visit, portion),
+        (
+            "Share of a dataset, each visit",
+            &share_read.of_dataset_by_visit,
+            portion,
+        ),
         ("Share of a listed dataset", &share_read.of_listed_dataset, portion),
         ("Variance of requests in a dataset", &datasets.request_variance, number),
         ("Rate in a busy second", &byte_rates.by_second, rate),
@@ -130,15 +188,29 @@ fn distributions(analysis: &Analysis) -> String {
         ("Rate in a busy day", &byte_rates.by_day, rate),
     ];
     let rows = measures.into_iter().filter_map(|(name, of, spell)| {
-        let Distribution { mean, p10, median, p90, max, .. } = *of.as_ref()?;
-        Some([name.to_owned()].into_iter().chain([mean, p10, median, p90, max].map(spell)).collect())
+        let Distribution {
+            mean,
+            p10,
+            median,
+            p90,
+            max,
+            ..
+        } = *of.as_ref()?;
+        Some(
+            [name.to_owned()]
+                .into_iter()
+                .chain([mean, p10, median, p90, max].map(spell))
+                .collect(),
+        )
     });
     table(&["", "mean", "10%", "median", "90%", "max"], rows)
 }
 
 /// Empty if there are no rows.
 fn table(header: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
-    let rows: Vec<_> = std::iter::once(header.iter().map(|&name| name.to_owned()).collect()).chain(rows).collect();
+    let rows: Vec<_> = std::iter::once(header.iter().map(|&name| name.to_owned()).collect())
+        .chain(rows)
+        .collect();
     if rows.len() > 1 { columns(&rows) } else { String::new() }
 }
 
@@ -154,22 +226,40 @@ fn volumes(title: &str, groups: Vec<(String, Volume)>) -> String {
             each,
         ]
     };
-    table(&[title, "files", "volume", "requests", "traffic", "requests a file"], groups.into_iter().map(row))
+    table(
+        &[title, "files", "volume", "requests", "traffic", "requests a file"],
+        groups.into_iter().map(row),
+    )
 }
 
 fn histogram(title: &str, counted: &str, of: &Option<Distribution>, spell: Spell) -> String {
     let rows = of.iter().flat_map(|of| {
-        of.bins.iter().map(|bin| vec![range(bin, spell), count(bin.content.count), share(bin.content.count, of.count)])
+        of.bins.iter().map(|bin| {
+            vec![
+                range(bin, spell),
+                count(bin.content.count),
+                share(bin.content.count, of.count),
+            ]
+        })
     });
     table(&[title, counted, "share"], rows)
 }
 
 fn curve(analysis: &Analysis) -> String {
-    let rows = analysis.lru_curve.iter().rev().step_by(CURVE_STRIDE).rev().map(|point| {
-        let of_volume = point.capacity_bytes as f64 / analysis.trace.summary.unique_bytes.max(1) as f64;
-        let misses = [point.hit_ratio, point.byte_hit_ratio].map(|hits| percent(Some(1.0 - hits)));
-        [bytes(point.capacity_bytes as f64), format!("{:.2}%", of_volume * 100.0)].into_iter().chain(misses).collect()
-    });
+    let rows = analysis
+        .lru_curve
+        .iter()
+        .rev()
+        .step_by(CURVE_STRIDE)
+        .rev()
+        .map(|point| {
+            let of_volume = point.capacity_bytes as f64 / analysis.trace.summary.unique_bytes.max(1) as f64;
+            let misses = [point.hit_ratio, point.byte_hit_ratio].map(|hits| percent(Some(1.0 - hits)));
+            [bytes(point.capacity_bytes as f64), format!("{:.2}%", of_volume * 100.0)]
+                .into_iter()
+                .chain(misses)
+                .collect()
+        });
     table(&["LRU capacity", "of the volume", "file misses", "byte misses"], rows)
 }
 
@@ -184,7 +274,11 @@ fn range<T>(bin: &Bin<T>, spell: Spell) -> String {
 }
 
 fn number(value: f64) -> String {
-    if value.fract() == 0.0 || value >= 100.0 { count(value.round() as u64) } else { format!("{value:.1}") }
+    if value.fract() == 0.0 || value >= 100.0 {
+        count(value.round() as u64)
+    } else {
+        format!("{value:.1}")
+    }
 }
 
 fn rate(bytes_a_second: f64) -> String {
@@ -193,6 +287,9 @@ fn rate(bytes_a_second: f64) -> String {
 
 fn span(seconds: f64) -> String {
     let units = [(86_400.0, "d"), (3600.0, "h"), (60.0, "min")];
-    let (length, unit) = units.into_iter().find(|(length, _)| seconds >= *length).unwrap_or((1.0, "s"));
+    let (length, unit) = units
+        .into_iter()
+        .find(|(length, _)| seconds >= *length)
+        .unwrap_or((1.0, "s"));
     format!("{:.1} {unit}", seconds / length)
 }

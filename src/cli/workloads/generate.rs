@@ -1,6 +1,6 @@
 //! `generate`: writes a synthetic workload.
 
-use crate::trace::generate::{CmsLike, HighFrequency, SizeFocused, Steady};
+use crate::synthetic::{CmsLike, HighFrequency, SizeFocused, Steady};
 use anyhow::Result;
 
 const EXAMPLES: &str = "\

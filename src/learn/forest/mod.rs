@@ -37,7 +37,11 @@ struct Node {
     value: f32,
 }
 
-const UNGROWN: Node = Node { left: 0, feature: 0, value: 0.0 };
+const UNGROWN: Node = Node {
+    left: 0,
+    feature: 0,
+    value: 0.0,
+};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Forest {
@@ -57,7 +61,10 @@ impl Forest {
             return None;
         }
         let edges: [Vec<f32>; N] = std::array::from_fn(|feature| {
-            quantile_edges(examples.iter().map(|example| example.features[feature]).collect(), settings.max_bins)
+            quantile_edges(
+                examples.iter().map(|example| example.features[feature]).collect(),
+                settings.max_bins,
+            )
         });
         let bin = |example: &Example<[f32; N]>| Example {
             features: std::array::from_fn(|f| edges[f].partition_point(|&edge| edge < example.features[f]) as u8),
@@ -66,9 +73,15 @@ impl Forest {
         let binned: Vec<Example<[u8; N]>> = examples.iter().map(bin).collect();
         let draws = (examples.len() as f64 * settings.subsample).ceil().max(1.0) as usize;
 
-        let mut forest = Self { nodes: Vec::new(), roots: Vec::new(), importance: vec![0.0; N] };
+        let mut forest = Self {
+            nodes: Vec::new(),
+            roots: Vec::new(),
+            importance: vec![0.0; N],
+        };
         for _ in 0..settings.trees {
-            let mut drawn: Vec<_> = (0..draws).map(|_| binned[random.random_range(0..binned.len())]).collect();
+            let mut drawn: Vec<_> = (0..draws)
+                .map(|_| binned[random.random_range(0..binned.len())])
+                .collect();
             let root = forest.nodes.len();
             forest.roots.push(root as u32);
             forest.nodes.push(UNGROWN);
@@ -90,14 +103,20 @@ impl Forest {
         min_leaf: usize,
     ) {
         let total: f64 = examples.iter().map(|example| f64::from(example.label)).sum();
-        let split = (depth_left > 0).then(|| best_split(examples, total, min_leaf.max(1))).flatten();
+        let split = (depth_left > 0)
+            .then(|| best_split(examples, total, min_leaf.max(1)))
+            .flatten();
         let Some(Split { feature, bin, gain }) = split else {
             self.nodes[node].value = (total / examples.len() as f64) as f32;
             return;
         };
         self.importance[feature] += gain;
         let left = self.nodes.len();
-        self.nodes[node] = Node { left: left as u32, feature: feature as u32, value: edges[feature][bin] };
+        self.nodes[node] = Node {
+            left: left as u32,
+            feature: feature as u32,
+            value: edges[feature][bin],
+        };
         self.nodes.extend([UNGROWN; 2]);
         let mut lower = 0;
         for index in 0..examples.len() {
@@ -180,13 +199,23 @@ mod tests {
 
     use super::*;
 
-    const SETTINGS: ForestSettings =
-        ForestSettings { trees: 10, max_depth: 8, max_bins: MAX_BINS, subsample: 0.5, min_leaf: 2 };
+    const SETTINGS: ForestSettings = ForestSettings {
+        trees: 10,
+        max_depth: 8,
+        max_bins: MAX_BINS,
+        subsample: 0.5,
+        min_leaf: 2,
+    };
 
     fn fit(label: impl Fn([f32; 3]) -> f32, settings: &ForestSettings) -> Forest {
         let mut random = Random::seed_from_u64(1);
-        let examples: Vec<_> =
-            (0..4000).map(|_| random.random()).map(|features| Example { features, label: label(features) }).collect();
+        let examples: Vec<_> = (0..4000)
+            .map(|_| random.random())
+            .map(|features| Example {
+                features,
+                label: label(features),
+            })
+            .collect();
         Forest::fit(&examples, settings, &mut random).unwrap()
     }
 
@@ -204,7 +233,17 @@ mod tests {
 
     #[test]
     fn depth_is_bounded_and_a_constant_needs_no_split() {
-        assert_eq!(fit(|[a, b, _]| a + b, &ForestSettings { max_depth: 2, ..SETTINGS }).nodes(), 10 * 7);
+        assert_eq!(
+            fit(
+                |[a, b, _]| a + b,
+                &ForestSettings {
+                    max_depth: 2,
+                    ..SETTINGS
+                }
+            )
+            .nodes(),
+            10 * 7
+        );
         let constant = fit(|_| 4.0, &SETTINGS);
         assert_eq!((constant.nodes(), constant.predict(&[0.0; 3])), (10, 4.0));
     }

@@ -1,7 +1,10 @@
 //! How good predictions were, from pairs of a prediction and the true label.
 
 pub(crate) fn root_mean_square_error(pairs: &[(f32, f32)]) -> Option<f64> {
-    let squares: f64 = pairs.iter().map(|&(predicted, label)| f64::from(predicted - label).powi(2)).sum();
+    let squares: f64 = pairs
+        .iter()
+        .map(|&(predicted, label)| f64::from(predicted - label).powi(2))
+        .sum();
     (!pairs.is_empty()).then(|| (squares / pairs.len() as f64).sqrt())
 }
 
@@ -34,7 +37,10 @@ mod tests {
 
     #[test]
     fn a_constant_prediction_is_no_better_than_chance() {
-        assert_eq!(areas_under_curves(&mut [(0.5, 0.0), (0.5, 1.0), (0.5, 0.0), (0.5, 0.0)]), Some((0.5, 0.25)));
+        assert_eq!(
+            areas_under_curves(&mut [(0.5, 0.0), (0.5, 1.0), (0.5, 0.0), (0.5, 0.0)]),
+            Some((0.5, 0.25))
+        );
         assert_eq!(areas_under_curves(&mut [(0.5, 1.0)]), None);
     }
 }

@@ -42,13 +42,22 @@ const fn layer_len(inputs: usize, outputs: usize) -> usize {
 impl Network {
     /// Glorot-uniform weights and zero biases. `widths` runs from the inputs to the outputs.
     pub(crate) fn new(widths: &[usize], hidden: Activation, random: &mut Random) -> Self {
-        assert!(widths.len() >= 2 && widths.iter().all(|width| (1..=MAX_WIDTH).contains(width)), "bad layer widths");
+        assert!(
+            widths.len() >= 2 && widths.iter().all(|width| (1..=MAX_WIDTH).contains(width)),
+            "bad layer widths"
+        );
         let len = widths.windows(2).map(|pair| layer_len(pair[0], pair[1])).sum();
-        let mut network = Self { widths: widths.to_vec(), hidden, weights: Floats::zeros(len) };
+        let mut network = Self {
+            widths: widths.to_vec(),
+            hidden,
+            weights: Floats::zeros(len),
+        };
         for (layer, pair) in widths.windows(2).enumerate() {
             let limit = (6.0 / (pair[0] + pair[1]) as f32).sqrt();
             for input in 0..pair[0] {
-                network.weights_mut(layer, input).fill_with(|| (2.0 * random.random::<f32>() - 1.0) * limit);
+                network
+                    .weights_mut(layer, input)
+                    .fill_with(|| (2.0 * random.random::<f32>() - 1.0) * limit);
             }
         }
         network
@@ -87,7 +96,11 @@ impl Network {
     /// Moves each weight by `share` of the way to that of a network of the same shape: a running mean.
     pub(crate) fn blend_towards(&mut self, other: &Self, share: f32) {
         assert_eq!(self.weights.len(), other.weights.len(), "the networks differ in shape");
-        InstructionSet::best().run(Blend { mean: &mut self.weights, latest: &other.weights, share });
+        InstructionSet::best().run(Blend {
+            mean: &mut self.weights,
+            latest: &other.weights,
+            share,
+        });
     }
 
     /// The outputs for one sample, without allocating. They may differ from a batch's in the last bits.
@@ -98,11 +111,22 @@ impl Network {
 
     #[inline]
     fn predict_on(&self, instructions: InstructionSet, input: &[f32], output: &mut [f32]) {
-        assert!(input.len() == self.widths[0] && Some(&output.len()) == self.widths.last(), "wrong sample width");
+        assert!(
+            input.len() == self.widths[0] && Some(&output.len()) == self.widths.last(),
+            "wrong sample width"
+        );
         if self.widths[1..].iter().all(|&width| width <= NARROW) {
-            instructions.run(Predict::<NARROW> { network: self, input, output });
+            instructions.run(Predict::<NARROW> {
+                network: self,
+                input,
+                output,
+            });
         } else {
-            instructions.run(Predict::<MAX_WIDTH> { network: self, input, output });
+            instructions.run(Predict::<MAX_WIDTH> {
+                network: self,
+                input,
+                output,
+            });
         }
     }
 
@@ -113,7 +137,11 @@ impl Network {
             let (inputs, width) = (pair[0], padded(pair[1]));
             let (before, after) = batch.layers.split_at_mut(layer + 1);
             batch.instructions.run(Product {
-                left: Strided { values: &before[layer], row_step: padded(inputs), column_step: 1 },
+                left: Strided {
+                    values: &before[layer],
+                    row_step: padded(inputs),
+                    column_step: 1,
+                },
                 right: weights,
                 bias: Some(&weights[inputs * width..]),
                 out: &mut after[0],
@@ -137,8 +165,16 @@ impl Network {
             let (before, after) = batch.layers.split_at_mut(layer + 1);
             let (activations, derivatives) = (&mut before[layer], &after[0][..]);
             let (of_weights, of_biases) = batch.gradient[start..].split_at_mut(inputs * padded(outputs));
-            let transposed_activations = Strided { values: activations, row_step: 1, column_step: padded(inputs) };
-            let ones = Strided { values: &[1.0], row_step: 0, column_step: 0 };
+            let transposed_activations = Strided {
+                values: activations,
+                row_step: 1,
+                column_step: padded(inputs),
+            };
+            let ones = Strided {
+                values: &[1.0],
+                row_step: 0,
+                column_step: 0,
+            };
             for (left, out, rows) in [(transposed_activations, of_weights, inputs), (ones, of_biases, 1)] {
                 batch.instructions.run(Product {
                     left,
@@ -156,7 +192,11 @@ impl Network {
             }
             transpose(&self.weights[start..], inputs, outputs, &mut batch.transposed);
             batch.instructions.run(Product {
-                left: Strided { values: derivatives, row_step: padded(outputs), column_step: 1 },
+                left: Strided {
+                    values: derivatives,
+                    row_step: padded(outputs),
+                    column_step: 1,
+                },
                 right: &batch.transposed,
                 bias: None,
                 out: activations,
@@ -172,7 +212,10 @@ impl Network {
     }
 
     fn layer_start(&self, layer: usize) -> usize {
-        self.widths[..=layer].windows(2).map(|pair| layer_len(pair[0], pair[1])).sum()
+        self.widths[..=layer]
+            .windows(2)
+            .map(|pair| layer_len(pair[0], pair[1]))
+            .sum()
     }
 
     #[inline]
@@ -210,14 +253,21 @@ pub(crate) struct Batch {
 
 impl Batch {
     pub(crate) fn on(instructions: InstructionSet) -> Self {
-        Self { instructions, ..Self::default() }
+        Self {
+            instructions,
+            ..Self::default()
+        }
     }
 
     /// Makes room for `rows` samples. Rows that were already there keep their inputs.
     pub(crate) fn resize(&mut self, network: &Network, rows: usize) {
         if self.widths != network.widths {
             let layers = vec![Floats::default(); network.widths.len()];
-            *self = Self { widths: network.widths.clone(), layers, ..Self::on(self.instructions) };
+            *self = Self {
+                widths: network.widths.clone(),
+                layers,
+                ..Self::on(self.instructions)
+            };
         }
         self.rows = rows;
         for (layer, &width) in self.layers.iter_mut().zip(&self.widths) {
@@ -270,7 +320,14 @@ impl<const WIDTH: usize> Kernel for Predict<'_, WIDTH> {
         for (layer, pair) in self.network.widths.windows(2).enumerate() {
             let input = if layer == 0 { self.input } else { &last.0[..pair[0]] };
             let out = &mut next.0[..padded(pair[1])];
-            RowProduct { input, weights, out, columns: pair[1], finish: self.network.finish(layer) }.run(lanes);
+            RowProduct {
+                input,
+                weights,
+                out,
+                columns: pair[1],
+                finish: self.network.finish(layer),
+            }
+            .run(lanes);
             weights = &weights[layer_len(pair[0], pair[1])..];
             std::mem::swap(&mut last, &mut next);
         }
@@ -288,9 +345,16 @@ impl Kernel for Blend<'_> {
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) {
         let share = lanes.splat(self.share);
-        for (mean, latest) in self.mean.chunks_exact_mut(L::WIDTH).zip(self.latest.chunks_exact(L::WIDTH)) {
+        for (mean, latest) in self
+            .mean
+            .chunks_exact_mut(L::WIDTH)
+            .zip(self.latest.chunks_exact(L::WIDTH))
+        {
             let old = lanes.read(mean);
-            lanes.write(mean, lanes.flush_tiny(lanes.mul_add(lanes.sub(lanes.read(latest), old), share, old)));
+            lanes.write(
+                mean,
+                lanes.flush_tiny(lanes.mul_add(lanes.sub(lanes.read(latest), old), share, old)),
+            );
         }
     }
 }

@@ -9,16 +9,19 @@ const ROWS: usize = 15;
 
 fn cases() -> impl Iterator<Item = (Network, Vec<Vec<f32>>)> {
     let mut random = Random::seed_from_u64(7);
-    SHAPES.into_iter().flat_map(|widths| [(widths, Activation::Sigmoid), (widths, Activation::Relu)]).map(
-        move |(widths, hidden)| {
+    SHAPES
+        .into_iter()
+        .flat_map(|widths| [(widths, Activation::Sigmoid), (widths, Activation::Relu)])
+        .map(move |(widths, hidden)| {
             let mut network = Network::new(widths, hidden, &mut random);
             for (layer, &inputs) in widths[..widths.len() - 1].iter().enumerate() {
-                network.weights_mut(layer, inputs).fill_with(|| random.random_range(-0.5..0.5));
+                network
+                    .weights_mut(layer, inputs)
+                    .fill_with(|| random.random_range(-0.5..0.5));
             }
             let sample = |_| (0..widths[0]).map(|_| random.random_range(-2.0..2.0)).collect();
             (network, (0..ROWS).map(sample).collect())
-        },
-    )
+        })
 }
 
 fn forward(network: &Network, samples: &[Vec<f32>], batch: &mut Batch) {
@@ -36,7 +39,11 @@ fn reference(network: &Network, weights: &[f64], sample: &[f32]) -> Vec<f64> {
         let weights = &weights[network.layer_start(layer)..];
         values.push(1.0);
         let unit = |output: usize| {
-            let sum: f64 = values.iter().enumerate().map(|(i, x)| x * weights[i * padded(outputs) + output]).sum();
+            let sum: f64 = values
+                .iter()
+                .enumerate()
+                .map(|(i, x)| x * weights[i * padded(outputs) + output])
+                .sum();
             match network.hidden {
                 _ if layer + 2 == network.widths.len() => sum,
                 Activation::Sigmoid => 1.0 / (1.0 + (-sum).exp()),
@@ -56,7 +63,10 @@ fn doubles(values: &[f32]) -> Vec<f64> {
 fn assert_close(found: &[f32], expected: &[f64], tolerance: f64) {
     assert_eq!(found.len(), expected.len());
     for (&found, expected) in found.iter().zip(expected) {
-        assert!((f64::from(found) - expected).abs() <= tolerance * (1.0 + expected.abs()), "{found} is not {expected}");
+        assert!(
+            (f64::from(found) - expected).abs() <= tolerance * (1.0 + expected.abs()),
+            "{found} is not {expected}"
+        );
     }
 }
 
@@ -113,7 +123,14 @@ fn training_gives_the_same_bits_on_every_vector_path_and_nearly_on_the_scalar_on
             for _ in 0..20 {
                 forward(&network, &samples, &mut batch);
                 network.backward(&mut batch);
-                adam.step(&mut network, &batch, &AdamSettings { weight_decay: 0.1, ..AdamSettings::default() });
+                adam.step(
+                    &mut network,
+                    &batch,
+                    &AdamSettings {
+                        weight_decay: 0.1,
+                        ..AdamSettings::default()
+                    },
+                );
             }
             let mut output = batch.output(0).to_vec();
             network.predict_on(instructions, &samples[0], &mut output);
@@ -122,7 +139,10 @@ fn training_gives_the_same_bits_on_every_vector_path_and_nearly_on_the_scalar_on
         let mut results: Vec<_> = InstructionSet::available().map(train).collect();
         let (scalar, _) = results.pop().unwrap();
         assert_ne!(scalar, start);
-        assert_eq!(scalar.weights.iter().filter(|&&weight| weight != 0.0).count(), scalar.parameters());
+        assert_eq!(
+            scalar.weights.iter().filter(|&&weight| weight != 0.0).count(),
+            scalar.parameters()
+        );
         for result in &results {
             assert_eq!(result, &results[0]);
             assert_close(&result.0.weights, &doubles(&scalar.weights), 1e-3);

@@ -1,6 +1,9 @@
 //! Matrix products. One register-blocked kernel serves the forward pass and both halves of the backward pass.
 
-#![allow(clippy::needless_range_loop, reason = "counted loops over tiles unroll fully, and keep the sums in registers")]
+#![allow(
+    clippy::needless_range_loop,
+    reason = "counted loops over tiles unroll fully, and keep the sums in registers"
+)]
 
 use super::{BLOCK, Kernel, Lanes, padded};
 
@@ -150,7 +153,14 @@ impl Product<'_> {
     /// The sizes must have been checked, and the tile must lie within `rows` and the padded columns.
     #[inline(always)]
     unsafe fn tile<L: Lanes, const ROWS: usize, const VECTORS: usize>(&mut self, lanes: L, row: usize, column: usize) {
-        let (Strided { values, row_step, column_step }, width) = (self.left, padded(self.columns));
+        let (
+            Strided {
+                values,
+                row_step,
+                column_step,
+            },
+            width,
+        ) = (self.left, padded(self.columns));
         let mut start = [lanes.splat(0.0); VECTORS];
         // SAFETY: every index is below the sizes that `run` checked, since the tile lies within the result.
         unsafe {
@@ -173,7 +183,8 @@ impl Product<'_> {
                     }
                 }
             }
-            self.finish.store(lanes, sums, self.out.as_mut_ptr().add(row * width + column), width);
+            self.finish
+                .store(lanes, sums, self.out.as_mut_ptr().add(row * width + column), width);
         }
     }
 }
@@ -235,7 +246,11 @@ impl RowProduct<'_> {
                 ($chain:expr, $input:expr) => {
                     let factor = lanes.splat($input);
                     for v in 0..VECTORS {
-                        sums[$chain][v] = lanes.mul_add(factor, lanes.load(weights.add(v * L::WIDTH)), sums[$chain][v]);
+                        sums[$chain][v] = lanes.mul_add(
+                            factor,
+                            lanes.load(weights.add(v * L::WIDTH)),
+                            sums[$chain][v],
+                        );
                     }
                     weights = weights.add(width);
                 };

@@ -5,7 +5,7 @@ use crate::engine::{Engine, Outcome};
 use crate::live::core::{Core, Role};
 use crate::live::evictor::Order;
 use crate::live::troubles::Trouble;
-use crate::world::FileId;
+use crate::state::FileId;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -54,7 +54,13 @@ fn go_ahead(core: &Core) -> Result<String, String> {
         request.effect.clone()
     };
     tracing::info!("go-ahead given: {effect}");
-    while core.progress.lock().go_ahead.as_ref().is_some_and(|request| request.is_granted) {
+    while core
+        .progress
+        .lock()
+        .go_ahead
+        .as_ref()
+        .is_some_and(|request| request.is_granted)
+    {
         core.rest(Duration::from_millis(20)).then_some(()).ok_or(STOPPING)?;
     }
     Ok(format!("Going ahead, although {effect}."))
@@ -73,8 +79,12 @@ struct Cached {
 }
 
 fn cached(engine: &Engine, file: FileId) -> Option<Cached> {
-    let (ledger, paths) = (&engine.world().ledger, engine.world().catalog.paths());
-    ledger.held().bytes(file).map(|bytes| Cached { path: paths.path(file), bytes, is_pinned: ledger.is_pinned(file) })
+    let (ledger, paths) = (&engine.cache().ledger, engine.cache().catalog.paths());
+    ledger.resident().bytes(file).map(|bytes| Cached {
+        path: paths.path(file),
+        bytes,
+        is_pinned: ledger.is_pinned(file),
+    })
 }
 
 impl Eviction<'_> {
@@ -91,9 +101,14 @@ impl Eviction<'_> {
             return self.apply(vec![file], send).map(|()| String::new());
         }
         let is_listing = !core.progress.lock().scanned;
-        if let Some(glob) = str::from_utf8(pattern).ok().filter(|text| text.contains(['*', '?', '[', '{', '\\'])) {
-            let glob = crate::config::glob(glob).map_err(|problem| format!("{glob:?} {problem}"))?.compile_matcher();
-            let highest = step(core, |engine| engine.world().catalog.paths().highest())?;
+        if let Some(glob) = str::from_utf8(pattern)
+            .ok()
+            .filter(|text| text.contains(['*', '?', '[', '{', '\\']))
+        {
+            let glob = crate::config::glob(glob)
+                .map_err(|problem| format!("{glob:?} {problem}"))?
+                .compile_matcher();
+            let highest = step(core, |engine| engine.cache().catalog.paths().highest())?;
             for first in (1..=highest).step_by(BATCH) {
                 let files = || (first..=highest).take(BATCH).map(FileId);
                 let mut files: Vec<_> = step(core, |engine| files().filter_map(|file| cached(engine, file)).collect())?;
@@ -131,7 +146,10 @@ impl Eviction<'_> {
             return Ok(());
         }
         let (reply, outcomes) = mpsc::channel();
-        let orders = files.iter().map(move |file| Order { path: file.path.clone(), reply: reply.clone() });
+        let orders = files.iter().map(move |file| Order {
+            path: file.path.clone(),
+            reply: reply.clone(),
+        });
         self.core.evictor.lock().orders.extend(orders);
         loop {
             let (path, outcome) = match outcomes.recv_timeout(Duration::from_millis(200)) {

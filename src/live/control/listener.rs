@@ -43,15 +43,34 @@ impl Listener {
             let problem = |error| format!("commands can come only through the state folder: {error}");
             core.troubles.track(Trouble::Control, bound.map_err(problem))
         });
-        Self { by_config: by_config.map(Arc::new), conversations: Vec::new() }
+        Self {
+            by_config: by_config.map(Arc::new),
+            conversations: Vec::new(),
+        }
     }
 
     /// Waits briefly for a connection, and returns how long to rest.
     pub fn serve(&mut self, core: &Arc<Core>) -> Duration {
-        let listeners: Vec<_> = self.by_config.iter().cloned().chain(core.folder_socket.lock().clone()).collect();
-        let mut watched: Vec<_> = listeners.iter().map(|listener| PollFd::new(listener, PollFlags::IN)).collect();
-        _ = poll(&mut watched, Some(&Timespec { tv_sec: 0, tv_nsec: 100_000_000 }));
-        self.conversations.extract_if(.., |thread| thread.is_finished()).for_each(|thread| _ = thread.join());
+        let listeners: Vec<_> = self
+            .by_config
+            .iter()
+            .cloned()
+            .chain(core.folder_socket.lock().clone())
+            .collect();
+        let mut watched: Vec<_> = listeners
+            .iter()
+            .map(|listener| PollFd::new(listener, PollFlags::IN))
+            .collect();
+        _ = poll(
+            &mut watched,
+            Some(&Timespec {
+                tv_sec: 0,
+                tv_nsec: 100_000_000,
+            }),
+        );
+        self.conversations
+            .extract_if(.., |thread| thread.is_finished())
+            .for_each(|thread| _ = thread.join());
         for listener in &listeners {
             match listener.accept() {
                 Ok((stream, _)) => _ = self.admit(stream, core),
@@ -66,16 +85,23 @@ impl Listener {
     fn admit(&mut self, stream: UnixStream, core: &Arc<Core>) -> io::Result<()> {
         let user = rustix::net::sockopt::socket_peercred(&stream)?.uid;
         if !user.is_root() && user != rustix::process::geteuid() {
-            return send(&stream, &Reply::Refused("only root and the cache's own user may ask the plugin".into()));
+            return send(
+                &stream,
+                &Reply::Refused("only root and the cache's own user may ask the plugin".into()),
+            );
         }
         if self.conversations.len() >= MAX_CONVERSATIONS {
-            return send(&stream, &Reply::Refused("the plugin is busy with other commands".into()));
+            return send(
+                &stream,
+                &Reply::Refused("the plugin is busy with other commands".into()),
+            );
         }
         stream.set_read_timeout(Some(PATIENCE))?;
         stream.set_write_timeout(Some(PATIENCE))?;
         let core = core.clone();
         let thread = std::thread::Builder::new().name("xcrl-command".into());
-        self.conversations.push(thread.spawn(move || _ = converse(&stream, &core))?);
+        self.conversations
+            .push(thread.spawn(move || _ = converse(&stream, &core))?);
         Ok(())
     }
 }
@@ -92,7 +118,11 @@ fn converse(stream: &UnixStream, core: &Core) -> io::Result<()> {
     let version = env!("CARGO_PKG_VERSION");
     let outcome = serde_json::from_slice(&line)
         .map_err(|error| format!("the plugin, which is version {version}, does not know this command: {error}"))
-        .and_then(|command| commands::run(core, command, &mut |reply| send(stream, &reply).map_err(|e| e.to_string())));
+        .and_then(|command| {
+            commands::run(core, command, &mut |reply| {
+                send(stream, &reply).map_err(|e| e.to_string())
+            })
+        });
     send(stream, &outcome.map_or_else(Reply::Refused, Reply::Done))
 }
 

@@ -76,7 +76,9 @@ pub enum Fate {
 pub fn config_identity(config: &Path) -> PathBuf {
     let config = std::path::absolute(config).unwrap_or_else(|_| config.into());
     let folder = config.parent().and_then(|folder| folder.canonicalize().ok());
-    folder.zip(config.file_name()).map_or(config.clone(), |(folder, name)| folder.join(name))
+    folder
+        .zip(config.file_name())
+        .map_or(config.clone(), |(folder, name)| folder.join(name))
 }
 
 /// The name holds the end of the path, for an admin's eye, and a checksum of all of it.

@@ -1,10 +1,11 @@
 //! Dataset Evict LRU and MRU (Chuchuk 2024, section 3.6): files go from the dataset that was read longest ago.
 
 use super::order::{Bench, recency};
+use crate::collections::PagedVec;
 use crate::policy::parts::fact;
 use crate::policy::ranking::{Key, Ranking};
 use crate::policy::{Agent, Arrival, Departure, Facts, Pick, Request};
-use crate::world::{Column, DatasetId, FileId, Served, World};
+use crate::state::{CacheState, DatasetId, FileId, Served};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 
@@ -23,12 +24,12 @@ pub struct ByDataset {
     datasets: Ranking<DatasetId>,
     files: BTreeSet<(DatasetId, u64, FileId)>,
     /// The middle of each file's entry in `files`.
-    places: Column<u64>,
+    places: PagedVec<u64>,
     bench: Bench,
 }
 
-fn key(world: &World, dataset: DatasetId) -> Key {
-    let stats = world.catalog.dataset(dataset);
+fn key(cache: &CacheState, dataset: DatasetId) -> Key {
+    let stats = cache.catalog.dataset(dataset);
     (recency(stats.last_tick, stats.last_time), 0)
 }
 
@@ -38,67 +39,77 @@ impl ByDataset {
             within,
             datasets: Ranking::default(),
             files: BTreeSet::new(),
-            places: Column::default(),
+            places: PagedVec::default(),
             bench: Bench::default(),
         }
     }
 
-    fn insert(&mut self, world: &World, file: FileId) {
-        let stats = world.catalog.file(file);
+    fn insert(&mut self, cache: &CacheState, file: FileId) {
+        let stats = cache.catalog.file(file);
         let own = recency(stats.last_tick, stats.last_time);
         let place = if self.within == Within::LeastRecent { own } else { !own };
         self.places.set(file, place);
         self.files.insert((stats.dataset, place, file));
-        self.datasets.set(stats.dataset, key(world, stats.dataset));
+        self.datasets.set(stats.dataset, key(cache, stats.dataset));
     }
 
     /// Returns whether the file was there.
-    fn remove(&mut self, world: &World, file: FileId) -> bool {
-        self.files.remove(&(world.catalog.file(file).dataset, self.places.get(file), file))
+    fn remove(&mut self, cache: &CacheState, file: FileId) -> bool {
+        self.files
+            .remove(&(cache.catalog.file(file).dataset, self.places.get(file), file))
     }
 }
 
 impl Agent for ByDataset {
-    fn explain(&self, world: &World, request: &Request) -> Facts {
-        if !world.ledger.candidates().contains(request.file) {
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
+        if !cache.ledger.candidates().contains(request.file) {
             return Facts::new();
         }
-        let idle = world.tick.saturating_sub(world.catalog.dataset(request.stats.dataset).last_tick);
+        let idle = cache
+            .tick
+            .saturating_sub(cache.catalog.dataset(request.stats.dataset).last_tick);
         vec![fact("requests since its dataset was read (the most go first)", idle)]
     }
 
-    fn requested(&mut self, world: &World, request: &Request, served: Served) {
-        if served == Served::Hit && self.remove(world, request.file) {
-            self.insert(world, request.file);
+    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) {
+        if served == Served::Hit && self.remove(cache, request.file) {
+            self.insert(cache, request.file);
         }
     }
 
-    fn added(&mut self, world: &World, file: FileId, arrival: Arrival) {
+    fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
         if !self.bench.takes(file, arrival) {
-            self.insert(world, file);
+            self.insert(cache, file);
         }
     }
 
-    fn removed(&mut self, world: &World, file: FileId, _bytes: u64, _departure: Departure) {
-        self.remove(world, file);
+    fn removed(&mut self, cache: &CacheState, file: FileId, _bytes: u64, _departure: Departure) {
+        self.remove(cache, file);
         self.bench.remove(file);
     }
 
-    fn pick(&mut self, world: &World) -> Pick {
+    fn pick(&mut self, cache: &CacheState) -> Pick {
         if let Some(file) = self.bench.release() {
-            self.insert(world, file);
+            self.insert(cache, file);
             return Pick::Working;
         }
-        let Some((dataset, ranked_as)) = self.datasets.first() else { return Pick::Done };
-        match self.files.range((dataset, 0, FileId(0))..).next().filter(|entry| entry.0 == dataset) {
+        let Some((dataset, ranked_as)) = self.datasets.first() else {
+            return Pick::Done;
+        };
+        match self
+            .files
+            .range((dataset, 0, FileId(0))..)
+            .next()
+            .filter(|entry| entry.0 == dataset)
+        {
             None => self.datasets.remove(dataset),
-            Some(&(_, _, file)) if key(world, dataset) == ranked_as => return Pick::Victim(file),
-            Some(_) => self.datasets.set(dataset, key(world, dataset)),
+            Some(&(_, _, file)) if key(cache, dataset) == ranked_as => return Pick::Victim(file),
+            Some(_) => self.datasets.set(dataset, key(cache, dataset)),
         }
         Pick::Working
     }
 
-    fn sweep_ended(&mut self, _world: &World) {
+    fn sweep_ended(&mut self, _cache: &CacheState) {
         self.bench.sweep_ended();
     }
 }

@@ -1,9 +1,9 @@
 //! Stores a share of the misses at random: what a learner must beat to have learned anything.
 
-use crate::config::Config;
 use crate::policy::section::section;
 use crate::policy::{Agent, Request, Roles};
-use crate::world::World;
+use crate::settings::Config;
+use crate::state::CacheState;
 use serde::{Deserialize, Serialize};
 
 section! {
@@ -25,7 +25,7 @@ impl Agent for CoinFlip {
         self.config = config.agents.coin_flip.clone();
     }
 
-    fn advise(&self, _world: &World, _request: &Request) -> f64 {
+    fn advise(&self, _cache: &CacheState, _request: &Request) -> f64 {
         self.config.store_share
     }
 }

@@ -1,21 +1,26 @@
 //! What the agents that evict in a fixed order share.
 
+use crate::collections::PagedVec;
 use crate::policy::Arrival;
-use crate::world::{Column, FileId, Recency};
+use crate::state::{FileId, LruList};
 use serde::{Deserialize, Serialize};
 
 /// Files that were found on the disk have a time but no tick, and are older than any that was requested.
 pub fn recency(tick: u64, time: f64) -> u64 {
     const AFTER_ANY_TIME: u64 = 1 << 40;
-    if tick > 0 { tick.saturating_add(AFTER_ANY_TIME) } else { (time as u64).min(AFTER_ANY_TIME) }
+    if tick > 0 {
+        tick.saturating_add(AFTER_ANY_TIME)
+    } else {
+        (time as u64).min(AFTER_ANY_TIME)
+    }
 }
 
 /// Victims that could not be deleted sit out a sweep. An open file would otherwise come first again and again.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Bench {
-    files: Recency,
+    files: LruList,
     /// The sweep that each file sits out.
-    sweeps: Column<u32>,
+    sweeps: PagedVec<u32>,
     sweep: u32,
 }
 
@@ -34,7 +39,10 @@ impl Bench {
 
     /// A file whose sweep is over.
     pub fn release(&mut self) -> Option<FileId> {
-        let file = self.files.coldest().filter(|&file| self.sweeps.get(file) != self.sweep)?;
+        let file = self
+            .files
+            .oldest()
+            .filter(|&file| self.sweeps.get(file) != self.sweep)?;
         self.files.remove(file);
         Some(file)
     }

@@ -5,7 +5,7 @@ use crate::config::Size;
 use crate::policy::parts::fact;
 use crate::policy::ranking::{Key, Ranking};
 use crate::policy::{Agent, Arrival, Closed, Departure, Facts, Pick, Request};
-use crate::world::{FileId, World};
+use crate::state::{CacheState, FileId};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
@@ -18,13 +18,13 @@ pub enum Order {
 }
 
 impl Order {
-    fn key(self, world: &World, file: FileId) -> Key {
-        let stats = world.catalog.file(file);
+    fn key(self, cache: &CacheState, file: FileId) -> Key {
+        let stats = cache.catalog.file(file);
         let own = recency(stats.last_tick, stats.last_time);
         match self {
             Self::FewestRequests => (stats.requests.into(), own),
-            Self::Biggest => (!world.ledger.bytes(file), own),
-            Self::Smallest => (world.ledger.bytes(file), own),
+            Self::Biggest => (!cache.ledger.bytes(file), own),
+            Self::Smallest => (cache.ledger.bytes(file), own),
         }
     }
 }
@@ -39,7 +39,11 @@ pub struct Ranked {
 
 impl Ranked {
     pub fn new(order: Order) -> Self {
-        Self { order, ranking: Ranking::default(), bench: Bench::default() }
+        Self {
+            order,
+            ranking: Ranking::default(),
+            bench: Bench::default(),
+        }
     }
 }
 
@@ -48,40 +52,49 @@ impl Agent for Ranked {
         (self.order == Order::FewestRequests).then_some(crate::policy::PUBLISHED_EXPIRY)
     }
 
-    fn explain(&self, world: &World, request: &Request) -> Facts {
-        let stats = world.catalog.file(request.file);
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
+        let stats = cache.catalog.file(request.file);
         let standing = match self.order {
             Order::FewestRequests => fact("requests (the fewest go first)", stats.requests),
-            Order::Biggest => fact("on disk (the biggest go first)", Size(world.ledger.bytes(request.file))),
-            Order::Smallest => fact("on disk (the smallest go first)", Size(world.ledger.bytes(request.file))),
+            Order::Biggest => fact("on disk (the biggest go first)", Size(cache.ledger.bytes(request.file))),
+            Order::Smallest => fact(
+                "on disk (the smallest go first)",
+                Size(cache.ledger.bytes(request.file)),
+            ),
         };
-        if self.ranking.contains(request.file) { vec![standing] } else { Facts::new() }
+        if self.ranking.contains(request.file) {
+            vec![standing]
+        } else {
+            Facts::new()
+        }
     }
 
-    fn closed(&mut self, world: &World, closed: &Closed) {
+    fn closed(&mut self, cache: &CacheState, closed: &Closed) {
         if matches!(self.order, Order::Biggest | Order::Smallest) && self.ranking.contains(closed.file) {
-            self.ranking.set(closed.file, self.order.key(world, closed.file));
+            self.ranking.set(closed.file, self.order.key(cache, closed.file));
         }
     }
 
-    fn added(&mut self, world: &World, file: FileId, arrival: Arrival) {
+    fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
         if !self.bench.takes(file, arrival) {
-            self.ranking.set(file, self.order.key(world, file));
+            self.ranking.set(file, self.order.key(cache, file));
         }
     }
 
-    fn removed(&mut self, _world: &World, file: FileId, _bytes: u64, _departure: Departure) {
+    fn removed(&mut self, _cache: &CacheState, file: FileId, _bytes: u64, _departure: Departure) {
         self.ranking.remove(file);
         self.bench.remove(file);
     }
 
-    fn pick(&mut self, world: &World) -> Pick {
+    fn pick(&mut self, cache: &CacheState) -> Pick {
         if let Some(file) = self.bench.release() {
-            self.ranking.set(file, self.order.key(world, file));
+            self.ranking.set(file, self.order.key(cache, file));
             return Pick::Working;
         }
-        let Some((file, ranked_as)) = self.ranking.first() else { return Pick::Done };
-        let key = self.order.key(world, file);
+        let Some((file, ranked_as)) = self.ranking.first() else {
+            return Pick::Done;
+        };
+        let key = self.order.key(cache, file);
         if key == ranked_as {
             return Pick::Victim(file);
         }
@@ -89,7 +102,7 @@ impl Agent for Ranked {
         Pick::Working
     }
 
-    fn sweep_ended(&mut self, _world: &World) {
+    fn sweep_ended(&mut self, _cache: &CacheState) {
         self.bench.sweep_ended();
     }
 }

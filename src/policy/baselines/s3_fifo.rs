@@ -1,10 +1,11 @@
 //! S3-FIFO (Yang et al. 2023): a small queue for newcomers, a main queue, and a ghost of the small one's victims.
 
-use crate::config::Config;
+use crate::collections::PagedVec;
 use crate::policy::parts::fact;
 use crate::policy::section::section;
 use crate::policy::{Agent, Arrival, Closed, Departure, Facts, Pick, Reason, Request, Roles};
-use crate::world::{Column, DatasetId, FileId, Holdings, Limits, Recency, Served, ShadowLru, World};
+use crate::settings::Config;
+use crate::state::{CacheState, DatasetId, FileId, Limits, LruList, ResidentSet, Served, ShadowLru};
 use serde::{Deserialize, Serialize};
 
 section! {
@@ -26,19 +27,19 @@ const MAX_HITS: u8 = 3;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct S3Fifo {
-    small: Recency,
-    in_small: Holdings,
-    main: Recency,
+    small: LruList,
+    in_small: ResidentSet,
+    main: LruList,
     /// Nothing in it is ever requested again, which makes this LRU a FIFO.
     ghost: ShadowLru,
-    hits: Column<u8>,
+    hits: PagedVec<u8>,
     #[serde(skip)]
     config: S3FifoConfig,
 }
 
 /// Sweeps end at the low watermark, so the queues divide that.
-fn share_of_cache(world: &World, share: f64) -> u64 {
-    (world.limits.low_bytes as f64 * share) as u64
+fn share_of_cache(cache: &CacheState, share: f64) -> u64 {
+    (cache.limits.low_bytes as f64 * share) as u64
 }
 
 impl Agent for S3Fifo {
@@ -46,55 +47,59 @@ impl Agent for S3Fifo {
         self.config = config.agents.s3_fifo.clone();
     }
 
-    fn explain(&self, world: &World, request: &Request) -> Facts {
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
         let queue = match request.file {
             file if self.in_small.contains(file) => "small",
-            file if world.ledger.candidates().contains(file) => "main",
-            file if self.ghost.held().contains(file) => "ghost",
+            file if cache.ledger.candidates().contains(file) => "main",
+            file if self.ghost.resident().contains(file) => "ghost",
             _ => "none",
         };
-        vec![fact("queue", queue), fact("hits to its credit", self.hits.get(request.file))]
+        vec![
+            fact("queue", queue),
+            fact("hits to its credit", self.hits.get(request.file)),
+        ]
     }
 
-    fn requested(&mut self, world: &World, request: &Request, served: Served) {
-        if served == Served::Hit && world.ledger.candidates().contains(request.file) {
-            self.hits.set(request.file, (self.hits.get(request.file) + 1).min(MAX_HITS));
+    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) {
+        if served == Served::Hit && cache.ledger.candidates().contains(request.file) {
+            self.hits
+                .set(request.file, (self.hits.get(request.file) + 1).min(MAX_HITS));
         }
     }
 
-    fn closed(&mut self, world: &World, closed: &Closed) {
+    fn closed(&mut self, cache: &CacheState, closed: &Closed) {
         if self.in_small.contains(closed.file) {
-            self.in_small.set(closed.file, world.ledger.bytes(closed.file));
+            self.in_small.set(closed.file, cache.ledger.bytes(closed.file));
         }
     }
 
-    fn added(&mut self, world: &World, file: FileId, arrival: Arrival) {
-        if arrival != Arrival::Stored || self.ghost.held().contains(file) {
+    fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
+        if arrival != Arrival::Stored || self.ghost.resident().contains(file) {
             self.ghost.remove(file);
             self.main.touch(file);
         } else {
             self.small.touch(file);
-            self.in_small.set(file, world.ledger.bytes(file));
+            self.in_small.set(file, cache.ledger.bytes(file));
         }
     }
 
-    fn removed(&mut self, world: &World, file: FileId, bytes: u64, departure: Departure) {
+    fn removed(&mut self, cache: &CacheState, file: FileId, bytes: u64, departure: Departure) {
         self.hits.take(file);
         self.main.remove(file);
         self.in_small.remove(file);
         if self.small.remove(file) && departure == Departure::Evicted(Reason::Policy) {
-            let limits = Limits::new(share_of_cache(world, self.config.ghost_share), 1.0, 1.0, None);
+            let limits = Limits::new(share_of_cache(cache, self.config.ghost_share), 1.0, 1.0, None);
             self.ghost.request(file, bytes, &limits);
         }
     }
 
-    fn forgot(&mut self, _world: &World, file: FileId, _dataset: Option<DatasetId>) {
+    fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
         self.ghost.remove(file);
     }
 
-    fn pick(&mut self, world: &World) -> Pick {
-        let small_is_full = self.in_small.used() > share_of_cache(world, self.config.small_share);
-        match (self.small.coldest(), self.main.coldest()) {
+    fn pick(&mut self, cache: &CacheState) -> Pick {
+        let small_is_full = self.in_small.used() > share_of_cache(cache, self.config.small_share);
+        match (self.small.oldest(), self.main.oldest()) {
             (Some(file), oldest_in_main) if small_is_full || oldest_in_main.is_none() => {
                 if self.hits.get(file) < self.config.hits_to_promote {
                     return Pick::Victim(file);
@@ -105,7 +110,9 @@ impl Agent for S3Fifo {
                 self.main.touch(file);
             }
             (_, Some(file)) => {
-                let Some(left) = self.hits.get(file).checked_sub(1) else { return Pick::Victim(file) };
+                let Some(left) = self.hits.get(file).checked_sub(1) else {
+                    return Pick::Victim(file);
+                };
                 self.hits.set(file, left);
                 self.main.touch(file);
             }

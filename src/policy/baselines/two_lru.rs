@@ -1,10 +1,10 @@
 //! 2-LRU (Chuchuk 2024, Algorithm 2): a miss is stored if an LRU of names alone would have hit.
 
-use crate::config::Config;
 use crate::policy::parts::fact;
 use crate::policy::section::section;
 use crate::policy::{Agent, Facts, Request, Roles};
-use crate::world::{DatasetId, FileId, Limits, Served, ShadowLru, World};
+use crate::settings::Config;
+use crate::state::{CacheState, DatasetId, FileId, Limits, Served, ShadowLru};
 use serde::{Deserialize, Serialize};
 
 section! {
@@ -23,8 +23,8 @@ pub struct TwoLru {
 }
 
 /// The room between the watermarks is not free: a sweep has just paid for it.
-fn fits_in_free_space(world: &World, request: &Request) -> bool {
-    world.ledger.held().used().saturating_add(request.size) <= world.limits.low_bytes
+fn fits_in_free_space(cache: &CacheState, request: &Request) -> bool {
+    cache.ledger.resident().used().saturating_add(request.size) <= cache.limits.low_bytes
 }
 
 impl Agent for TwoLru {
@@ -36,23 +36,24 @@ impl Agent for TwoLru {
         true
     }
 
-    fn advise(&self, world: &World, request: &Request) -> f64 {
-        f64::from(self.names.held().contains(request.file) || fits_in_free_space(world, request))
+    fn advise(&self, cache: &CacheState, request: &Request) -> f64 {
+        f64::from(self.names.resident().contains(request.file) || fits_in_free_space(cache, request))
     }
 
-    fn explain(&self, world: &World, request: &Request) -> Facts {
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
         vec![
-            fact("in the first layer", self.names.held().contains(request.file)),
-            fact("fits below the low watermark", fits_in_free_space(world, request)),
+            fact("in the first layer", self.names.resident().contains(request.file)),
+            fact("fits below the low watermark", fits_in_free_space(cache, request)),
         ]
     }
 
-    fn requested(&mut self, world: &World, request: &Request, _served: Served) {
-        let bytes = (world.limits.capacity as f64 * self.config.first_layer) as u64;
-        self.names.request(request.file, request.size, &Limits::new(bytes, 1.0, 1.0, None));
+    fn requested(&mut self, cache: &CacheState, request: &Request, _served: Served) {
+        let bytes = (cache.limits.capacity as f64 * self.config.first_layer) as u64;
+        self.names
+            .request(request.file, request.size, &Limits::new(bytes, 1.0, 1.0, None));
     }
 
-    fn forgot(&mut self, _world: &World, file: FileId, _dataset: Option<DatasetId>) {
+    fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
         self.names.remove(file);
     }
 }

@@ -52,16 +52,29 @@ macro_rules! agent_section {
 
         impl $name {
             pub fn pace(&self) -> Pace {
-                let schedule =
-                    Schedule { start: self.epsilon_start, floor: self.epsilon_floor, decay: self.epsilon_decay };
-                Pace { h_window: self.h_window, schedule, warm_up: self.warm_up }
+                let schedule = Schedule {
+                    start: self.epsilon_start,
+                    floor: self.epsilon_floor,
+                    decay: self.epsilon_decay,
+                };
+                Pace {
+                    h_window: self.h_window,
+                    schedule,
+                    warm_up: self.warm_up,
+                }
             }
         }
     };
 }
 
-agent_section!(DqnAdditionConfig { h_window: 100_000, epsilon_decay: 3e-7 });
-agent_section!(DqnEvictionConfig { h_window: 200_000, epsilon_decay: 5e-7 });
+agent_section!(DqnAdditionConfig {
+    h_window: 100_000,
+    epsilon_decay: 3e-7
+});
+agent_section!(DqnEvictionConfig {
+    h_window: 200_000,
+    epsilon_decay: 5e-7
+});
 
 section! {
     DqnConfig {
@@ -130,7 +143,12 @@ impl DqnConfig {
             weight_decay: 0.0,
         };
         let (discount, huber_delta) = (self.discount as f32, self.huber_delta as f32);
-        DeepQSettings { adam, discount, huber_delta, target_update: self.target_update }
+        DeepQSettings {
+            adam,
+            discount,
+            huber_delta,
+            target_update: self.target_update,
+        }
     }
 
     pub fn validate(&self) -> Result<(), Invalid> {

@@ -7,7 +7,7 @@ use crate::config::Size;
 use crate::policy::Facts;
 use crate::policy::parts::{GIB, Outbox, Recoveries, epsilon_greedy, fact};
 use crate::policy::windows::Windows;
-use crate::world::{FileId, World};
+use crate::state::{CacheState, FileId};
 use serde::{Deserialize, Serialize};
 
 /// Enough for a sweep over a million files. Steps beyond it are thinned.
@@ -49,7 +49,11 @@ impl Decider {
     }
 
     pub fn epsilon(&self) -> f64 {
-        if self.model.is_some() { self.pace.schedule.stopping(self.turns) } else { 1.0 }
+        if self.model.is_some() {
+            self.pace.schedule.stopping(self.turns)
+        } else {
+            1.0
+        }
     }
 
     pub fn thinned(&self) -> u64 {
@@ -59,7 +63,11 @@ impl Decider {
     /// Keeping wins a tie. It also wins when the values are no numbers, as in a stock cache.
     pub fn chance_of_keeping(&self, seen: Seen) -> f64 {
         let [keep, not_keep] = self.model.as_ref().map_or([0.0; 2], |model| model.values(seen));
-        if (keep - not_keep).is_nan() { 1.0 } else { epsilon_greedy(keep >= not_keep, self.epsilon()) }
+        if (keep - not_keep).is_nan() {
+            1.0
+        } else {
+            epsilon_greedy(keep >= not_keep, self.epsilon())
+        }
     }
 
     pub fn count_turn(&mut self) {
@@ -67,7 +75,7 @@ impl Decider {
     }
 
     /// Each decision is worth one training step.
-    pub fn decided(&mut self, world: &World, file: FileId, decision: Decision) {
+    pub fn decided(&mut self, cache: &CacheState, file: FileId, decision: Decision) {
         self.actions[usize::from(!decision.keeps)] += 1;
         if self.windows.is_full() || self.steps_owed >= MAX_STEPS_OWED {
             self.thinned += 1;
@@ -75,14 +83,14 @@ impl Decider {
             self.steps_owed += u64::from(self.is_warm());
         }
         if !self.windows.is_full() {
-            self.windows.open(file, world.tick, decision);
+            self.windows.open(file, cache.tick, decision);
         }
     }
 
-    pub fn requested(&mut self, world: &World, file: FileId, hit: bool, counts: RewardCounts) {
-        self.windows.count(file, world.tick, hit, |_| ());
-        self.windows.end(world.tick, |waiting| {
-            let experience = Experience::new(world, waiting, counts);
+    pub fn requested(&mut self, cache: &CacheState, file: FileId, hit: bool, counts: RewardCounts) {
+        self.windows.count(file, cache.tick, hit, |_| ());
+        self.windows.end(cache.tick, |waiting| {
+            let experience = Experience::new(cache, waiting, counts);
             self.reward_sum += f64::from(experience.reward * experience.decision.seen.bytes()) / GIB;
             self.rewarded += 1;
             self.outbox.push(experience);
@@ -108,11 +116,17 @@ impl Decider {
     }
 
     pub fn explain(&self, seen: Seen, actions: [&str; 2]) -> Facts {
-        let Some(model) = &self.model else { return vec![self.warm_up()] };
+        let Some(model) = &self.model else {
+            return vec![self.warm_up()];
+        };
         let inputs = format!("{:.3?}", model.units.scale(seen));
         let mut facts = vec![fact("size, requests, gap, data type, occupancy, hit rate", inputs)];
-        facts
-            .extend(actions.into_iter().zip(model.values(seen)).map(|(name, value)| fact(format!("Q({name})"), value)));
+        facts.extend(
+            actions
+                .into_iter()
+                .zip(model.values(seen))
+                .map(|(name, value)| fact(format!("Q({name})"), value)),
+        );
         facts.push(fact("epsilon", format!("{:.3}", self.epsilon())));
         facts
     }
@@ -121,7 +135,15 @@ impl Decider {
         let mut facts = match &self.model {
             None => vec![self.warm_up()],
             Some(Model { network, units }) => vec![
-                fact("network", network.widths().iter().map(usize::to_string).collect::<Vec<_>>().join("-")),
+                fact(
+                    "network",
+                    network
+                        .widths()
+                        .iter()
+                        .map(usize::to_string)
+                        .collect::<Vec<_>>()
+                        .join("-"),
+                ),
                 fact("parameters", network.parameters()),
                 fact("unit of size", Size(units.bytes as u64)),
                 fact("training steps", self.steps),
@@ -138,6 +160,12 @@ impl Decider {
     }
 
     fn warm_up(&self) -> (String, String) {
-        fact("warming up", format!("acts at random; {} of {} decisions rewarded", self.rewarded, self.pace.warm_up))
+        fact(
+            "warming up",
+            format!(
+                "acts at random; {} of {} decisions rewarded",
+                self.rewarded, self.pace.warm_up
+            ),
+        )
     }
 }

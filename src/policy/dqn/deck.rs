@@ -1,13 +1,13 @@
 //! The cached files in shuffled order, shuffled only as far as they are drawn.
 
 use crate::learn::Random;
-use crate::world::{FileId, Members};
+use crate::state::{FileId, IndexedSet};
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Deck {
-    files: Members,
+    files: IndexedSet,
     /// The files at the positions below this have not been drawn.
     undrawn: u32,
 }

@@ -10,9 +10,9 @@ pub use config::DqnConfig;
 
 use super::parts::prefixed;
 use super::{Agent, Arrival, Departure, Facts, Inspection, PUBLISHED_EXPIRY, Pick, Report, Request, Roles, Trainer};
-use crate::config::Config;
 use crate::learn::Random;
-use crate::world::{DatasetId, FileId, Recency, Served, World};
+use crate::settings::Config;
+use crate::state::{CacheState, DatasetId, FileId, LruList, Served};
 use decider::Decider;
 use deck::Deck;
 use parking_lot::Mutex;
@@ -40,7 +40,7 @@ pub struct Dqn {
     deck: Deck,
     /// The order of a sweep that the low watermark cuts short: by the last request or visit. Exploration then costs
     /// the coldest files, and not any at random.
-    queue: Recency,
+    queue: LruList,
     sweep: Option<Sweep>,
     due: bool,
     calls: u64,
@@ -60,7 +60,7 @@ impl Dqn {
             trainings: Arc::new([(); 2].map(|()| Mutex::new(Training::new(random.random())))),
             random,
             deck: Deck::default(),
-            queue: Recency::default(),
+            queue: LruList::default(),
             sweep: None,
             due: false,
             calls: 0,
@@ -70,18 +70,24 @@ impl Dqn {
         }
     }
 
-    fn start_sweep(&mut self, world: &World) -> Sweep {
+    fn start_sweep(&mut self, cache: &CacheState) -> Sweep {
         self.deck.gather();
         self.calls += 1;
-        self.forced_calls += u64::from(world.limits.over_high(world.ledger.held()));
-        Sweep { visits_left: world.ledger.candidates().len(), keeps_left: self.config.max_keeps_per_victim }
+        self.forced_calls += u64::from(cache.limits.over_high(cache.ledger.resident()));
+        Sweep {
+            visits_left: cache.ledger.candidates().len(),
+            keeps_left: self.config.max_keeps_per_victim,
+        }
     }
 
     fn next_to_visit(&mut self, sweep: Sweep) -> Option<FileId> {
         if self.config.unbounded_sweeps {
             return self.deck.draw(&mut self.random);
         }
-        let file = self.queue.coldest().filter(|_| sweep.visits_left > 0 && sweep.keeps_left > 0)?;
+        let file = self
+            .queue
+            .oldest()
+            .filter(|_| sweep.visits_left > 0 && sweep.keeps_left > 0)?;
         self.queue.touch(file);
         Some(file)
     }
@@ -92,7 +98,9 @@ impl Agent for Dqn {
         (self.config, self.roles) = (config.agents.dqn.clone(), roles);
         self.addition.configure(self.config.addition.pace());
         self.eviction.configure(self.config.eviction.pace());
-        self.trainings.iter().for_each(|training| training.lock().configure(&self.config));
+        self.trainings
+            .iter()
+            .for_each(|training| training.lock().configure(&self.config));
     }
 
     fn statistics_expiry(&self) -> Option<Duration> {
@@ -103,62 +111,73 @@ impl Agent for Dqn {
         true
     }
 
-    fn advise(&self, world: &World, request: &Request) -> f64 {
-        self.addition.chance_of_keeping(Seen::on_request(world, request))
+    fn advise(&self, cache: &CacheState, request: &Request) -> f64 {
+        self.addition.chance_of_keeping(Seen::on_request(cache, request))
     }
 
-    fn explain(&self, world: &World, request: &Request) -> Facts {
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
         let mut facts = Facts::new();
         if self.roles.adds {
-            facts = self.addition.explain(Seen::on_request(world, request), ["store", "not_store"]);
+            facts = self
+                .addition
+                .explain(Seen::on_request(cache, request), ["store", "not_store"]);
         }
-        if self.roles.evicts && world.ledger.candidates().contains(request.file) {
-            let standing = self.eviction.explain(Seen::in_cache(world, request.file), ["keep", "not_keep"]);
+        if self.roles.evicts && cache.ledger.candidates().contains(request.file) {
+            let standing = self
+                .eviction
+                .explain(Seen::in_cache(cache, request.file), ["keep", "not_keep"]);
             facts.extend(prefixed("eviction", standing));
         }
         facts
     }
 
-    fn requested(&mut self, world: &World, request: &Request, served: Served) {
+    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) {
         let (file, hit) = (request.file, served == Served::Hit);
-        self.addition.requested(world, file, hit, self.config.reward_counts);
-        self.eviction.requested(world, file, hit, self.config.reward_counts);
+        self.addition.requested(cache, file, hit, self.config.reward_counts);
+        self.eviction.requested(cache, file, hit, self.config.reward_counts);
         if self.queue.contains(file) {
             self.queue.touch(file);
         }
         if self.roles.adds {
             self.addition.count_turn();
             if !hit && !request.barred {
-                let decision = Decision { seen: Seen::on_request(world, request), keeps: served == Served::Stored };
-                self.addition.decided(world, file, decision);
+                let decision = Decision {
+                    seen: Seen::on_request(cache, request),
+                    keeps: served == Served::Stored,
+                };
+                self.addition.decided(cache, file, decision);
             }
         }
-        self.due |= self.roles.evicts && world.tick.is_multiple_of(self.config.k);
+        self.due |= self.roles.evicts && cache.tick.is_multiple_of(self.config.k);
     }
 
-    fn added(&mut self, world: &World, file: FileId, arrival: Arrival) {
+    fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
         self.deck.insert(file);
         // The walk of the disk finds the newest file first, and enters each as older than all that are known.
-        let last_time = |file| world.catalog.file(file).last_time;
-        let is_oldest = || self.queue.coldest().is_some_and(|coldest| last_time(file) <= last_time(coldest));
+        let last_time = |file| cache.catalog.file(file).last_time;
+        let is_oldest = || {
+            self.queue
+                .oldest()
+                .is_some_and(|coldest| last_time(file) <= last_time(coldest))
+        };
         if arrival == Arrival::Found && is_oldest() {
-            self.queue.chill(file);
+            self.queue.push_oldest(file);
         } else {
             self.queue.touch(file);
         }
     }
 
-    fn removed(&mut self, _world: &World, file: FileId, _bytes: u64, _departure: Departure) {
+    fn removed(&mut self, _cache: &CacheState, file: FileId, _bytes: u64, _departure: Departure) {
         self.deck.remove(file);
         self.queue.remove(file);
     }
 
-    fn forgot(&mut self, _world: &World, file: FileId, _dataset: Option<DatasetId>) {
+    fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
         self.addition.windows.forget(file);
         self.eviction.windows.forget(file);
     }
 
-    fn wants_sweep(&self, _world: &World) -> bool {
+    fn wants_sweep(&self, _cache: &CacheState) -> bool {
         self.due
     }
 
@@ -166,29 +185,40 @@ impl Agent for Dqn {
         self.config.unbounded_sweeps
     }
 
-    fn pick(&mut self, world: &World) -> Pick {
-        let sweep = self.sweep.unwrap_or_else(|| self.start_sweep(world));
-        let Some(file) = self.next_to_visit(sweep) else { return Pick::Done };
-        let seen = Seen::in_cache(world, file);
+    fn pick(&mut self, cache: &CacheState) -> Pick {
+        let sweep = self.sweep.unwrap_or_else(|| self.start_sweep(cache));
+        let Some(file) = self.next_to_visit(sweep) else {
+            return Pick::Done;
+        };
+        let seen = Seen::in_cache(cache, file);
         let keeps = self.random.random::<f64>() < self.eviction.chance_of_keeping(seen);
         self.eviction.count_turn();
-        self.eviction.decided(world, file, Decision { seen, keeps });
+        self.eviction.decided(cache, file, Decision { seen, keeps });
         let (keeps_left, pick) = if keeps {
             (sweep.keeps_left.saturating_sub(1), Pick::Working)
         } else {
-            (sweep.keeps_left.saturating_add(self.config.max_keeps_per_victim), Pick::Victim(file))
+            (
+                sweep.keeps_left.saturating_add(self.config.max_keeps_per_victim),
+                Pick::Victim(file),
+            )
         };
-        self.sweep = Some(Sweep { visits_left: sweep.visits_left.saturating_sub(1), keeps_left });
+        self.sweep = Some(Sweep {
+            visits_left: sweep.visits_left.saturating_sub(1),
+            keeps_left,
+        });
         pick
     }
 
-    fn sweep_ended(&mut self, _world: &World) {
+    fn sweep_ended(&mut self, _cache: &CacheState) {
         (self.sweep, self.due) = (None, false);
     }
 
-    fn training(&mut self, _world: &World) -> Option<Arc<dyn Trainer>> {
+    fn training(&mut self, _cache: &CacheState) -> Option<Arc<dyn Trainer>> {
         let mut has_work = false;
-        for (decider, training) in [&mut self.addition, &mut self.eviction].into_iter().zip(&*self.trainings) {
+        for (decider, training) in [&mut self.addition, &mut self.eviction]
+            .into_iter()
+            .zip(&*self.trainings)
+        {
             if let Some(mut training) = training.try_lock() {
                 decider.meet(&mut training);
                 has_work |= training.has_work();
@@ -197,7 +227,7 @@ impl Agent for Dqn {
         has_work.then(|| self.trainings.clone() as Arc<dyn Trainer>)
     }
 
-    fn report(&self, _world: &World, report: &mut Report) {
+    fn report(&self, _cache: &CacheState, report: &mut Report) {
         let Self { addition, eviction, .. } = self;
         if self.roles.adds {
             report.gauges.extend([
@@ -210,7 +240,9 @@ impl Agent for Dqn {
                 ("action_store", addition.actions[0] as f64),
                 ("action_not_store", addition.actions[1] as f64),
             ]);
-            addition.recoveries.report("addition_recoveries", "the addition agent", report);
+            addition
+                .recoveries
+                .report("addition_recoveries", "the addition agent", report);
         }
         if self.roles.evicts {
             report.gauges.extend([
@@ -225,7 +257,9 @@ impl Agent for Dqn {
                 ("action_not_delete", eviction.actions[0] as f64),
                 ("action_delete_one", eviction.actions[1] as f64),
             ]);
-            eviction.recoveries.report("eviction_recoveries", "the eviction agent", report);
+            eviction
+                .recoveries
+                .report("eviction_recoveries", "the eviction agent", report);
         }
         report.add_total("training_steps", (addition.steps + eviction.steps) as f64);
         report.add_total("training_thinned", (addition.thinned() + eviction.thinned()) as f64);
@@ -233,7 +267,10 @@ impl Agent for Dqn {
 
     fn inspect(&self) -> Inspection {
         let facts = prefixed("addition", self.addition.inspect()).chain(prefixed("eviction", self.eviction.inspect()));
-        Inspection { facts: facts.collect(), tables: Vec::new() }
+        Inspection {
+            facts: facts.collect(),
+            tables: Vec::new(),
+        }
     }
 
     #[cfg(debug_assertions)]

@@ -4,33 +4,52 @@ use super::config::RewardCounts;
 use crate::learn::deep_q::{State, Transition};
 use crate::policy::Request;
 use crate::policy::windows::Waiting;
-use crate::world::{FileId, World};
+use crate::state::{CacheState, FileId};
 use serde::{Deserialize, Serialize};
 
 /// A state before it is scaled: bytes, requests, gap, data type, occupancy and the day's hit rate.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Seen(pub State);
 
-fn cache_features(world: &World) -> [f32; 2] {
-    [world.occupancy() as f32, world.today.hit_ratio() as f32]
+fn cache_features(cache: &CacheState) -> [f32; 2] {
+    [cache.occupancy() as f32, cache.today.hit_ratio() as f32]
 }
 
 impl Seen {
     /// As in the authors' code, the count leaves this request out, and a first request has a gap of 0.
-    pub fn on_request(world: &World, request: &Request) -> Self {
+    pub fn on_request(cache: &CacheState, request: &Request) -> Self {
         let gap = request.gap.map_or(0, |gap| gap.ticks);
-        Self::new(world, request.size, request.stats.requests.saturating_sub(1), gap, request.stats.data_type)
+        Self::new(
+            cache,
+            request.size,
+            request.stats.requests.saturating_sub(1),
+            gap,
+            request.stats.data_type,
+        )
     }
 
-    pub fn in_cache(world: &World, file: FileId) -> Self {
-        let stats = world.catalog.file(file);
-        let gap = world.tick.saturating_sub(stats.last_tick);
-        Self::new(world, world.catalog.size_or_typical(&stats), stats.requests, gap, stats.data_type)
+    pub fn in_cache(cache: &CacheState, file: FileId) -> Self {
+        let stats = cache.catalog.file(file);
+        let gap = cache.tick.saturating_sub(stats.last_tick);
+        Self::new(
+            cache,
+            cache.catalog.size_or_typical(&stats),
+            stats.requests,
+            gap,
+            stats.data_type,
+        )
     }
 
-    fn new(world: &World, size: u64, requests: u32, gap: u64, data_type: u8) -> Self {
-        let [occupancy, hit_rate] = cache_features(world);
-        Self([size as f32, requests as f32, gap as f32, f32::from(data_type != 0), occupancy, hit_rate])
+    fn new(cache: &CacheState, size: u64, requests: u32, gap: u64, data_type: u8) -> Self {
+        let [occupancy, hit_rate] = cache_features(cache);
+        Self([
+            size as f32,
+            requests as f32,
+            gap as f32,
+            f32::from(data_type != 0),
+            occupancy,
+            hit_rate,
+        ])
     }
 
     pub fn bytes(&self) -> f32 {
@@ -47,13 +66,27 @@ pub struct Units {
 
 impl Units {
     pub fn scale(self, Seen([bytes, requests, gap, data_type, occupancy, hit_rate]): Seen) -> State {
-        [bytes / self.bytes, requests, gap / self.gap, data_type, occupancy, hit_rate]
+        [
+            bytes / self.bytes,
+            requests,
+            gap / self.gap,
+            data_type,
+            occupancy,
+            hit_rate,
+        ]
     }
 
     /// Rewards far below 1 drown in the noise of training, and inputs far above it saturate the sigmoids.
     pub fn fitted_to(self, mean_bytes: f32) -> Self {
         let fits = mean_bytes == 0.0 || (0.05..=2.0).contains(&(mean_bytes / self.bytes));
-        if fits { self } else { Self { bytes: 3.0 * mean_bytes, ..self } }
+        if fits {
+            self
+        } else {
+            Self {
+                bytes: 3.0 * mean_bytes,
+                ..self
+            }
+        }
     }
 }
 
@@ -74,7 +107,7 @@ pub struct Experience {
 }
 
 impl Experience {
-    pub fn new(world: &World, waiting: Waiting<Decision>, counts: RewardCounts) -> Self {
+    pub fn new(cache: &CacheState, waiting: Waiting<Decision>, counts: RewardCounts) -> Self {
         let Waiting { decision, hits, misses } = waiting;
         let count = match counts {
             RewardCounts::Outcomes if decision.keeps => hits,
@@ -83,7 +116,11 @@ impl Experience {
         };
         let for_keeping = if count > 0 { count as f32 } else { -1.0 };
         let reward = if decision.keeps { for_keeping } else { -for_keeping };
-        Self { decision, reward, cache_after: cache_features(world) }
+        Self {
+            decision,
+            reward,
+            cache_after: cache_features(cache),
+        }
     }
 
     /// Keeping is action 0.
@@ -91,7 +128,12 @@ impl Experience {
         let state = units.scale(self.decision.seen);
         let ([size, requests, gap, data_type, ..], [occupancy, hit_rate]) = (state, self.cache_after);
         let next = [size, requests + 1.0, gap, data_type, occupancy, hit_rate];
-        Transition { state, action: u8::from(!self.decision.keeps), reward: self.reward * size, next }
+        Transition {
+            state,
+            action: u8::from(!self.decision.keeps),
+            reward: self.reward * size,
+            next,
+        }
     }
 }
 
@@ -99,13 +141,19 @@ impl Experience {
 mod tests {
     use super::*;
 
-    const UNITS: Units = Units { bytes: 100.0, gap: 10.0 };
+    const UNITS: Units = Units {
+        bytes: 100.0,
+        gap: 10.0,
+    };
 
     fn transition(keeps: bool, hits: u32, misses: u32, counts: RewardCounts) -> Transition {
-        let mut world = World::default();
-        (world.today.requests, world.today.hits) = (4, 1);
-        let decision = Decision { seen: Seen([50.0, 2.0, 30.0, 1.0, 0.9, 0.5]), keeps };
-        Experience::new(&world, Waiting { decision, hits, misses }, counts).transition(UNITS)
+        let mut cache = CacheState::default();
+        (cache.today.requests, cache.today.hits) = (4, 1);
+        let decision = Decision {
+            seen: Seen([50.0, 2.0, 30.0, 1.0, 0.9, 0.5]),
+            keeps,
+        };
+        Experience::new(&cache, Waiting { decision, hits, misses }, counts).transition(UNITS)
     }
 
     /// The file's size is half a unit.
@@ -119,18 +167,29 @@ mod tests {
             (false, 0, 0, 0.5, 0.5),
         ] {
             let reward = |counts| transition(keeps, hits, misses, counts).reward;
-            assert_eq!([RewardCounts::Outcomes, RewardCounts::Requests].map(reward), [paper, code]);
+            assert_eq!(
+                [RewardCounts::Outcomes, RewardCounts::Requests].map(reward),
+                [paper, code]
+            );
         }
     }
 
     #[test]
     fn the_next_state_has_one_more_request_and_the_cache_as_it_is_now() {
-        let Transition { state, next, action, .. } = transition(false, 0, 0, RewardCounts::Outcomes);
-        assert_eq!((state, next, action), ([0.5, 2.0, 3.0, 1.0, 0.9, 0.5], [0.5, 3.0, 3.0, 1.0, 0.0, 0.25], 1));
+        let Transition {
+            state, next, action, ..
+        } = transition(false, 0, 0, RewardCounts::Outcomes);
+        assert_eq!(
+            (state, next, action),
+            ([0.5, 2.0, 3.0, 1.0, 0.9, 0.5], [0.5, 3.0, 3.0, 1.0, 0.0, 0.25], 1)
+        );
     }
 
     #[test]
     fn only_a_unit_far_from_the_sizes_is_replaced() {
-        assert_eq!([34.0, 0.0, 1.0, 500.0].map(|mean| UNITS.fitted_to(mean).bytes), [100.0, 100.0, 3.0, 1500.0]);
+        assert_eq!(
+            [34.0, 0.0, 1.0, 500.0].map(|mean| UNITS.fitted_to(mean).bytes),
+            [100.0, 100.0, 3.0, 1500.0]
+        );
     }
 }

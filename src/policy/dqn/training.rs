@@ -75,8 +75,15 @@ impl Training {
 
     pub fn configure(&mut self, config: &DqnConfig) {
         self.config = config.clone();
-        let units = Units { bytes: config.size_unit.0 as f32, gap: config.gap_unit as f32 };
-        let shape = Shape { hidden_layers: config.hidden_layers.clone(), units, fit_size_unit: config.fit_size_unit };
+        let units = Units {
+            bytes: config.size_unit.0 as f32,
+            gap: config.gap_unit as f32,
+        };
+        let shape = Shape {
+            hidden_layers: config.hidden_layers.clone(),
+            units,
+            fit_size_unit: config.fit_size_unit,
+        };
         if self.shape.replace(shape) != self.shape {
             self.start_afresh();
         }
@@ -96,7 +103,9 @@ impl Training {
     }
 
     pub fn is_sound(&self) -> bool {
-        self.learner.as_ref().is_none_or(|(learner, _)| learner.network().is_finite())
+        self.learner
+            .as_ref()
+            .is_none_or(|(learner, _)| learner.network().is_finite())
     }
 
     pub fn update(&self, model: &mut Option<Model>) {
@@ -106,9 +115,10 @@ impl Training {
                 model.units = *units;
             }
             (learner, model) => {
-                *model = learner
-                    .as_ref()
-                    .map(|(learner, units)| Model { network: learner.network().clone(), units: *units });
+                *model = learner.as_ref().map(|(learner, units)| Model {
+                    network: learner.network().clone(),
+                    units: *units,
+                });
             }
         }
     }
@@ -120,14 +130,31 @@ impl Training {
     }
 
     fn run(&mut self) {
-        let Self { memory, config, random, drawn, batch, .. } = self;
-        self.inbox.drain(..).for_each(|experience| memory.push(experience, config.memory));
+        let Self {
+            memory,
+            config,
+            random,
+            drawn,
+            batch,
+            ..
+        } = self;
+        self.inbox
+            .drain(..)
+            .for_each(|experience| memory.push(experience, config.memory));
         let steps = std::mem::take(&mut self.steps_due);
-        let Some(shape) = self.shape.as_ref().filter(|_| steps > 0 && memory.len() > 0) else { return };
+        let Some(shape) = self.shape.as_ref().filter(|_| steps > 0 && memory.len() > 0) else {
+            return;
+        };
         let (learner, units) = self.learner.get_or_insert_with(|| {
-            let bytes: f64 = memory.oldest_first().map(|experience| f64::from(experience.decision.seen.bytes())).sum();
+            let bytes: f64 = memory
+                .oldest_first()
+                .map(|experience| f64::from(experience.decision.seen.bytes()))
+                .sum();
             let fitted = shape.units.fitted_to((bytes / memory.len() as f64) as f32);
-            (DeepQ::new(&shape.hidden_layers, random), if shape.fit_size_unit { fitted } else { shape.units })
+            (
+                DeepQ::new(&shape.hidden_layers, random),
+                if shape.fit_size_unit { fitted } else { shape.units },
+            )
         });
         let settings = config.learning();
         for _ in 0..steps {

@@ -1,6 +1,6 @@
 //! Keeps writes within a number of bytes a day.
 
-use crate::world::DAY;
+use crate::state::DAY;
 use serde::{Deserialize, Serialize};
 
 /// Unspent budget is saved for this long.
@@ -29,7 +29,11 @@ impl Budget {
     }
 
     fn debt_at(&self, time: f64) -> f64 {
-        let days = if self.time > 0.0 { (time - self.time).max(0.0) / DAY } else { 0.0 };
+        let days = if self.time > 0.0 {
+            (time - self.time).max(0.0) / DAY
+        } else {
+            0.0
+        };
         (self.debt - days).max(-SAVED_DAYS)
     }
 }

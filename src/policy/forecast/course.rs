@@ -10,7 +10,7 @@ use super::samples::{Sample, next_number};
 use crate::learn::Random;
 use crate::learn::simd::vectorised;
 use crate::policy::Trainer;
-use crate::world::{FileId, Members, World};
+use crate::state::{CacheState, FileId, IndexedSet};
 use parking_lot::Mutex;
 use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
@@ -67,7 +67,12 @@ impl Course {
     /// has to rank, so they get half of the samples that are taken at a random moment.
     #[inline]
     pub fn follow(&mut self, moment: Moment<'_>, history: &mut History, config: &ForecastConfig) {
-        let Moment { world, held, file, turns } = moment;
+        let Moment {
+            cache,
+            held,
+            file,
+            turns,
+        } = moment;
         let now = history.now();
         let waiting = &mut history.file_mut(file).sample;
         if *waiting != 0 && self.news.returns.len() < MAX_WAITING_RETURNS {
@@ -83,12 +88,12 @@ impl Course {
         let draw = |random: &mut Random| {
             let is_sampled = random.random::<f32>() * 2.0 < turns * config.samples_per_turn as f32;
             is_sampled.then(|| match held.is_empty() || random.random() {
-                true => FileId(random.random_range(1..=world.catalog.paths().highest().max(1))),
+                true => FileId(random.random_range(1..=cache.catalog.paths().highest().max(1))),
                 false => held.at(random.random_range(0..held.len())),
             })
         };
         if let Some(other) = draw(&mut self.random) {
-            history.expect_dataset(history.file(other).dataset);
+            history.prefetch_dataset(history.file(other).dataset);
             vectorised(
                 #[inline(always)]
                 || {
@@ -100,7 +105,7 @@ impl Course {
         }
         // The next request will most likely draw the same.
         if let Some(next) = draw(&mut self.random.clone()) {
-            history.expect(next);
+            history.prefetch(next);
         }
     }
 
@@ -126,7 +131,10 @@ impl Course {
             (lesson.learning_rate, lesson.buffer) = (config.learning_rate as f32, config.samples as usize);
             self.owed -= (lesson.steps as usize * BATCH) as f32;
         }
-        Some(Exchange { trainer: self.learner.clone(), restarted: std::mem::take(&mut learner.restarted) })
+        Some(Exchange {
+            trainer: self.learner.clone(),
+            restarted: std::mem::take(&mut learner.restarted),
+        })
     }
 
     #[inline(always)]
@@ -139,7 +147,9 @@ impl Course {
         write_inputs(history, &subject, &mut inputs);
         // A dataset's files come back together, so a large one is not that much more evidence.
         let weight = 1.0 / (subject.dataset.files as f32 + 10.0).sqrt();
-        self.news.samples.push(Sample::new(&inputs, weight, subject.now, subject.file.sample));
+        self.news
+            .samples
+            .push(Sample::new(&inputs, weight, subject.now, subject.file.sample));
         self.newest_sample = next_number(self.newest_sample);
         history.file_mut(file).sample = self.newest_sample;
     }
@@ -147,8 +157,8 @@ impl Course {
 
 /// A request, and the cache that the model runs.
 pub struct Moment<'a> {
-    pub world: &'a World,
-    pub held: &'a Members,
+    pub cache: &'a CacheState,
+    pub held: &'a IndexedSet,
     pub file: FileId,
     pub turns: f32,
 }

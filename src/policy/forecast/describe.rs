@@ -5,24 +5,28 @@ use super::history::Stage;
 use super::model::HORIZONS;
 use crate::policy::parts::fact;
 use crate::policy::{Facts, Inspection, Report, Request, Table};
-use crate::world::World;
+use crate::state::CacheState;
 
 fn facts<const N: usize>(lines: [(&str, String); N]) -> Facts {
     lines.into_iter().map(|(label, value)| fact(label, value)).collect()
 }
 
 fn turns(horizon: f32) -> String {
-    if horizon < 1.0 { format!("1/{}", 1.0 / horizon) } else { horizon.to_string() }
+    if horizon < 1.0 {
+        format!("1/{}", 1.0 / horizon)
+    } else {
+        horizon.to_string()
+    }
 }
 
 impl Forecast {
-    pub(super) fn add_figures(&self, world: &World, report: &mut Report) {
+    pub(super) fn add_figures(&self, cache: &CacheState, report: &mut Report) {
         report.lru_decides |= !self.trusted;
         report.gauges.extend([
             ("forecast_trusted", f64::from(self.trusted)),
             ("forecast_lead", self.guard.lead().min(1000.0)),
             ("forecast_evidence", self.guard.evidence()),
-            ("forecast_write_price", self.price(world.time).unwrap_or(0.0).min(1.0)),
+            ("forecast_write_price", self.price(cache.time).unwrap_or(0.0).min(1.0)),
             ("forecast_rent", f64::from(self.rent)),
             ("forecast_error", f64::from(self.course.error)),
             ("forecast_epsilon", self.config.epsilon),
@@ -40,8 +44,8 @@ impl Forecast {
         }
     }
 
-    pub(super) fn reasons(&self, world: &World, request: &Request) -> Facts {
-        let subject = self.after(world, request);
+    pub(super) fn reasons(&self, cache: &CacheState, request: &Request) -> Facts {
+        let subject = self.after(cache, request);
         let outlook = self.course.model.outlook(&self.history, &subject);
         let chances =
             [2, 3, 5, 7].map(|head| format!("{:.0} % by {}", outlook.chance[head][0] * 100.0, turns(HORIZONS[head])));
@@ -52,13 +56,23 @@ impl Forecast {
         };
         let mut lines = facts([
             ("deciding", self.standing()),
-            ("if requested now, it comes back", format!("{} turns", chances.join(", "))),
+            (
+                "if requested now, it comes back",
+                format!("{} turns", chances.join(", ")),
+            ),
             ("a hit on it is worth", format!("{:.2} typical hits", outlook.worth[0])),
-            ("storing it earns", format!("{:.3} hits, after the rent for its space", outlook.gain(self.rent))),
+            (
+                "storing it earns",
+                format!("{:.3} hits, after the rent for its space", outlook.gain(self.rent)),
+            ),
             ("the price of a write", price),
         ]);
-        if world.ledger.held().contains(request.file) && self.history.file(request.file).stage != Stage::Unknown {
-            let score = self.course.model.outlook(&self.history, &self.history.subject(request.file)).score();
+        if cache.ledger.resident().contains(request.file) && self.history.file(request.file).stage != Stage::Unknown {
+            let score = self
+                .course
+                .model
+                .outlook(&self.history, &self.history.subject(request.file))
+                .score();
             let standing = format!("{score:.4} hits a turn; recent victims earned {:.4}", self.rent);
             lines.extend(facts([("keeping it earns", standing)]));
         }
@@ -69,12 +83,17 @@ impl Forecast {
         let learner = self.course.learner.lock();
         let network = &learner.model.network;
         let shape: Vec<String> = network.widths().iter().map(usize::to_string).collect();
-        let labels = HORIZONS.iter().map(|&horizon| (horizon, learner.samples.labelled(horizon, learner.lesson.now)));
+        let labels = HORIZONS
+            .iter()
+            .map(|&horizon| (horizon, learner.samples.labelled(horizon, learner.lesson.now)));
         Inspection {
             facts: facts([
                 ("deciding", self.standing()),
                 ("turns seen", format!("{:.2}", self.history.now())),
-                ("network", format!("{}, ReLU, {} parameters", shape.join("-"), network.parameters())),
+                (
+                    "network",
+                    format!("{}, ReLU, {} parameters", shape.join("-"), network.parameters()),
+                ),
                 ("training steps", learner.steps().to_string()),
                 ("squared error of the chances", format!("{:.4}", learner.error)),
                 ("samples", learner.samples.len().to_string()),
@@ -84,7 +103,9 @@ impl Forecast {
             tables: vec![Table {
                 name: "labels".into(),
                 header: vec!["horizon_turns".into(), "labelled_samples".into()],
-                rows: labels.map(|(horizon, ripe)| vec![horizon.to_string(), ripe.to_string()]).collect(),
+                rows: labels
+                    .map(|(horizon, ripe)| vec![horizon.to_string(), ripe.to_string()])
+                    .collect(),
             }],
         }
     }
@@ -94,7 +115,10 @@ impl Forecast {
         match self.trusted {
             true => format!("the model, whose recent hit bytes are {lead:+.1} % against LRU's"),
             false => {
-                format!("LRU; the model leads it by {evidence:.1} standard errors, and needs {}", self.config.proof)
+                format!(
+                    "LRU; the model leads it by {evidence:.1} standard errors, and needs {}",
+                    self.config.proof
+                )
             }
         }
     }

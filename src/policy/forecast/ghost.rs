@@ -1,7 +1,7 @@
 //! The cache that the model runs on paper while LRU runs the real one.
 
 use super::ranking::{self, Shelf};
-use crate::world::{FileId, Holdings, Limits, Members, World};
+use crate::state::{CacheState, FileId, IndexedSet, Limits, ResidentSet};
 use serde::{Deserialize, Serialize};
 
 /// Files looked at for each request while the ghost is made equal to the real cache.
@@ -9,15 +9,15 @@ const COPIED_PER_REQUEST: u32 = 256;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Ghost {
-    held: Holdings,
-    files: Members,
+    held: ResidentSet,
+    files: IndexedSet,
     sweeping: bool,
     /// The ghost's positions, then the ledger's, that a copy has yet to look at.
     uncopied: [u32; 2],
 }
 
 impl Ghost {
-    pub fn files(&self) -> &Members {
+    pub fn files(&self) -> &IndexedSet {
         &self.files
     }
 
@@ -26,9 +26,9 @@ impl Ghost {
     }
 
     #[inline]
-    pub fn expect(&self, file: FileId) {
-        self.held.expect(file);
-        self.files.expect(file);
+    pub fn prefetch(&self, file: FileId) {
+        self.held.prefetch(file);
+        self.files.prefetch(file);
     }
 
     pub fn store(&mut self, file: FileId, bytes: u64) {
@@ -42,14 +42,14 @@ impl Ghost {
     }
 
     /// Starts to become a copy of the real cache.
-    pub fn start_copy(&mut self, world: &World) {
-        (self.uncopied, self.sweeping) = ([self.files.len(), world.ledger.candidates().len()], false);
+    pub fn start_copy(&mut self, cache: &CacheState) {
+        (self.uncopied, self.sweeping) = ([self.files.len(), cache.ledger.candidates().len()], false);
     }
 
     /// Returns whether the copy is complete.
     #[inline]
-    pub fn continue_copy(&mut self, world: &World) -> bool {
-        let real = world.ledger.candidates();
+    pub fn continue_copy(&mut self, cache: &CacheState) -> bool {
+        let real = cache.ledger.candidates();
         for _ in 0..COPIED_PER_REQUEST {
             match [self.uncopied[0].min(self.files.len()), self.uncopied[1].min(real.len())] {
                 [0, 0] => {
@@ -58,7 +58,7 @@ impl Ghost {
                 }
                 [0, theirs] => {
                     self.uncopied = [0, theirs - 1];
-                    self.store(real.at(theirs - 1), world.ledger.bytes(real.at(theirs - 1)));
+                    self.store(real.at(theirs - 1), cache.ledger.bytes(real.at(theirs - 1)));
                 }
                 [own, theirs] => {
                     self.uncopied = [own - 1, theirs];
@@ -71,9 +71,9 @@ impl Ghost {
 
     /// The ghost, if it must shrink. Pinned files take their room from it too.
     #[inline]
-    pub fn due(&mut self, world: &World) -> Option<Shelf<'_>> {
-        let (limits, ledger) = (&world.limits, &world.ledger);
-        let pinned_files = ledger.held().files() - u64::from(ledger.candidates().len());
+    pub fn due(&mut self, cache: &CacheState) -> Option<Shelf<'_>> {
+        let (limits, ledger) = (&cache.limits, &cache.ledger);
+        let pinned_files = ledger.resident().files() - u64::from(ledger.candidates().len());
         let limits = Limits {
             low_bytes: limits.low_bytes.saturating_sub(ledger.pinned_bytes()),
             high_bytes: limits.high_bytes.saturating_sub(ledger.pinned_bytes()),
@@ -84,7 +84,12 @@ impl Ghost {
         self.sweeping = (self.sweeping || limits.over_high(&self.held)) && limits.over_low(&self.held);
         self.sweeping.then(|| {
             let excess = ranking::excess(&self.held, limits.low_bytes, limits.low_files);
-            Shelf { files: &self.files, held: &self.held, excess, stands_still: false }
+            Shelf {
+                files: &self.files,
+                held: &self.held,
+                excess,
+                stands_still: false,
+            }
         })
     }
 }

@@ -27,8 +27,15 @@ impl Tally {
     fn fade(&mut self, share: f64) {
         let kept = 1.0 / (1.0 + share);
         // The floors keep the sums from turning denormal, and a lone hit long ago from counting as proof.
-        self.ahead = if self.ahead.abs() > 1e-30 { self.ahead * kept } else { 0.0 };
-        (self.variance, self.lru_hits) = ((self.variance * kept * kept).max(1e-24), (self.lru_hits * kept).max(1e-12));
+        self.ahead = if self.ahead.abs() > 1e-30 {
+            self.ahead * kept
+        } else {
+            0.0
+        };
+        (self.variance, self.lru_hits) = (
+            (self.variance * kept * kept).max(1e-24),
+            (self.lru_hits * kept).max(1e-12),
+        );
     }
 
     #[inline]

@@ -1,8 +1,9 @@
 //! What `forecast` remembers of files, of their datasets, and of datasets with like names. Times are in turns.
 
+use crate::collections::PagedVec;
 use crate::learn::simd::{each, fast_exp};
 use crate::policy::Request;
-use crate::world::{Column, DAY, DatasetId, FileId, FileStats, World};
+use crate::state::{CacheState, DAY, DatasetId, FileId, FileStats};
 use serde::{Deserialize, Serialize};
 
 /// A shorter gap continues a file's visit, or a dataset's session.
@@ -211,16 +212,20 @@ impl Ratio {
 
     #[inline(always)]
     fn or(self, otherwise: f64) -> f64 {
-        if self.below > 1e-6 { self.above / self.below } else { otherwise }
+        if self.below > 1e-6 {
+            self.above / self.below
+        } else {
+            otherwise
+        }
     }
 }
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct History {
     now: f64,
-    files: Column<FileHistory>,
-    datasets: Column<DatasetHistory>,
-    families: Column<Family>,
+    files: PagedVec<FileHistory>,
+    datasets: PagedVec<DatasetHistory>,
+    families: PagedVec<Family>,
     all: Family,
     log_size: Ratio,
     /// Bytes on disk for each byte of size, and bytes read for each byte on disk.
@@ -246,17 +251,21 @@ impl History {
     #[inline(always)]
     pub fn subject(&self, file: FileId) -> Subject {
         let file = self.files.get(file);
-        Subject { now: self.now, file, dataset: self.datasets.get(file.dataset) }
+        Subject {
+            now: self.now,
+            file,
+            dataset: self.datasets.get(file.dataset),
+        }
     }
 
     #[inline(always)]
-    pub fn expect(&self, file: FileId) {
-        self.files.expect(file);
+    pub fn prefetch(&self, file: FileId) {
+        self.files.prefetch(file);
     }
 
     #[inline(always)]
-    pub fn expect_dataset(&self, dataset: DatasetId) {
-        self.datasets.expect(dataset);
+    pub fn prefetch_dataset(&self, dataset: DatasetId) {
+        self.datasets.prefetch(dataset);
     }
 
     /// The bytes that a file of this size is likely to take.
@@ -267,10 +276,10 @@ impl History {
     /// What a request would make of its file and dataset. A first request's size is left out, so that no open has to
     /// ask the origin for it.
     #[inline(always)]
-    pub fn after(&self, world: &World, request: &Request) -> Subject {
-        let by_bytes = self.footprint(request.size) / world.limits.capacity.max(1) as f64;
-        let now = self.now + by_bytes.max(1.0 / world.limits.high_files as f64).min(1.0);
-        let mut subject = self.met(world, request.file, &request.stats, now);
+    pub fn after(&self, cache: &CacheState, request: &Request) -> Subject {
+        let by_bytes = self.footprint(request.size) / cache.limits.capacity.max(1) as f64;
+        let now = self.now + by_bytes.max(1.0 / cache.limits.high_files as f64).min(1.0);
+        let mut subject = self.met(cache, request.file, &request.stats, now);
         let file = &mut subject.file;
         let (known, idle) = (file.requests > 0, (now - file.last) as f32);
         let gap = if known { idle } else { NEVER };
@@ -301,11 +310,11 @@ impl History {
 
     /// Meets a file that is on the disk with no request seen. What the disk says of its past stands in for its gaps,
     /// and the network learns what that is worth.
-    pub fn inherit(&mut self, world: &World, file: FileId) {
+    pub fn inherit(&mut self, cache: &CacheState, file: FileId) {
         if self.files.get(file).stage == Stage::Unknown {
-            let stats = world.catalog.file(file);
-            let mut subject = self.met(world, file, &stats, self.now);
-            let idle_days = ((world.time - stats.last_time) / DAY).max(0.0) as f32;
+            let stats = cache.catalog.file(file);
+            let mut subject = self.met(cache, file, &stats, self.now);
+            let idle_days = ((cache.time - stats.last_time) / DAY).max(0.0) as f32;
             subject.file.gaps = [Rough::new(idle_days), Rough::new(1.0 / stats.requests.max(1) as f32)];
             (subject.file.size, subject.file.stage) = (Rough::new(stats.marked_size as f32), Stage::Closed);
             self.keep(file, &subject);
@@ -327,7 +336,8 @@ impl History {
         if footprint == 0 {
             return;
         }
-        self.usage.add(read as f64, if first_close { footprint as f64 } else { 0.0 });
+        self.usage
+            .add(read as f64, if first_close { footprint as f64 } else { 0.0 });
         let usage = (read as f32 / footprint as f32).max(1e-6);
         // The later closes of a burst add to the request that its first close counted.
         let blend = |mean: f32, weight: f32| match (mean > 0.0, first_close) {
@@ -351,15 +361,28 @@ impl History {
     #[inline(always)]
     pub fn worth(&self, subject: &Subject) -> f32 {
         let typical = self.usage.or(1.0).max(1e-6) as f32;
-        let siblings = if subject.dataset.usage > 0.0 { subject.dataset.usage } else { typical };
+        let siblings = if subject.dataset.usage > 0.0 {
+            subject.dataset.usage
+        } else {
+            typical
+        };
         let own = subject.file.usage.get();
-        (if own > 0.0 { 0.75 * own + 0.25 * siblings } else { siblings } / typical).min(64.0)
+        (if own > 0.0 {
+            0.75 * own + 0.25 * siblings
+        } else {
+            siblings
+        } / typical)
+            .min(64.0)
     }
 
     /// The logarithm of the file's size against that of a typical file, or 0.
     #[inline(always)]
     pub fn relative_size(&self, file: &FileHistory) -> f32 {
-        if file.size.get() > 0.0 { rough_log2(file.size.get()) - self.log_size.or(30.0) as f32 } else { 0.0 }
+        if file.size.get() > 0.0 {
+            rough_log2(file.size.get()) - self.log_size.or(30.0) as f32
+        } else {
+            0.0
+        }
     }
 
     /// How often datasets with like names are returned to, as a multiple of all.
@@ -373,14 +396,26 @@ impl History {
 
     /// The file and its dataset, each begun if it is new.
     #[inline(always)]
-    fn met(&self, world: &World, file: FileId, stats: &FileStats, now: f64) -> Subject {
+    fn met(&self, cache: &CacheState, file: FileId, stats: &FileStats, now: f64) -> Subject {
         let (mut file, mut dataset) = (self.files.get(file), self.datasets.get(stats.dataset));
         if dataset.files == 0 {
-            let family = family_of(world, stats.dataset);
-            dataset = DatasetHistory { first: now, last: now, session_start: now, pause: NEVER, family, ..dataset };
+            let family = family_of(cache, stats.dataset);
+            dataset = DatasetHistory {
+                first: now,
+                last: now,
+                session_start: now,
+                pause: NEVER,
+                family,
+                ..dataset
+            };
         }
         if file.stage == Stage::Unknown {
-            file = FileHistory { last: now, dataset: stats.dataset, gaps: [Rough::new(NEVER); 2], ..file };
+            file = FileHistory {
+                last: now,
+                dataset: stats.dataset,
+                gaps: [Rough::new(NEVER); 2],
+                ..file
+            };
             dataset.files = dataset.files.saturating_add(1);
         }
         Subject { now, file, dataset }
@@ -388,8 +423,12 @@ impl History {
 }
 
 #[cold]
-fn family_of(world: &World, dataset: DatasetId) -> u32 {
-    let name = if dataset.0 == 0 { &[] } else { world.catalog.dataset_name(dataset) };
+fn family_of(cache: &CacheState, dataset: DatasetId) -> u32 {
+    let name = if dataset.0 == 0 {
+        &[]
+    } else {
+        cache.catalog.dataset_name(dataset)
+    };
     let letters = name.split(u8::is_ascii_digit).filter(|run| !run.is_empty());
     letters.fold(0, crc32c::crc32c_append) % FAMILY_SLOTS
 }

@@ -56,7 +56,10 @@ impl Learner {
         let latest = model::new_network(&mut random);
         Self {
             lesson: Lesson::default(),
-            model: Model { network: latest.clone(), ripe_heads: 0 },
+            model: Model {
+                network: latest.clone(),
+                ripe_heads: 0,
+            },
             samples: Samples::default(),
             error: 0.0,
             restarted: false,
@@ -78,7 +81,11 @@ impl Learner {
 
     fn study(&mut self) {
         let lesson = &mut self.lesson;
-        lesson.news.samples.drain(..).for_each(|sample| self.samples.push(sample, lesson.buffer));
+        lesson
+            .news
+            .samples
+            .drain(..)
+            .for_each(|sample| self.samples.push(sample, lesson.buffer));
         self.samples.settle(&mut lesson.news.returns);
         self.samples.ripen(lesson.now);
         self.model.ripe_heads = self.samples.ripe_heads(lesson.now);
@@ -127,7 +134,13 @@ impl Learner {
         }
         self.latest.backward(&mut self.batch);
         let learning_rate = self.lesson.learning_rate;
-        let settings = AdamSettings { learning_rate, beta1: 0.9, beta2: 0.99, epsilon: 1e-6, weight_decay: 0.03 };
+        let settings = AdamSettings {
+            learning_rate,
+            beta1: 0.9,
+            beta2: 0.99,
+            epsilon: 1e-6,
+            weight_decay: 0.03,
+        };
         self.adam.step(&mut self.latest, &self.batch, &settings);
         let share = (10.0 / self.adam.steps() as f32).clamp(AVERAGING, 1.0);
         self.model.network.blend_towards(&self.latest, share);

@@ -23,9 +23,9 @@ pub use config::ForecastConfig;
 
 use super::parts::epsilon_greedy;
 use super::{Agent, Arrival, Closed, Departure, Facts, Inspection, Pick, Reason, Report, Request, Roles, Trainer};
-use crate::config::Config;
 use crate::learn::simd::vectorised;
-use crate::world::{DatasetId, FileId, Served, World};
+use crate::settings::Config;
+use crate::state::{CacheState, DatasetId, FileId, Served};
 use course::Moment;
 use history::{Stage, Subject, Trial};
 use ranking::Shelf;
@@ -89,28 +89,41 @@ impl Forecast {
     /// The price that the dial sets, lowered while the model is behind. What it asks beyond the default is paid out of
     /// the real cache's lead, or a high price would only hand the cache to LRU, which writes most of all.
     fn dial_price(&self) -> f64 {
-        let most = config::DEFAULT_WRITE_PRICE + if self.trusted { self.guard.surplus(&self.config) } else { 0.0 };
+        let most = config::DEFAULT_WRITE_PRICE
+            + if self.trusted {
+                self.guard.surplus(&self.config)
+            } else {
+                0.0
+            };
         self.config.write_price.min(most) * self.guard.health(&self.config)
     }
 
     fn budget_price(&self, time: f64) -> f64 {
-        if self.config.write_budget.is_some() { self.budget.price(time) } else { 0.0 }
+        if self.config.write_budget.is_some() {
+            self.budget.price(time)
+        } else {
+            0.0
+        }
     }
 
     /// The price that a real miss must earn, unless all are stored. The budget holds even while LRU decides.
     fn price(&self, time: f64) -> Option<f64> {
         let budget = self.budget_price(time);
-        if self.trusted { Some(self.dial_price().max(budget)) } else { (budget > 0.0).then_some(budget) }
+        if self.trusted {
+            Some(self.dial_price().max(budget))
+        } else {
+            (budget > 0.0).then_some(budget)
+        }
     }
 
     fn gain(&self, subject: &Subject) -> f64 {
         f64::from(self.course.model.outlook(&self.history, subject).gain(self.rent))
     }
 
-    fn after(&self, world: &World, request: &Request) -> Subject {
+    fn after(&self, cache: &CacheState, request: &Request) -> Subject {
         vectorised(
             #[inline(always)]
-            || self.history.after(world, request),
+            || self.history.after(cache, request),
         )
     }
 
@@ -123,18 +136,30 @@ impl Forecast {
     }
 
     /// Serves a request from the ghost.
-    fn rehearse(&mut self, world: &World, request: &Request, subject: &Subject, served: Served) -> Trial {
-        if !self.ghost.continue_copy(world) || world.ledger.is_pinned(request.file) {
+    fn rehearse(&mut self, cache: &CacheState, request: &Request, subject: &Subject, served: Served) -> Trial {
+        if !self.ghost.continue_copy(cache) || cache.ledger.is_pinned(request.file) {
             return Trial::Uncounted;
         }
         let hit = self.ghost.bytes(request.file).is_some();
-        if !hit && if self.roles.adds { self.gain(subject) > self.dial_price() } else { served != Served::Declined } {
-            self.ghost.store(request.file, self.history.footprint(request.size) as u64);
+        if !hit
+            && if self.roles.adds {
+                self.gain(subject) > self.dial_price()
+            } else {
+                served != Served::Declined
+            }
+        {
+            self.ghost
+                .store(request.file, self.history.footprint(request.size) as u64);
         }
         let mut pieces = 0;
         for _ in 0..GHOST_VICTIMS_PER_REQUEST {
-            let Some(shelf) = self.ghost.due(world).filter(|_| pieces < GHOST_PIECES_PER_REQUEST) else { break };
-            match self.ranking.next(&shelf, &self.history, &self.course.model, self.config.scored_per_victim) {
+            let Some(shelf) = self.ghost.due(cache).filter(|_| pieces < GHOST_PIECES_PER_REQUEST) else {
+                break;
+            };
+            match self
+                .ranking
+                .next(&shelf, &self.history, &self.course.model, self.config.scored_per_victim)
+            {
                 Some((victim, score)) => {
                     self.ghost.remove(victim);
                     self.last_victim = score;
@@ -148,8 +173,13 @@ impl Forecast {
     /// The bytes that the model's cache served of a request, if the guard may count it.
     fn model_hit_bytes(&mut self, closed: &Closed, trial: Trial) -> Option<u64> {
         let held = self.ghost.bytes(closed.file).filter(|_| !self.trusted);
-        let bytes =
-            held.map(|held| if trial == Trial::GhostHit { held.max(closed.footprint) } else { closed.footprint });
+        let bytes = held.map(|held| {
+            if trial == Trial::GhostHit {
+                held.max(closed.footprint)
+            } else {
+                closed.footprint
+            }
+        });
         if let Some(bytes) = bytes.filter(|_| bytes != held) {
             self.ghost.store(closed.file, bytes);
         }
@@ -162,20 +192,20 @@ impl Forecast {
         }
     }
 
-    fn review_trust(&mut self, world: &World) {
+    fn review_trust(&mut self, cache: &CacheState) {
         if self.trusted && self.guard.objects(&self.config) {
-            self.fall_back(world);
+            self.fall_back(cache);
         } else if !self.trusted && self.guard.approves(&self.config) {
             (self.trusted, self.last_victim) = (true, 0.0);
             self.ranking.clear();
         }
     }
 
-    fn fall_back(&mut self, world: &World) {
+    fn fall_back(&mut self, cache: &CacheState) {
         self.fallbacks += u64::from(self.trusted);
         self.trusted = false;
         self.ranking.clear();
-        self.ghost.start_copy(world);
+        self.ghost.start_copy(cache);
     }
 }
 
@@ -188,114 +218,141 @@ impl Agent for Forecast {
         true
     }
 
-    fn advise(&self, world: &World, request: &Request) -> f64 {
-        self.chance_of_storing(request, &self.after(world, request))
+    fn advise(&self, cache: &CacheState, request: &Request) -> f64 {
+        self.chance_of_storing(request, &self.after(cache, request))
     }
 
-    fn decide(&mut self, world: &World, request: &Request) -> f64 {
-        let subject = self.after(world, request);
+    fn decide(&mut self, cache: &CacheState, request: &Request) -> f64 {
+        let subject = self.after(cache, request);
         self.decided = Some(subject);
         self.chance_of_storing(request, &subject)
     }
 
-    fn expect(&self, file: FileId) {
-        self.history.expect(file);
+    fn prefetch(&self, file: FileId) {
+        self.history.prefetch(file);
         if !self.trusted {
-            self.ghost.expect(file);
+            self.ghost.prefetch(file);
         }
     }
 
-    fn expect_dataset(&self, dataset: DatasetId) {
-        self.history.expect_dataset(dataset);
+    fn prefetch_dataset(&self, dataset: DatasetId) {
+        self.history.prefetch_dataset(dataset);
     }
 
-    fn explain(&self, world: &World, request: &Request) -> Facts {
-        self.reasons(world, request)
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
+        self.reasons(cache, request)
     }
 
-    fn requested(&mut self, world: &World, request: &Request, served: Served) {
-        let subject = self.decided.take().unwrap_or_else(|| self.after(world, request));
+    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) {
+        let subject = self.decided.take().unwrap_or_else(|| self.after(cache, request));
         let turns = subject.now - self.history.now();
         self.history.keep(request.file, &subject);
         self.guard.fade(turns, &self.config);
         self.last_victim = (self.last_victim / (1.0 + turns as f32 / RENT_FADE_TURNS)).max(1e-20);
         self.rent += (self.last_victim - self.rent) * turns as f32;
 
-        let held = if self.trusted { world.ledger.candidates() } else { self.ghost.files() };
-        let moment = Moment { world, held, file: request.file, turns: turns as f32 };
+        let held = if self.trusted {
+            cache.ledger.candidates()
+        } else {
+            self.ghost.files()
+        };
+        let moment = Moment {
+            cache,
+            held,
+            file: request.file,
+            turns: turns as f32,
+        };
         self.course.follow(moment, &mut self.history, &self.config);
         // Hits that a site rule or the budget gives away are not the model's fault.
         self.history.file_mut(request.file).trial = match self.trusted {
             _ if request.barred => Trial::Uncounted,
-            true if self.budget_price(world.time) > self.dial_price() => Trial::Uncounted,
+            true if self.budget_price(cache.time) > self.dial_price() => Trial::Uncounted,
             true => Trial::Real,
-            false => self.rehearse(world, request, &subject, served),
+            false => self.rehearse(cache, request, &subject, served),
         };
     }
 
-    fn closed(&mut self, world: &World, closed: &Closed) {
+    fn closed(&mut self, cache: &CacheState, closed: &Closed) {
         if let Some(budget) = self.config.write_budget {
-            self.budget.spend(closed.written_bytes, budget.0, world.time);
+            self.budget.spend(closed.written_bytes, budget.0, cache.time);
         }
         let file = self.history.file(closed.file);
         if file.stage == Stage::Unknown {
             return;
         }
-        self.history.close(closed.file, world.catalog.file(closed.file).size(), closed.bytes_read, closed.footprint);
+        self.history.close(
+            closed.file,
+            cache.catalog.file(closed.file).size(),
+            closed.bytes_read,
+            closed.footprint,
+        );
         if let Some(hit_bytes) = self.model_hit_bytes(closed, file.trial) {
-            let capacity = world.limits.capacity.max(1) as f64;
+            let capacity = cache.limits.capacity.max(1) as f64;
             let [model, real, lru] =
                 [hit_bytes, closed.hit_bytes, closed.shadow_hit_bytes].map(|bytes| bytes as f64 / capacity);
             self.guard.count(model, real, lru);
-            self.review_trust(world);
+            self.review_trust(cache);
         }
     }
 
-    fn added(&mut self, world: &World, file: FileId, arrival: Arrival) {
-        self.history.inherit(world, file);
+    fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
+        self.history.inherit(cache, file);
         if arrival == Arrival::Found && !self.trusted {
-            self.ghost.store(file, world.ledger.bytes(file));
+            self.ghost.store(file, cache.ledger.bytes(file));
         }
     }
 
-    fn removed(&mut self, world: &World, file: FileId, _bytes: u64, departure: Departure) {
+    fn removed(&mut self, cache: &CacheState, file: FileId, _bytes: u64, departure: Departure) {
         match departure {
             Departure::Evicted(Reason::Policy) if self.trusted && !self.roles.evicts => {
-                self.last_victim = self.course.model.outlook(&self.history, &self.history.subject(file)).score();
+                self.last_victim = self
+                    .course
+                    .model
+                    .outlook(&self.history, &self.history.subject(file))
+                    .score();
             }
             Departure::Evicted(Reason::Policy | Reason::Fallback) => {}
             // The state has moved to an empty disk, where a full ghost would have an unfair start.
-            Departure::Evicted(Reason::Vanished) if world.ledger.held().files() == 0 => self.ghost.start_copy(world),
+            Departure::Evicted(Reason::Vanished) if cache.ledger.resident().files() == 0 => {
+                self.ghost.start_copy(cache)
+            }
             Departure::Evicted(Reason::Vanished) => {}
             Departure::Evicted(Reason::Rule | Reason::Admin) | Departure::Pinned => self.ghost.remove(file),
         }
     }
 
-    fn forgot(&mut self, _world: &World, file: FileId, dataset: Option<DatasetId>) {
+    fn forgot(&mut self, _cache: &CacheState, file: FileId, dataset: Option<DatasetId>) {
         self.history.forget(file, dataset);
         self.ghost.remove(file);
     }
 
-    fn pick(&mut self, world: &World) -> Pick {
-        let (ledger, limits) = (&world.ledger, &world.limits);
+    fn pick(&mut self, cache: &CacheState) -> Pick {
+        let (ledger, limits) = (&cache.ledger, &cache.limits);
         if !self.trusted {
-            return ledger.order().coldest().map_or(Pick::Done, Pick::Victim);
+            return ledger.order().oldest().map_or(Pick::Done, Pick::Victim);
         }
-        let excess = ranking::excess(ledger.held(), limits.low_bytes, limits.low_files);
-        let shelf = Shelf { files: ledger.candidates(), held: ledger.held(), excess, stands_still: true };
-        let victim = self.ranking.next(&shelf, &self.history, &self.course.model, self.config.scored_per_victim);
+        let excess = ranking::excess(ledger.resident(), limits.low_bytes, limits.low_files);
+        let shelf = Shelf {
+            files: ledger.candidates(),
+            held: ledger.resident(),
+            excess,
+            stands_still: true,
+        };
+        let victim = self
+            .ranking
+            .next(&shelf, &self.history, &self.course.model, self.config.scored_per_victim);
         victim.map_or(Pick::Working, |(file, score)| {
             self.last_victim = score;
             Pick::Victim(file)
         })
     }
 
-    fn training(&mut self, world: &World) -> Option<Arc<dyn Trainer>> {
+    fn training(&mut self, cache: &CacheState) -> Option<Arc<dyn Trainer>> {
         let exchange = self.course.exchange(self.history.now(), &self.config)?;
         if exchange.restarted {
             (self.restarts, self.restarted_in_this_run) = (self.restarts + 1, true);
             self.guard = Default::default();
-            self.fall_back(world);
+            self.fall_back(cache);
         }
         Some(exchange.trainer)
     }
@@ -308,8 +365,8 @@ impl Agent for Forecast {
         u64::from(self.config.samples) * size_of::<samples::Sample>() as u64
     }
 
-    fn report(&self, world: &World, report: &mut Report) {
-        self.add_figures(world, report);
+    fn report(&self, cache: &CacheState, report: &mut Report) {
+        self.add_figures(cache, report);
     }
 
     fn inspect(&self) -> Inspection {

@@ -21,7 +21,9 @@ pub fn new_network(random: &mut Random) -> Network {
     // Small output weights, so that an untrained network takes all files to be alike.
     for (layer, rows, limit) in [(0, INPUTS + 1, 0.25), (1, HIDDEN, 0.02)] {
         for row in 0..rows {
-            network.weights_mut(layer, row).fill_with(|| (2.0 * random.random::<f32>() - 1.0) * limit);
+            network
+                .weights_mut(layer, row)
+                .fill_with(|| (2.0 * random.random::<f32>() - 1.0) * limit);
         }
     }
     network
@@ -65,7 +67,11 @@ impl Model {
         for head in self.ripe_heads.max(1)..HEADS {
             odds[head] = each(|file| odds[head - 1][file] * 0.5 * WIDTHS[head] / WIDTHS[head - 1]);
         }
-        let mut outlook = Outlook { chance: [[0.0; N]; HEADS], stay: [[0.0; N]; HEADS], worth };
+        let mut outlook = Outlook {
+            chance: [[0.0; N]; HEADS],
+            stay: [[0.0; N]; HEADS],
+            worth,
+        };
         let (mut waiting, mut stay) = ([1.0; N], [0.0; N]);
         for head in 0..HEADS {
             let still_waiting: [f32; N] = each(|file| waiting[file] * (1.0 / (1.0 + odds[head][file])));
@@ -111,7 +117,13 @@ impl<const N: usize> Outlook<N> {
         for head in FIRST_DECIDING..HEADS {
             let values: [f32; N] =
                 each(|file| value(self.chance[head][file] * self.worth[file], self.stay[head][file]));
-            best = each(|file| if values[file] > best[file] { values[file] } else { best[file] });
+            best = each(|file| {
+                if values[file] > best[file] {
+                    values[file]
+                } else {
+                    best[file]
+                }
+            });
         }
         best
     }

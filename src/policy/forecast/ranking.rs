@@ -8,7 +8,7 @@ use crate::cores;
 use crate::learn::Random;
 use crate::learn::network::Batch;
 use crate::learn::simd::{each, vectorised};
-use crate::world::{FileId, Holdings, Members};
+use crate::state::{FileId, IndexedSet, ResidentSet};
 use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
 
@@ -29,8 +29,8 @@ struct Scored {
 
 /// A cache that must shrink.
 pub struct Shelf<'a> {
-    pub files: &'a Members,
-    pub held: &'a Holdings,
+    pub files: &'a IndexedSet,
+    pub held: &'a ResidentSet,
     /// The share of it that must still go.
     pub excess: f64,
     /// In replay, no request comes between the pieces of its round, so they may be scored at once.
@@ -54,7 +54,14 @@ pub struct Ranking {
 impl Ranking {
     pub fn new(seed: u64) -> Self {
         let random = Random::seed_from_u64(seed);
-        Self { scored: Vec::new(), unscored: 0, victims: Vec::new(), cut: 0.0, random, batches: Default::default() }
+        Self {
+            scored: Vec::new(),
+            unscored: 0,
+            victims: Vec::new(),
+            cut: 0.0,
+            random,
+            batches: Default::default(),
+        }
     }
 
     pub fn clear(&mut self) {
@@ -81,7 +88,9 @@ impl Ranking {
                 self.draw_piece(shelf.files);
             }
             let pieces = self.scored[first..].chunks_mut(PIECE);
-            cores::share(pieces, &mut self.batches, |piece, batch| score(piece, history, model, batch));
+            cores::share(pieces, &mut self.batches, |piece, batch| {
+                score(piece, history, model, batch)
+            });
         } else {
             score(&mut self.scored[first..], history, model, &mut self.batches[0]);
         }
@@ -91,15 +100,23 @@ impl Ranking {
         None
     }
 
-    fn draw_piece(&mut self, files: &Members) {
+    fn draw_piece(&mut self, files: &IndexedSet) {
         let mut positions = [0; PIECE];
         let positions = &mut positions[..PIECE.min(self.unscored as usize)];
         for position in &mut *positions {
             self.unscored -= 1;
-            *position = if files.len() > ROUND { self.random.random_range(0..files.len()) } else { self.unscored };
-            files.expect_at(*position);
+            *position = if files.len() > ROUND {
+                self.random.random_range(0..files.len())
+            } else {
+                self.unscored
+            };
+            files.prefetch_at(*position);
         }
-        self.scored.extend(positions.iter().map(|&position| Scored { score: 0.0, file: files.at(position), stamp: 0 }));
+        self.scored.extend(positions.iter().map(|&position| Scored {
+            score: 0.0,
+            file: files.at(position),
+            stamp: 0,
+        }));
     }
 
     /// Takes the lowest `excess` of the sample's bytes, and at least one file in `effort`.
@@ -114,7 +131,7 @@ impl Ranking {
         let mean_bytes = shelf.held.used() as f64 / shelf.held.files().max(1) as f64;
         let mut bytes_due = shelf.excess * mean_bytes * self.scored.len() as f64;
         self.scored.truncate(most);
-        self.scored.iter().for_each(|scored| shelf.held.expect(scored.file));
+        self.scored.iter().for_each(|scored| shelf.held.prefetch(scored.file));
         self.scored.sort_unstable_by(order);
         for (rank, scored) in self.scored.drain(..).enumerate() {
             if rank >= least && bytes_due <= 0.0 {
@@ -132,10 +149,10 @@ impl Ranking {
 
 fn score(piece: &mut [Scored], history: &History, model: &Model, batch: &mut Batch) {
     // Each loop fetches what the next reads, so that the waits for memory overlap.
-    piece.iter().for_each(|scored| history.expect(scored.file));
+    piece.iter().for_each(|scored| history.prefetch(scored.file));
     for scored in &mut *piece {
         let file = history.file(scored.file);
-        history.expect_dataset(file.dataset);
+        history.prefetch_dataset(file.dataset);
         scored.stamp = file.stamp;
     }
     batch.resize(&model.network, piece.len());
@@ -156,14 +173,17 @@ fn score(piece: &mut [Scored], history: &History, model: &Model, batch: &mut Bat
                     odds.iter_mut().zip(own).for_each(|(head, odds)| head[file] = odds);
                 }
                 let scores = model.read(odds, each(|file| worths[first + file])).scores();
-                files.iter_mut().zip(scores).for_each(|(file, score)| file.score = score);
+                files
+                    .iter_mut()
+                    .zip(scores)
+                    .for_each(|(file, score)| file.score = score);
             }
         },
     );
 }
 
 /// The share of a cache's bytes or files, whichever is greater, that stands above the given levels.
-pub fn excess(held: &Holdings, bytes: u64, files: u64) -> f64 {
+pub fn excess(held: &ResidentSet, bytes: u64, files: u64) -> f64 {
     let above = |has: u64, level: u64| has.saturating_sub(level) as f64 / has.max(1) as f64;
     above(held.used(), bytes).max(above(held.files(), files))
 }

@@ -2,9 +2,9 @@
 
 use super::inputs::INPUTS;
 use super::model::{HEADS, HORIZONS};
+use crate::collections::prefetch;
 use crate::learn::Random;
 use crate::learn::simd::each;
-use crate::world::prefetch;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
@@ -41,7 +41,13 @@ impl Sample {
     pub fn new(inputs: &[f32; INPUTS], weight: f32, taken: f64, older: u32) -> Self {
         // Adding this leaves the rounded number in the low bits, which is far quicker than a saturating cast.
         const ROUNDER: f32 = (3 << 22) as f32;
-        let mut sample = Self { inputs: Default::default(), taken, weight, wait: f32::INFINITY, older };
+        let mut sample = Self {
+            inputs: Default::default(),
+            taken,
+            weight,
+            wait: f32::INFINITY,
+            older,
+        };
         for (kept, input) in sample.inputs.as_flattened_mut().iter_mut().zip(inputs) {
             *kept = ((input * STEPS_PER_UNIT).clamp(-127.0, 127.0) + ROUNDER).to_bits() as i8;
         }
@@ -64,7 +70,10 @@ impl Sample {
     #[inline(always)]
     pub fn labels(&self, now: f64) -> ([bool; HEADS], [bool; HEADS]) {
         let age = (now - self.taken) as f32;
-        (each(|head| (age >= HORIZONS[head]) & (self.wait > STARTS[head])), each(|head| self.wait <= HORIZONS[head]))
+        (
+            each(|head| (age >= HORIZONS[head]) & (self.wait > STARTS[head])),
+            each(|head| self.wait <= HORIZONS[head]),
+        )
     }
 }
 
@@ -98,7 +107,10 @@ impl Samples {
     /// every chain at a time, so that the waits for memory overlap.
     pub fn settle(&mut self, returns: &mut Vec<(u32, f64)>) {
         while !returns.is_empty() {
-            returns.iter().filter_map(|&(number, _)| self.place(number)).for_each(|place| prefetch(&self.ring[place]));
+            returns
+                .iter()
+                .filter_map(|&(number, _)| self.place(number))
+                .for_each(|place| prefetch(&self.ring[place]));
             returns.retain_mut(|(number, now)| {
                 let Some(place) = self.place(*number) else { return false };
                 let sample = &mut self.ring[place];
@@ -116,7 +128,11 @@ impl Samples {
     }
 
     pub fn ripen(&mut self, now: f64) {
-        while self.ring.get(self.ripe).is_some_and(|sample| sample.has_outlived(HORIZONS[0], now)) {
+        while self
+            .ring
+            .get(self.ripe)
+            .is_some_and(|sample| sample.has_outlived(HORIZONS[0], now))
+        {
             self.ripe += 1;
         }
     }
@@ -129,7 +145,12 @@ impl Samples {
     /// The heads for which more than an eighth of the labelled samples have a label.
     pub fn ripe_heads(&self, now: f64) -> usize {
         let witness = self.ring.get(self.ripe / 8).filter(|_| self.ripe > 0);
-        witness.map_or(0, |sample| HORIZONS.iter().filter(|&&horizon| sample.has_outlived(horizon, now)).count())
+        witness.map_or(0, |sample| {
+            HORIZONS
+                .iter()
+                .filter(|&&horizon| sample.has_outlived(horizon, now))
+                .count()
+        })
     }
 
     /// A sample with at least one label. There must be one.

@@ -48,18 +48,37 @@ section! {
 
 impl ForestConfig {
     pub fn settings(&self) -> ForestSettings {
-        let &Self { trees, max_depth, max_bins, subsample, min_leaf, .. } = self;
-        ForestSettings { trees, max_depth, max_bins, subsample, min_leaf }
+        let &Self {
+            trees,
+            max_depth,
+            max_bins,
+            subsample,
+            min_leaf,
+            ..
+        } = self;
+        ForestSettings {
+            trees,
+            max_depth,
+            max_bins,
+            subsample,
+            min_leaf,
+        }
     }
 
     pub fn validate(&self) -> Result<(), Invalid> {
-        for (key, span) in [("forest.horizon", self.horizon), ("forest.retrain_interval", self.retrain_interval)] {
+        for (key, span) in [
+            ("forest.horizon", self.horizon),
+            ("forest.retrain_interval", self.retrain_interval),
+        ] {
             if span < Span::seconds(1) {
                 return Err(Invalid::new(key, "must be at least a second"));
             }
         }
         if self.min_examples > self.examples {
-            return Err(Invalid::new("forest.min_examples", format!("must be at most `examples`, {}", self.examples)));
+            return Err(Invalid::new(
+                "forest.min_examples",
+                format!("must be at most `examples`, {}", self.examples),
+            ));
         }
         if (self.trees * self.examples) as f64 * self.subsample > MAX_DRAWS {
             return Err(Invalid::new(

@@ -81,28 +81,48 @@ impl Training {
     }
 
     fn example(&self, sample: &Sample) -> Option<Example<Features>> {
-        let unreturned = self.config.regress_on_unreturned.then_some(2.0 * self.config.horizon.0.as_secs_f32());
+        let unreturned = self
+            .config
+            .regress_on_unreturned
+            .then_some(2.0 * self.config.horizon.0.as_secs_f32());
         let label = match self.task {
             Task::Classifier => f32::from(sample.wait.is_some()),
             Task::Regressor => sample.wait.or(unreturned)?.ln_1p(),
         };
-        Some(Example { features: sample.features, label })
+        Some(Example {
+            features: sample.features,
+            label,
+        })
     }
 
     fn examples_after(&self, skipped: usize) -> Vec<Example<Features>> {
-        self.memory.oldest_first().skip(skipped).filter_map(|sample| self.example(sample)).collect()
+        self.memory
+            .oldest_first()
+            .skip(skipped)
+            .filter_map(|sample| self.example(sample))
+            .collect()
     }
 
     fn quality(&self, forest: &Forest, examples: &[Example<Features>]) -> Option<Quality> {
         let tested = examples.iter().step_by(examples.len().div_ceil(MAX_TESTED).max(1));
-        let mut pairs: Vec<_> = tested.map(|example| (forest.predict(&example.features), example.label)).collect();
-        let areas = (self.task == Task::Classifier).then(|| areas_under_curves(&mut pairs)).flatten();
-        Some(Quality { rmse: root_mean_square_error(&pairs)?, areas })
+        let mut pairs: Vec<_> = tested
+            .map(|example| (forest.predict(&example.features), example.label))
+            .collect();
+        let areas = (self.task == Task::Classifier)
+            .then(|| areas_under_curves(&mut pairs))
+            .flatten();
+        Some(Quality {
+            rmse: root_mean_square_error(&pairs)?,
+            areas,
+        })
     }
 
     fn fit(&mut self) {
         let later = self.examples_after(self.memory.len().saturating_sub(self.samples_since_fit));
-        let on_later = self.model.as_ref().and_then(|model| self.quality(&model.forest, &later));
+        let on_later = self
+            .model
+            .as_ref()
+            .and_then(|model| self.quality(&model.forest, &later));
         (self.samples_at_fit, self.samples_since_fit, self.fitted_at) = (self.memory.len(), 0, self.now);
 
         let mut examples = self.examples_after(0);
@@ -111,7 +131,12 @@ impl Training {
         }
         if let Some(forest) = Forest::fit(&examples, &self.config.settings(), &mut self.random) {
             let on_training = self.quality(&forest, &examples);
-            self.model = Some(Arc::new(Model { forest, examples: examples.len(), on_training, on_later }));
+            self.model = Some(Arc::new(Model {
+                forest,
+                examples: examples.len(),
+                on_training,
+                on_later,
+            }));
             self.fits += 1;
         }
     }
@@ -133,7 +158,10 @@ impl Trainer for Mutex<Training> {
     fn train(&self) {
         let training = &mut *self.lock();
         training.samples_since_fit += training.inbox.len();
-        training.inbox.drain(..).for_each(|sample| training.memory.push(sample, training.config.examples));
+        training
+            .inbox
+            .drain(..)
+            .for_each(|sample| training.memory.push(sample, training.config.examples));
         if training.is_due() {
             training.fit();
         }
@@ -149,8 +177,14 @@ mod tests {
         let labels = |task, regress_on_unreturned| {
             let mut training = Training::new(task, 1);
             training.config.regress_on_unreturned = regress_on_unreturned;
-            let label =
-                |wait| training.example(&Sample { features: [0.0; 6], wait }).map(|example| example.label.round());
+            let label = |wait| {
+                training
+                    .example(&Sample {
+                        features: [0.0; 6],
+                        wait,
+                    })
+                    .map(|example| example.label.round())
+            };
             [Some(0.0), Some(22_025.0), None].map(label)
         };
         assert_eq!(labels(Task::Classifier, false), [Some(1.0), Some(1.0), Some(0.0)]);
@@ -161,8 +195,16 @@ mod tests {
 
     #[test]
     fn balancing_keeps_all_of_the_rarer_class() {
-        let examples = (0..100).map(|number| Example { features: [0.0; 6], label: f32::from(number < 7) }).collect();
+        let examples = (0..100)
+            .map(|number| Example {
+                features: [0.0; 6],
+                label: f32::from(number < 7),
+            })
+            .collect();
         let kept = balanced(examples, &mut Random::seed_from_u64(1));
-        assert_eq!((kept.len(), kept.iter().map(|example| example.label).sum::<f32>()), (14, 7.0));
+        assert_eq!(
+            (kept.len(), kept.iter().map(|example| example.label).sum::<f32>()),
+            (14, 7.0)
+        );
     }
 }

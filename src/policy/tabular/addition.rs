@@ -2,11 +2,11 @@
 
 use super::learner::{Learner, cache_features, file_features};
 use super::{ScdlConfig, rewards};
-use crate::config::Config;
 use crate::policy::parts::{GIB, epsilon_greedy};
 use crate::policy::windows::Windows;
 use crate::policy::{Agent, Facts, Inspection, PUBLISHED_EXPIRY, Report, Request, Roles};
-use crate::world::{DatasetId, FileId, Served, World};
+use crate::settings::Config;
+use crate::state::{CacheState, DatasetId, FileId, Served};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
@@ -42,19 +42,27 @@ pub struct Addition {
 
 impl Addition {
     pub fn new(version: Version) -> Self {
-        Self { version, ..Self::default() }
+        Self {
+            version,
+            ..Self::default()
+        }
     }
 
-    fn state(&self, world: &World, request: &Request) -> usize {
+    fn state(&self, cache: &CacheState, request: &Request) -> usize {
         let grid = &self.learner.grid;
-        grid.refine(grid.state(&file_features(request)), 3, &cache_features(world))
+        grid.refine(grid.state(&file_features(request)), 3, &cache_features(cache))
     }
 
-    fn pay_for_request(&mut self, world: &World, file: FileId, hit: bool) {
-        self.windows.count(file, world.tick, hit, |waiting| {
-            let Decision { state, stake, stored, followed_a_hit } = waiting.decision;
+    fn pay_for_request(&mut self, cache: &CacheState, file: FileId, hit: bool) {
+        self.windows.count(file, cache.tick, hit, |waiting| {
+            let Decision {
+                state,
+                stake,
+                stored,
+                followed_a_hit,
+            } = waiting.decision;
             let reward = match self.version {
-                Version::Scdl => rewards::scdl(&self.constraints, &world.today, stored, hit),
+                Version::Scdl => rewards::scdl(&self.constraints, &cache.today, stored, hit),
                 Version::Scdl2 => rewards::scdl2_addition(stored, followed_a_hit, hit, waiting.hits),
             };
             self.learner.reward(state, stored.into(), stake * reward);
@@ -86,54 +94,66 @@ impl Agent for Addition {
         true
     }
 
-    fn advise(&self, world: &World, request: &Request) -> f64 {
-        let state = self.state(world, request);
+    fn advise(&self, cache: &CacheState, request: &Request) -> f64 {
+        let state = self.state(cache, request);
         if !self.learner.is_sound(state) {
             return 1.0;
         }
         epsilon_greedy(self.learner.table.best_action(state) == 1, self.learner.epsilon())
     }
 
-    fn explain(&self, world: &World, request: &Request) -> Facts {
-        self.learner.explain(self.state(world, request), &FEATURES, &ACTIONS)
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
+        self.learner.explain(self.state(cache, request), &FEATURES, &ACTIONS)
     }
 
-    fn requested(&mut self, world: &World, request: &Request, served: Served) {
+    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) {
         if self.learner.observe(request) {
             self.windows.clear();
         }
-        self.pay_for_request(world, request.file, served == Served::Hit);
+        self.pay_for_request(cache, request.file, served == Served::Hit);
         if served != Served::Hit && !request.barred {
-            let (state, stored) = (self.state(world, request), served == Served::Stored);
+            let (state, stored) = (self.state(cache, request), served == Served::Stored);
             self.learner.check(state);
-            let stake = if self.version == Version::Scdl { (request.size as f64 / GIB) as f32 } else { 1.0 };
+            let stake = if self.version == Version::Scdl {
+                (request.size as f64 / GIB) as f32
+            } else {
+                1.0
+            };
             let followed_a_hit = request.gap.is_some() && request.stats.served == Served::Hit;
             self.windows.open(
                 request.file,
-                world.tick,
-                Decision { state: state as u32, stake, stored, followed_a_hit },
+                cache.tick,
+                Decision {
+                    state: state as u32,
+                    stake,
+                    stored,
+                    followed_a_hit,
+                },
             );
             self.actions[usize::from(stored)] += 1;
         }
-        self.windows.end(world.tick, |waiting| {
-            let Decision { state, stake, stored, .. } = waiting.decision;
+        self.windows.end(cache.tick, |waiting| {
+            let Decision {
+                state, stake, stored, ..
+            } = waiting.decision;
             if waiting.unrequested() {
-                self.learner.settle(state, stored.into(), stake * rewards::unrequested(stored));
+                self.learner
+                    .settle(state, stored.into(), stake * rewards::unrequested(stored));
             }
         });
     }
 
-    fn forgot(&mut self, _world: &World, file: FileId, _dataset: Option<DatasetId>) {
+    fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
         self.windows.forget(file);
     }
 
-    fn day_ended(&mut self, _world: &World) {
+    fn day_ended(&mut self, _cache: &CacheState) {
         if self.learner.day_ended() {
             self.windows.clear();
         }
     }
 
-    fn report(&self, _world: &World, report: &mut Report) {
+    fn report(&self, _cache: &CacheState, report: &mut Report) {
         report.gauges.push(("addition_epsilon", self.learner.epsilon()));
         report.totals.extend([
             ("addition_reward", self.learner.exploration.reward_sum()),
@@ -141,7 +161,9 @@ impl Agent for Addition {
             ("action_store", self.actions[1] as f64),
             ("action_not_store", self.actions[0] as f64),
         ]);
-        self.learner.recoveries.report("addition_recoveries", "the addition agent", report);
+        self.learner
+            .recoveries
+            .report("addition_recoveries", "the addition agent", report);
     }
 
     fn inspect(&self) -> Inspection {

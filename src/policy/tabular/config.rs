@@ -49,7 +49,10 @@ impl Learning {
         }
         let states = self.grid.states();
         if states > MAX_STATES {
-            return Err(Invalid::new(section, format!("has edges for {states} states; the limit is {MAX_STATES}")));
+            return Err(Invalid::new(
+                section,
+                format!("has edges for {states} states; the limit is {MAX_STATES}"),
+            ));
         }
         validate_epsilon(section, self.schedule)
     }

@@ -6,22 +6,39 @@
 use super::config::Scdl2EvictionConfig;
 use super::learner::{Learner, cache_features};
 use super::rewards;
-use crate::config::Config;
 use crate::learn::Random;
 use crate::policy::parts::{MIB, Scan, Turnover, fact, prefixed};
 use crate::policy::ranking::Ranking;
 use crate::policy::windows::Windows;
 use crate::policy::{Agent, Departure, Facts, Inspection, PUBLISHED_EXPIRY, Pick, Report, Request, Roles};
-use crate::world::{DatasetId, FileId, Served, World};
+use crate::settings::Config;
+use crate::state::{CacheState, DatasetId, FileId, Served};
 use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
-const FEATURES: [&str; 6] =
-    ["size_mib", "requests", "gap", "category_percent", "occupancy_percent", "hit_rate_percent"];
-const ACTIONS: [&str; 5] = ["not_delete", "delete_all", "delete_half", "delete_quarter", "delete_one"];
-const ACTION_TOTALS: [&str; 5] =
-    ["action_not_delete", "action_delete_all", "action_delete_half", "action_delete_quarter", "action_delete_one"];
+const FEATURES: [&str; 6] = [
+    "size_mib",
+    "requests",
+    "gap",
+    "category_percent",
+    "occupancy_percent",
+    "hit_rate_percent",
+];
+const ACTIONS: [&str; 5] = [
+    "not_delete",
+    "delete_all",
+    "delete_half",
+    "delete_quarter",
+    "delete_one",
+];
+const ACTION_TOTALS: [&str; 5] = [
+    "action_not_delete",
+    "action_delete_all",
+    "action_delete_half",
+    "action_delete_quarter",
+    "action_delete_one",
+];
 const NOT_DELETE: u8 = 0;
 const FILES_PER_PICK: u32 = 128;
 
@@ -108,16 +125,24 @@ impl Eviction {
         }
     }
 
-    fn category_of(&self, world: &World, file: FileId, now: u64) -> usize {
-        let stats = world.catalog.file(file);
-        let gap = if stats.requests == 0 { f64::INFINITY } else { now.saturating_sub(stats.last_tick) as f64 };
-        self.learner.grid.state(&[world.catalog.size_or_typical(&stats) as f64 / MIB, stats.requests.into(), gap])
+    fn category_of(&self, cache: &CacheState, file: FileId, now: u64) -> usize {
+        let stats = cache.catalog.file(file);
+        let gap = if stats.requests == 0 {
+            f64::INFINITY
+        } else {
+            now.saturating_sub(stats.last_tick) as f64
+        };
+        self.learner.grid.state(&[
+            cache.catalog.size_or_typical(&stats) as f64 / MIB,
+            stats.requests.into(),
+            gap,
+        ])
     }
 
-    fn state_of(&self, world: &World, category: usize) -> usize {
+    fn state_of(&self, cache: &CacheState, category: usize) -> usize {
         let bytes = self.categories.get(category).map_or(0, |category| category.bytes);
-        let [occupancy, hit_rate] = cache_features(world);
-        let share = 100.0 * bytes as f64 / world.limits.capacity.max(1) as f64;
+        let [occupancy, hit_rate] = cache_features(cache);
+        let share = 100.0 * bytes as f64 / cache.limits.capacity.max(1) as f64;
         self.learner.grid.refine(category, 3, &[share, occupancy, hit_rate])
     }
 
@@ -133,30 +158,33 @@ impl Eviction {
         !self.called_in_this_sweep && paid_for && (self.due || self.victims.len() == 0)
     }
 
-    fn call(&mut self, world: &World) {
-        self.turnover = Turnover::at_pass(world);
-        let categories = self.learner.grid.edges[..3].iter().map(|edges| edges.len() + 1).product();
+    fn call(&mut self, cache: &CacheState) {
+        self.turnover = Turnover::at_pass(cache);
+        let categories = self.learner.grid.edges[..3]
+            .iter()
+            .map(|edges| edges.len() + 1)
+            .product();
         self.categories = vec![Category::default(); categories];
-        self.phase = Phase::Counting(Scan::new(world));
-        (self.called_at, self.called_in_this_sweep) = (world.tick, true);
-        self.forced = world.limits.over_high(world.ledger.held());
+        self.phase = Phase::Counting(Scan::new(cache));
+        (self.called_at, self.called_in_this_sweep) = (cache.tick, true);
+        self.forced = cache.limits.over_high(cache.ledger.resident());
         self.calls += 1;
         self.forced_calls += u64::from(self.forced);
     }
 
-    fn count(&mut self, world: &World, file: FileId) {
-        let index = self.category_of(world, file, self.called_at);
+    fn count(&mut self, cache: &CacheState, file: FileId) {
+        let index = self.category_of(cache, file, self.called_at);
         let category = &mut self.categories[index];
         category.files += 1;
-        category.bytes = category.bytes.saturating_add(world.ledger.bytes(file));
+        category.bytes = category.bytes.saturating_add(cache.ledger.bytes(file));
     }
 
-    fn choose_actions(&mut self, world: &World) {
+    fn choose_actions(&mut self, cache: &CacheState) {
         for index in 0..self.categories.len() {
             if self.categories[index].files == 0 {
                 continue;
             }
-            let state = self.state_of(world, index);
+            let state = self.state_of(cache, index);
             self.learner.check(state);
             let action = if self.random.random::<f64>() < self.learner.epsilon() {
                 self.random.random_range(0..ACTIONS.len() as u8)
@@ -167,21 +195,31 @@ impl Eviction {
             };
             self.actions[usize::from(action)] += 1;
             let category = &mut self.categories[index];
-            category.choice = Some(Decision { state: state as u32, action, occupancy: world.occupancy() as f32 });
+            category.choice = Some(Decision {
+                state: state as u32,
+                action,
+                occupancy: cache.occupancy() as f32,
+            });
             category.victims_wanted = victims_of(action, category.files);
         }
     }
 
     /// Selection sampling: every set of the wanted size is as likely as any other.
-    fn choose_fate(&mut self, world: &World, file: FileId) {
+    fn choose_fate(&mut self, cache: &CacheState, file: FileId) {
         self.victims.remove(file);
-        let (index, last_tick) = (self.category_of(world, file, self.called_at), world.catalog.file(file).last_tick);
+        let (index, last_tick) = (
+            self.category_of(cache, file, self.called_at),
+            cache.catalog.file(file).last_tick,
+        );
         let category = &mut self.categories[index];
-        let Some(choice) = category.choice.filter(|_| category.files > 0 && last_tick <= self.called_at) else {
+        let Some(choice) = category
+            .choice
+            .filter(|_| category.files > 0 && last_tick <= self.called_at)
+        else {
             return;
         };
         if choice.action == NOT_DELETE && !self.windows.is_waiting(file) {
-            self.windows.open(file, world.tick, choice);
+            self.windows.open(file, cache.tick, choice);
         } else if self.random.random_range(0..category.files) < category.victims_wanted {
             category.victims_wanted -= 1;
             self.victims.set(file, (last_tick, index as u64));
@@ -189,11 +227,15 @@ impl Eviction {
         category.files -= 1;
     }
 
-    fn next_victim(&mut self, world: &World) -> Option<FileId> {
+    fn next_victim(&mut self, cache: &CacheState) -> Option<FileId> {
         let (file, (_, category)) = self.victims.first()?;
         self.victims.remove(file);
-        if let Some(choice) = self.categories.get(category as usize).and_then(|category| category.choice) {
-            self.windows.open(file, world.tick, choice);
+        if let Some(choice) = self
+            .categories
+            .get(category as usize)
+            .and_then(|category| category.choice)
+        {
+            self.windows.open(file, cache.tick, choice);
         }
         Some(file)
     }
@@ -205,10 +247,11 @@ impl Eviction {
         }
     }
 
-    fn end_windows(&mut self, world: &World) {
-        self.windows.end(world.tick, |waiting| {
+    fn end_windows(&mut self, cache: &CacheState) {
+        self.windows.end(cache.tick, |waiting| {
             let Decision { state, action, .. } = waiting.decision;
-            self.learner.settle(state, action.into(), rewards::unrequested(action == NOT_DELETE));
+            self.learner
+                .settle(state, action.into(), rewards::unrequested(action == NOT_DELETE));
         });
     }
 }
@@ -226,50 +269,54 @@ impl Agent for Eviction {
         Some(PUBLISHED_EXPIRY)
     }
 
-    fn explain(&self, world: &World, request: &Request) -> Facts {
-        if !world.ledger.candidates().contains(request.file) {
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
+        if !cache.ledger.candidates().contains(request.file) {
             return Facts::new();
         }
-        let state = self.state_of(world, self.category_of(world, request.file, world.tick));
+        let state = self.state_of(cache, self.category_of(cache, request.file, cache.tick));
         let mut facts = self.learner.explain(state, &FEATURES, &ACTIONS);
         facts.push(fact("chosen by the latest call", self.victims.contains(request.file)));
         prefixed("eviction", facts).collect()
     }
 
-    fn requested(&mut self, world: &World, request: &Request, served: Served) {
+    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) {
         if self.learner.observe(request) {
             self.drop_decisions();
         }
         let (hit, followed_a_hit) = (served == Served::Hit, request.stats.served == Served::Hit);
-        self.windows.count(request.file, world.tick, hit, |waiting| {
-            let Decision { state, action, occupancy } = waiting.decision;
-            let grew = world.occupancy() as f32 > occupancy;
+        self.windows.count(request.file, cache.tick, hit, |waiting| {
+            let Decision {
+                state,
+                action,
+                occupancy,
+            } = waiting.decision;
+            let grew = cache.occupancy() as f32 > occupancy;
             let reward = rewards::scdl2_eviction(action == NOT_DELETE, followed_a_hit, hit, grew);
             self.learner.reward(state, action.into(), reward);
         });
         self.windows.settle(request.file);
         self.victims.remove(request.file);
-        self.end_windows(world);
-        self.due |= self.trigger == Trigger::EveryK && world.tick.is_multiple_of(self.config.k);
+        self.end_windows(cache);
+        self.due |= self.trigger == Trigger::EveryK && cache.tick.is_multiple_of(self.config.k);
     }
 
-    fn removed(&mut self, _world: &World, file: FileId, _bytes: u64, _departure: Departure) {
+    fn removed(&mut self, _cache: &CacheState, file: FileId, _bytes: u64, _departure: Departure) {
         self.turnover.count_removal();
         self.victims.remove(file);
     }
 
-    fn forgot(&mut self, _world: &World, file: FileId, _dataset: Option<DatasetId>) {
+    fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
         self.windows.forget(file);
     }
 
-    fn day_ended(&mut self, _world: &World) {
+    fn day_ended(&mut self, _cache: &CacheState) {
         self.due |= self.trigger == Trigger::DayEnd;
         if self.learner.day_ended() {
             self.windows.clear();
         }
     }
 
-    fn wants_sweep(&self, _world: &World) -> bool {
+    fn wants_sweep(&self, _cache: &CacheState) -> bool {
         self.due
     }
 
@@ -277,28 +324,34 @@ impl Agent for Eviction {
         self.config.unbounded_sweeps
     }
 
-    fn pick(&mut self, world: &World) -> Pick {
-        self.end_windows(world);
+    fn pick(&mut self, cache: &CacheState) -> Pick {
+        self.end_windows(cache);
         match self.phase {
             Phase::Counting(scan) if scan.is_over() => {
-                self.choose_actions(world);
-                self.phase = Phase::Choosing(Scan::new(world));
+                self.choose_actions(cache);
+                self.phase = Phase::Choosing(Scan::new(cache));
             }
             Phase::Counting(mut scan) => {
-                scan.next_piece(world, FILES_PER_PICK).for_each(|file| self.count(world, file));
+                scan.next_piece(cache, FILES_PER_PICK)
+                    .for_each(|file| self.count(cache, file));
                 self.phase = Phase::Counting(scan);
             }
             Phase::Choosing(mut scan) => {
                 // Half a piece, so that no more windows open than one call of `end_windows` can end.
-                scan.next_piece(world, FILES_PER_PICK / 2).for_each(|file| self.choose_fate(world, file));
-                self.phase = if scan.is_over() { Phase::Deleting } else { Phase::Choosing(scan) };
+                scan.next_piece(cache, FILES_PER_PICK / 2)
+                    .for_each(|file| self.choose_fate(cache, file));
+                self.phase = if scan.is_over() {
+                    Phase::Deleting
+                } else {
+                    Phase::Choosing(scan)
+                };
             }
-            Phase::Deleting if self.should_call() => self.call(world),
+            Phase::Deleting if self.should_call() => self.call(cache),
             Phase::Deleting => {
-                if let Some(file) = self.next_victim(world) {
+                if let Some(file) = self.next_victim(cache) {
                     return Pick::Victim(file);
                 }
-                if std::mem::take(&mut self.forced) && world.limits.over_high(world.ledger.held()) {
+                if std::mem::take(&mut self.forced) && cache.limits.over_high(cache.ledger.resident()) {
                     self.pay_for_shortfall();
                 }
                 return Pick::Done;
@@ -307,23 +360,32 @@ impl Agent for Eviction {
         Pick::Working
     }
 
-    fn sweep_ended(&mut self, _world: &World) {
+    fn sweep_ended(&mut self, _cache: &CacheState) {
         (self.phase, self.called_in_this_sweep, self.due, self.forced) = (Phase::Deleting, false, false, false);
     }
 
-    fn report(&self, _world: &World, report: &mut Report) {
-        let categories = self.categories.iter().filter(|category| category.choice.is_some()).count();
-        report
-            .gauges
-            .extend([("eviction_epsilon", self.learner.epsilon()), ("eviction_categories", categories as f64)]);
+    fn report(&self, _cache: &CacheState, report: &mut Report) {
+        let categories = self
+            .categories
+            .iter()
+            .filter(|category| category.choice.is_some())
+            .count();
+        report.gauges.extend([
+            ("eviction_epsilon", self.learner.epsilon()),
+            ("eviction_categories", categories as f64),
+        ]);
         report.totals.extend([
             ("eviction_reward", self.learner.exploration.reward_sum()),
             ("eviction_epsilon_resets", self.learner.exploration.resets() as f64),
             ("eviction_calls", self.calls as f64),
             ("eviction_forced_calls", self.forced_calls as f64),
         ]);
-        report.totals.extend(ACTION_TOTALS.into_iter().zip(self.actions.map(|count| count as f64)));
-        self.learner.recoveries.report("eviction_recoveries", "the eviction agent", report);
+        report
+            .totals
+            .extend(ACTION_TOTALS.into_iter().zip(self.actions.map(|count| count as f64)));
+        self.learner
+            .recoveries
+            .report("eviction_recoveries", "the eviction agent", report);
     }
 
     fn inspect(&self) -> Inspection {

@@ -6,7 +6,7 @@ use crate::learn::exploration::{Exploration, Reset};
 use crate::learn::q_table::{QTable, Rates};
 use crate::policy::parts::{MIB, Recoveries, fact};
 use crate::policy::{Facts, Inspection, Request, Table};
-use crate::world::World;
+use crate::state::CacheState;
 use serde::{Deserialize, Serialize};
 
 /// Edges are learned from at most this many requests, spread over the sample, so that sorting them is quick.
@@ -21,8 +21,8 @@ pub fn file_features(request: &Request) -> [f64; 3] {
 }
 
 /// Occupancy and the day's hit rate, in percent.
-pub fn cache_features(world: &World) -> [f64; 2] {
-    [100.0 * world.occupancy(), 100.0 * world.today.hit_ratio()]
+pub fn cache_features(cache: &CacheState) -> [f64; 2] {
+    [100.0 * cache.occupancy(), 100.0 * cache.today.hit_ratio()]
 }
 
 /// Methods that return `true` have made the decisions that wait for a reward meaningless.
@@ -69,7 +69,10 @@ impl Learner {
     }
 
     pub fn settle(&mut self, state: u32, action: usize, reward: f32) {
-        let rates = Rates { learning: self.config.rates.learning * self.config.window_weight, ..self.config.rates };
+        let rates = Rates {
+            learning: self.config.rates.learning * self.config.window_weight,
+            ..self.config.rates
+        };
         self.update(state, action, reward, rates);
     }
 
@@ -98,30 +101,43 @@ impl Learner {
 
     #[must_use]
     pub fn day_ended(&mut self) -> bool {
-        self.exploration.review(self.config.schedule, self.config.reset_after_days) == Some(Reset::Full)
+        self.exploration
+            .review(self.config.schedule, self.config.reset_after_days)
+            == Some(Reset::Full)
     }
 
     /// Samples the first requests, and then fits the edges to them.
     #[must_use]
     pub fn observe(&mut self, request: &Request) -> bool {
-        let Some(sample) = self.sample.as_mut().filter(|_| request.size > 0) else { return false };
+        let Some(sample) = self.sample.as_mut().filter(|_| request.size > 0) else {
+            return false;
+        };
         self.requests_seen += 1;
         // Reading the stride as a rate keeps a workload with a period from showing only one of its phases.
         let scrambled = self.requests_seen.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32;
         if scrambled.is_multiple_of(self.config.edge_sample.div_ceil(MAX_SAMPLE)) {
             sample.push(file_features(request));
         }
-        let Some(sample) = self.sample.take_if(|_| self.requests_seen >= self.config.edge_sample) else { return false };
+        let Some(sample) = self.sample.take_if(|_| self.requests_seen >= self.config.edge_sample) else {
+            return false;
+        };
         let features = match self.config.learn_edges {
             LearnEdges::Always => 3,
             _ => usize::from(self.sizes_share_a_bin(&sample)),
         };
         let before = self.grid.clone();
         for (feature, edges) in self.grid.edges.iter_mut().enumerate().take(features) {
-            let values: Vec<f64> = sample.iter().map(|row| row[feature]).filter(|value| value.is_finite()).collect();
+            let values: Vec<f64> = sample
+                .iter()
+                .map(|row| row[feature])
+                .filter(|value| value.is_finite())
+                .collect();
             let longest = values.iter().copied().reduce(f64::max);
             // The last edge of the gaps keeps first requests apart from all others.
-            let last = edges.last().filter(|_| feature == 2).map(|&edge| edge.max(longest.unwrap_or(edge)));
+            let last = edges
+                .last()
+                .filter(|_| feature == 2)
+                .map(|&edge| edge.max(longest.unwrap_or(edge)));
             *edges = quantile_edges(values, edges.len() + usize::from(last.is_none()));
             edges.extend(last);
         }
@@ -134,7 +150,9 @@ impl Learner {
     fn sizes_share_a_bin(&self, sample: &[[f64; 3]]) -> bool {
         let mut counts = vec![0_u32; self.grid.edges[0].len() + 1];
         sample.iter().for_each(|row| counts[self.grid.state(&row[..1])] += 1);
-        counts.into_iter().any(|count| f64::from(count) >= CROWDED * sample.len() as f64)
+        counts
+            .into_iter()
+            .any(|count| f64::from(count) >= CROWDED * sample.len() as f64)
     }
 
     /// The bins of a state, each as a half-open interval.
@@ -148,9 +166,14 @@ impl Learner {
     }
 
     pub fn explain(&self, state: usize, features: &[&str], actions: &[&str]) -> Facts {
-        let bins = features.iter().zip(self.bins(state)).map(|(name, bin)| fact(format!("bin of {name}"), bin));
+        let bins = features
+            .iter()
+            .zip(self.bins(state))
+            .map(|(name, bin)| fact(format!("bin of {name}"), bin));
         let values = actions.iter().zip(self.table.values(state));
-        let mut facts: Facts = bins.chain(values.map(|(name, value)| fact(format!("Q({name})"), value))).collect();
+        let mut facts: Facts = bins
+            .chain(values.map(|(name, value)| fact(format!("Q({name})"), value)))
+            .collect();
         facts.push(fact("rewards in this state", self.table.updates(state)));
         facts.push(fact("epsilon", format!("{:.3}", self.epsilon())));
         facts
@@ -158,7 +181,9 @@ impl Learner {
 
     /// The table has a row for each state that was ever rewarded.
     pub fn inspect(&self, name: &str, features: &[&str], actions: &[&str]) -> Inspection {
-        let visited: Vec<usize> = (0..self.table.states()).filter(|&state| self.table.updates(state) > 0).collect();
+        let visited: Vec<usize> = (0..self.table.states())
+            .filter(|&state| self.table.updates(state) > 0)
+            .collect();
         let coverage = 100.0 * visited.len() as f64 / self.table.states().max(1) as f64;
         let mut facts = vec![
             fact("states", self.table.states()),
@@ -168,7 +193,10 @@ impl Learner {
             fact("sum of rewards", format!("{:.1}", self.exploration.reward_sum())),
         ];
         for (action, name) in actions.iter().enumerate() {
-            let states = visited.iter().filter(|&&state| self.table.best_action(state) == action).count();
+            let states = visited
+                .iter()
+                .filter(|&&state| self.table.best_action(state) == action)
+                .count();
             facts.push(fact(format!("states whose greedy action is {name}"), states));
         }
         let edges = features.iter().zip(&self.grid.edges);
@@ -179,9 +207,19 @@ impl Learner {
         header.extend(["greedy_action".into(), "rewards".into()]);
         let row = |&state: &usize| {
             let values = self.table.values(state).iter().map(f32::to_string);
-            let summary = [actions[self.table.best_action(state)].to_string(), self.table.updates(state).to_string()];
+            let summary = [
+                actions[self.table.best_action(state)].to_string(),
+                self.table.updates(state).to_string(),
+            ];
             self.bins(state).chain(values).chain(summary).collect()
         };
-        Inspection { facts, tables: vec![Table { name: name.into(), header, rows: visited.iter().map(row).collect() }] }
+        Inspection {
+            facts,
+            tables: vec![Table {
+                name: name.into(),
+                header,
+                rows: visited.iter().map(row).collect(),
+            }],
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! The reward rules.
 
 use super::ScdlConfig;
-use crate::world::{DAY, Traffic};
+use crate::state::{DAY, Traffic};
 
 /// SCDL, at the file's next request, in units of its size: the paper's constraints as its authors coded them.
 pub fn scdl(config: &ScdlConfig, today: &Traffic, stored: bool, hit: bool) -> f32 {
@@ -55,7 +55,10 @@ mod tests {
     /// A link of 8 Gbit/s carries 86.4 TB a day.
     #[test]
     fn scdl_pays_a_hit_only_while_the_constraints_hold() {
-        let config = ScdlConfig { link_gbit: Some(8.0), ..ScdlConfig::default() };
+        let config = ScdlConfig {
+            link_gbit: Some(8.0),
+            ..ScdlConfig::default()
+        };
         // Terabytes read, hit and written; then the rewards of a store that hit, one that missed, and a decline.
         let days = [
             ([200, 150, 40], [1.0, -1.0, -1.0]),
@@ -68,17 +71,35 @@ mod tests {
         ];
         for (terabytes, rewards) in days {
             let [requested_bytes, hit_bytes, written_bytes] = terabytes.map(|count: u64| count * 1_000_000_000_000);
-            let today = Traffic { requested_bytes, hit_bytes, written_bytes, ..Traffic::default() };
+            let today = Traffic {
+                requested_bytes,
+                hit_bytes,
+                written_bytes,
+                ..Traffic::default()
+            };
             let cases = [(true, true), (true, false), (false, false)];
-            assert_eq!(cases.map(|(stored, hit)| scdl(&config, &today, stored, hit)), rewards, "{terabytes:?}");
+            assert_eq!(
+                cases.map(|(stored, hit)| scdl(&config, &today, stored, hit)),
+                rewards,
+                "{terabytes:?}"
+            );
         }
     }
 
     #[test]
     fn scdl2_adds_one_for_a_change_between_hit_and_miss() {
         assert_eq!([1, 2].map(|hits| scdl2_addition(true, false, true, hits)), [2.0, 1.0]);
-        assert_eq!([false, true].map(|after_hit| scdl2_addition(false, after_hit, false, 0)), [-1.0, -2.0]);
-        assert_eq!([false, true].map(|grew| scdl2_eviction(true, false, true, grew)), [2.0, 1.0]);
-        assert_eq!([false, true].map(|after_hit| scdl2_eviction(false, after_hit, false, false)), [-1.0, -2.0]);
+        assert_eq!(
+            [false, true].map(|after_hit| scdl2_addition(false, after_hit, false, 0)),
+            [-1.0, -2.0]
+        );
+        assert_eq!(
+            [false, true].map(|grew| scdl2_eviction(true, false, true, grew)),
+            [2.0, 1.0]
+        );
+        assert_eq!(
+            [false, true].map(|after_hit| scdl2_eviction(false, after_hit, false, false)),
+            [-1.0, -2.0]
+        );
     }
 }

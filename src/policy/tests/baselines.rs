@@ -44,7 +44,10 @@ fn the_biggest_or_the_smallest_goes_first() {
 
 #[test]
 fn two_lru_stores_into_free_space_or_at_a_second_request_that_comes_soon() {
-    assert_eq!(contents("2-lru", ["abcde", "e", "a", "fghia"]), ["abcd", "bcde", "bcde", "bcde"]);
+    assert_eq!(
+        contents("2-lru", ["abcde", "e", "a", "fghia"]),
+        ["abcd", "bcde", "bcde", "bcde"]
+    );
 }
 
 /// `a` is promoted for its two hits, and `b` returns through the ghost. Both then outlast a scan.
@@ -78,7 +81,9 @@ fn a_weight_function_stores_what_is_no_heavier_than_the_others() {
 fn the_coin_stores_its_share() {
     for (config, share) in [(json!({}), 0.5), (json!({ "store_share": 0.2 }), 0.2)] {
         let mut cache = cache(json!({ "policy": "coin-flip", "coin_flip": config }));
-        let stored = (0..10_000).filter(|number| cache.request(&format!("/{number}"), 1) == Served::Stored).count();
+        let stored = (0..10_000)
+            .filter(|number| cache.request(&format!("/{number}"), 1) == Served::Stored)
+            .count();
         assert!((stored as f64 / 1e4 - share).abs() < 0.02, "{stored}");
     }
 }

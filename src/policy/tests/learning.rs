@@ -18,21 +18,42 @@ impl Trace {
     /// Each worthwhile file is read four times, 100 steps apart, and no other file twice. The cache has room for the
     /// first class, but not for both.
     fn drifting(sizes: (u64, u64)) -> Self {
-        let step = |step| ((0..4).map(|age| step + 100 * age).collect(), (3 * step..3 * step + 3).collect());
-        Self { sizes, capacity: 530 * sizes.0, step }
+        let step = |step| {
+            (
+                (0..4).map(|age| step + 100 * age).collect(),
+                (3 * step..3 * step + 3).collect(),
+            )
+        };
+        Self {
+            sizes,
+            capacity: 530 * sizes.0,
+            step,
+        }
     }
 
     /// A hundred files are read in turn. The others come back once, after 2000 steps. LRU never hits.
     fn cyclic(sizes: (u64, u64)) -> Self {
-        let step = |step| (vec![step % 100], vec![2 * step, 2 * step + 1, 2 * step + 4000, 2 * step + 4001]);
-        Self { sizes, capacity: 200 * sizes.0, step }
+        let step = |step| {
+            (
+                vec![step % 100],
+                vec![2 * step, 2 * step + 1, 2 * step + 4000, 2 * step + 4001],
+            )
+        };
+        Self {
+            sizes,
+            capacity: 200 * sizes.0,
+            step,
+        }
     }
 
     fn run(&self, cache: &mut Cache, steps: Range<u64>) -> [Tally; 2] {
         let mut tallies = [Tally::default(); 2];
         for step in steps {
             let (worthwhile, others) = (self.step)(step);
-            for (class, (files, size)) in [(worthwhile, self.sizes.0), (others, self.sizes.1)].into_iter().enumerate() {
+            for (class, (files, size)) in [(worthwhile, self.sizes.0), (others, self.sizes.1)]
+                .into_iter()
+                .enumerate()
+            {
                 for file in files {
                     cache.time += 60.0;
                     tallies[class].0[cache.request(&format!("/all/{class}-{file}"), size) as usize] += 1.0;
@@ -57,7 +78,10 @@ impl Trace {
         let all = Tally(std::array::from_fn(|served| worthwhile.0[served] + others.0[served]));
         let coin = json!({ "policy": "coin-flip", "coin_flip": { "store_share": all.stored_share() } });
         let [by_chance, _] = self.outcome(coin, 4000);
-        assert!(worthwhile.hit_ratio() > by_chance.hit_ratio() + 0.15, "{what}: {worthwhile:?}, coin {by_chance:?}");
+        assert!(
+            worthwhile.hit_ratio() > by_chance.hit_ratio() + 0.15,
+            "{what}: {worthwhile:?}, coin {by_chance:?}"
+        );
     }
 }
 
@@ -81,7 +105,10 @@ fn assert_learns_what_to_store(config: &Value, sizes: (u64, u64), steps: u64) {
     let trace = Trace::drifting(sizes);
     let tallies = trace.outcome(config.clone(), steps);
     let what = format!("{config} with {sizes:?}");
-    assert!(tallies[0].stored_share() > 0.75 && tallies[1].stored_share() < 0.15, "{what}: {tallies:?}");
+    assert!(
+        tallies[0].stored_share() > 0.75 && tallies[1].stored_share() < 0.15,
+        "{what}: {tallies:?}"
+    );
     trace.assert_beats_the_coin(tallies, &what);
 }
 
@@ -93,19 +120,26 @@ fn assert_learns_what_to_evict(config: &Value, steps: u64) {
         let what = format!("{config} with {sizes:?}");
         let random = json!({ "eviction": "scdl2-on-free", "scdl2": { "eviction": { "epsilon_floor": 1 } } });
         let [at_random, _] = trace.outcome(with(json!({ "policy": "lru" }), random), 4000);
-        assert!(tallies[0].hit_ratio() > at_random.hit_ratio() + 0.3, "{what}: {tallies:?}, random {at_random:?}");
+        assert!(
+            tallies[0].hit_ratio() > at_random.hit_ratio() + 0.3,
+            "{what}: {tallies:?}, random {at_random:?}"
+        );
         trace.assert_beats_the_coin(tallies, &what);
     }
 }
 
 #[test]
 fn scdl_learns_with_its_defaults() {
-    CLASSES.into_iter().for_each(|sizes| assert_learns_what_to_store(&json!({ "policy": "scdl" }), sizes, 90_000));
+    CLASSES
+        .into_iter()
+        .for_each(|sizes| assert_learns_what_to_store(&json!({ "policy": "scdl" }), sizes, 90_000));
 }
 
 #[test]
 fn scdl2_learns_with_its_defaults() {
-    CLASSES.into_iter().for_each(|sizes| assert_learns_what_to_store(&json!({ "policy": "scdl2" }), sizes, 30_000));
+    CLASSES
+        .into_iter()
+        .for_each(|sizes| assert_learns_what_to_store(&json!({ "policy": "scdl2" }), sizes, 30_000));
 }
 
 fn quick_dqn() -> Value {
@@ -117,7 +151,9 @@ fn quick_dqn() -> Value {
 #[test]
 fn dqn_learns_what_to_store() {
     let config = with(quick_dqn(), json!({ "eviction": "lru" }));
-    CLASSES.into_iter().for_each(|sizes| assert_learns_what_to_store(&config, sizes, 6000));
+    CLASSES
+        .into_iter()
+        .for_each(|sizes| assert_learns_what_to_store(&config, sizes, 6000));
 }
 
 /// The published edges put both classes into one bin, and the published unit makes both sizes zero.
@@ -175,7 +211,10 @@ fn a_forest_labels_the_samples_of_a_tiny_cache_rightly() {
         cache.request(if second % 1000 == 0 { "/rare" } else { "/often" }, 1);
     }
     let facts = cache.engine.explain(b"/rare", None, cache.time);
-    assert_eq!((facts.last().unwrap().1.as_str(), cache.figure("forest_training_rmse")), ("1.000", 0.0));
+    assert_eq!(
+        (facts.last().unwrap().1.as_str(), cache.figure("forest_training_rmse")),
+        ("1.000", 0.0)
+    );
 }
 
 #[test]
@@ -185,15 +224,23 @@ fn weights_that_turn_to_nan_are_learned_anew() {
     let table = json!({ "h_window": 2200, "epsilon_decay": 3e-4 });
     let tables = json!({ "scdl": table, "scdl2": { "addition": table }, "watermarks": { "low": 0.85, "high": 0.95 } });
     for (policy, agents) in [("scdl", 1), ("scdl2-on-free", 2), ("dqn", 2)] {
-        let mut cache =
-            Cache::new(&with(with(quick_dqn(), tables.clone()), json!({ "policy": policy })), trace.capacity);
+        let mut cache = Cache::new(
+            &with(with(quick_dqn(), tables.clone()), json!({ "policy": policy })),
+            trace.capacity,
+        );
         trace.run(&mut cache, 0..1500);
         cache.engine.inject_nan();
         trace.run(&mut cache, 1500..5000);
         let [worthwhile, others] = trace.run(&mut cache, 5000..6000);
-        assert!(worthwhile.stored_share() > others.stored_share() + 0.4, "{policy}: {worthwhile:?}, {others:?}");
+        assert!(
+            worthwhile.stored_share() > others.stored_share() + 0.4,
+            "{policy}: {worthwhile:?}, {others:?}"
+        );
         let troubles = cache.engine.report().troubles;
-        assert!(troubles.len() == agents && troubles.iter().all(|trouble| trouble.contains("NaN")), "{troubles:?}");
+        assert!(
+            troubles.len() == agents && troubles.iter().all(|trouble| trouble.contains("NaN")),
+            "{troubles:?}"
+        );
         assert_eq!(cache.figure("addition_recoveries"), 1.0);
     }
 }

@@ -5,9 +5,9 @@ mod learning;
 mod properties;
 mod rewards;
 
-use crate::config::Settings;
 use crate::engine::{Close, Engine, Open};
-use crate::world::Served;
+use crate::settings::Settings;
+use crate::state::Served;
 use serde_json::{Value, json};
 
 const GIB: u64 = 1 << 30;
@@ -18,7 +18,9 @@ fn settings(config: &Value) -> Settings {
 
 /// `config` with the keys of `changes`, at any depth.
 fn with(mut config: Value, changes: Value) -> Value {
-    let (true, Value::Object(members)) = (config.is_object(), changes.clone()) else { return changes };
+    let (true, Value::Object(members)) = (config.is_object(), changes.clone()) else {
+        return changes;
+    };
     for (key, change) in members {
         config[&key] = with(config[&key].take(), change);
     }
@@ -46,32 +48,55 @@ struct Cache {
 
 impl Cache {
     fn new(config: &Value, capacity: u64) -> Self {
-        Self { engine: Engine::new(&settings(config), capacity), time: 0.0 }
+        Self {
+            engine: Engine::new(&settings(config), capacity),
+            time: 0.0,
+        }
     }
 
     /// A request, without the evictions that it calls for.
     fn serve(&mut self, path: &str, open: Open) -> Served {
         let file = self.engine.resolve(path.as_bytes()).id;
-        let served = self.engine.open(file, &Open { time: self.time, ..open });
+        let served = self.engine.open(
+            file,
+            &Open {
+                time: self.time,
+                ..open
+            },
+        );
         self.engine.close(file, served, &Close::default());
         self.engine.train();
         served
     }
 
     fn request(&mut self, path: &str, size: u64) -> Served {
-        let served = self.serve(path, Open { size: Some(size), ..Open::default() });
+        let served = self.serve(
+            path,
+            Open {
+                size: Some(size),
+                ..Open::default()
+            },
+        );
         self.engine.evict_due(self.time, |_, _| {});
         served
     }
 
     fn holds(&self, path: &str) -> bool {
-        self.engine.find(path.as_bytes()).is_some_and(|file| self.engine.world().ledger.held().contains(file))
+        self.engine
+            .find(path.as_bytes())
+            .is_some_and(|file| self.engine.cache().ledger.resident().contains(file))
     }
 
     /// A gauge or a total of the agents.
     #[track_caller]
     fn figure(&self, name: &str) -> f64 {
         let report = self.engine.report();
-        report.gauges.iter().chain(&report.totals).find(|(known, _)| *known == name).expect("it is reported").1
+        report
+            .gauges
+            .iter()
+            .chain(&report.totals)
+            .find(|(known, _)| *known == name)
+            .expect("it is reported")
+            .1
     }
 }

@@ -2,10 +2,10 @@
 
 use super::*;
 use crate::checkpoint;
-use crate::config::SCHEMA;
 use crate::engine::{Outcome, Step};
 use crate::learn::Random;
 use crate::policy::{AgentsConfig, PRESETS};
+use crate::settings::SCHEMA;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rand::{Rng, SeedableRng};
@@ -25,7 +25,11 @@ struct Event {
 impl Event {
     /// From 0 to 99, and one file that never fits.
     fn size(self) -> u64 {
-        if self.file == 13 { 2 * CAPACITY } else { self.file * 37 % 100 }
+        if self.file == 13 {
+            2 * CAPACITY
+        } else {
+            self.file * 37 % 100
+        }
     }
 
     fn path(self) -> String {
@@ -34,7 +38,13 @@ impl Event {
 
     fn happen(self, cache: &mut Cache) -> Served {
         cache.time = (cache.time + self.seconds).max(0.0);
-        cache.serve(&self.path(), Open { size: self.size_is_known.then_some(self.size()), ..Open::default() })
+        cache.serve(
+            &self.path(),
+            Open {
+                size: self.size_is_known.then_some(self.size()),
+                ..Open::default()
+            },
+        )
     }
 }
 
@@ -42,7 +52,14 @@ fn events() -> impl Strategy<Value = Vec<Event>> {
     let file = prop_oneof![0..15_u64, 0..150_u64];
     let seconds = prop_oneof![40 => 0.0..4000.0, 1 => -3e5..3e5];
     let event = (file, seconds, prop::bool::weighted(0.95));
-    prop::collection::vec(event.prop_map(|(file, seconds, size_is_known)| Event { file, seconds, size_is_known }), 500)
+    prop::collection::vec(
+        event.prop_map(|(file, seconds, size_is_known)| Event {
+            file,
+            seconds,
+            size_is_known,
+        }),
+        500,
+    )
 }
 
 /// Each preset with close or distant watermarks, and with pins and statistics that expire soon or with neither.
@@ -53,7 +70,9 @@ fn configs(distant: bool, ruled: bool) -> impl Iterator<Item = Value> {
         common["rules"] = json!([{ "action": "pin", "path": "/3/*", "expires_after": "5h" }]);
         common["statistics"] = json!({ "expiry": "10h" });
     }
-    PRESETS.iter().map(move |preset| with(hasty(preset.name), common.clone()))
+    PRESETS
+        .iter()
+        .map(move |preset| with(hasty(preset.name), common.clone()))
 }
 
 fn published_rules() -> Value {
@@ -70,9 +89,9 @@ fn history(cache: &mut Cache, events: &[Event]) -> Vec<(Served, Vec<Vec<u8>>)> {
     let happen = |event: &Event| {
         let (served, mut victims) = (event.happen(cache), Vec::new());
         let time = cache.time;
-        cache
-            .engine
-            .evict_due(time, |engine, victim| victims.push(engine.world().catalog.paths().path(victim.file.id)));
+        cache.engine.evict_due(time, |engine, victim| {
+            victims.push(engine.cache().catalog.paths().path(victim.file.id))
+        });
         (served, victims)
     };
     events.iter().map(happen).collect()
@@ -81,7 +100,12 @@ fn history(cache: &mut Cache, events: &[Event]) -> Vec<(Served, Vec<Vec<u8>>)> {
 fn reloaded(cache: &Cache) -> Cache {
     let mut bytes = Vec::new();
     checkpoint::save(&cache.engine, b"", &mut bytes).unwrap();
-    Cache { engine: checkpoint::load(Cursor::new(bytes), cache.engine.settings()).unwrap().engine, time: cache.time }
+    Cache {
+        engine: checkpoint::load(Cursor::new(bytes), cache.engine.settings())
+            .unwrap()
+            .engine,
+        time: cache.time,
+    }
 }
 
 proptest! {
@@ -98,14 +122,14 @@ proptest! {
         for config in configs(distant, ruled) {
             let config = if published { with(config, published_rules()) } else { config };
             let mut cache = Cache::new(&config, CAPACITY);
-            let limits = cache.engine.world().limits;
+            let limits = cache.engine.cache().limits;
             for event in &events {
                 event.happen(&mut cache);
                 cache.engine.evict_due(cache.time, |engine, victim| {
-                    let before = engine.world().ledger.held().used() + victim.bytes;
+                    let before = engine.cache().ledger.resident().used() + victim.bytes;
                     assert!(published || before > limits.low_bytes, "{config} went on below the low watermark");
                 });
-                let (used, counters) = (cache.engine.world().ledger.held().used(), cache.engine.counters());
+                let (used, counters) = (cache.engine.cache().ledger.resident().used(), cache.engine.counters());
                 prop_assert!(used <= limits.high_bytes, "{config}");
                 prop_assert_eq!(counters.traffic.written_bytes - counters.deleted_bytes(), used, "{}", config);
             }
@@ -170,8 +194,8 @@ proptest! {
                 }
             }
             cache.engine.evict_due(cache.time, |_, _| {});
-            let world = cache.engine.world();
-            prop_assert!(!world.limits.over_high(world.ledger.held()), "{config}");
+            let cache = cache.engine.cache();
+            prop_assert!(!cache.limits.over_high(cache.ledger.resident()), "{config}");
         }
     }
 }
@@ -185,8 +209,18 @@ fn a_victim_costs_few_steps_in_a_large_cache() {
         let (mut random, mut steps, mut victims) = (Random::seed_from_u64(1), 0, 0);
         for number in 0..FILES + 3000 {
             cache.time += 60.0;
-            let file = if number < FILES { number } else { random.random_range(0..2 * FILES) };
-            cache.serve(&format!("/{}/{file}", file % 3), Open { size: Some(1), ..Open::default() });
+            let file = if number < FILES {
+                number
+            } else {
+                random.random_range(0..2 * FILES)
+            };
+            cache.serve(
+                &format!("/{}/{file}", file % 3),
+                Open {
+                    size: Some(1),
+                    ..Open::default()
+                },
+            );
             loop {
                 match cache.engine.next_eviction(cache.time) {
                     Step::Victim(victim) => {
@@ -198,7 +232,11 @@ fn a_victim_costs_few_steps_in_a_large_cache() {
                 }
             }
         }
-        assert!(victims > 1000 && steps <= 110 * victims, "{}: {steps} steps for {victims}", config["policy"]);
+        assert!(
+            victims > 1000 && steps <= 110 * victims,
+            "{}: {steps} steps for {victims}",
+            config["policy"]
+        );
     }
 }
 
@@ -211,17 +249,26 @@ fn a_file_that_stays_open_does_not_stall_eviction() {
             cache.time += 2000.0;
             cache.serve(
                 &format!("/{}/{}", number % 3, number % 70),
-                Open { size: Some(20 + number % 70), ..Open::default() },
+                Open {
+                    size: Some(20 + number % 70),
+                    ..Open::default()
+                },
             );
             let ended = (0..10_000).any(|_| match cache.engine.next_eviction(cache.time) {
                 Step::Victim(victim) => {
                     let is_open = number > 150 && *open_file.get_or_insert(victim.file) == victim.file;
-                    cache.engine.settle(&victim, if is_open { Outcome::Busy } else { Outcome::Removed });
+                    cache
+                        .engine
+                        .settle(&victim, if is_open { Outcome::Busy } else { Outcome::Removed });
                     false
                 }
                 step => step == Step::Idle,
             });
-            assert!(ended && cache.engine.world().ledger.held().used() <= CAPACITY, "{}", config["policy"]);
+            assert!(
+                ended && cache.engine.cache().ledger.resident().used() <= CAPACITY,
+                "{}",
+                config["policy"]
+            );
         }
     }
 }
@@ -231,7 +278,12 @@ fn no_two_figures_of_a_policy_share_a_name() {
     let mixed = with(hasty("dqn"), json!({ "eviction": "forest-classifier" }));
     for config in configs(true, false).chain([mixed]) {
         let report = Cache::new(&config, CAPACITY).engine.report();
-        let names: BTreeSet<_> = report.gauges.iter().chain(&report.totals).map(|(name, _)| name).collect();
+        let names: BTreeSet<_> = report
+            .gauges
+            .iter()
+            .chain(&report.totals)
+            .map(|(name, _)| name)
+            .collect();
         assert_eq!(names.len(), report.gauges.len() + report.totals.len(), "{report:?}");
     }
 }
@@ -244,7 +296,9 @@ fn negative_numbers(schema: &Value, key: &str) -> Vec<(String, Value)> {
     };
     let of_member = |(name, member): (&String, &Value)| {
         let numbers = negative_numbers(member, &format!("{key}.{name}")).into_iter();
-        numbers.map(|(key, value)| (key, json!({ name: value }))).collect::<Vec<_>>()
+        numbers
+            .map(|(key, value)| (key, json!({ name: value })))
+            .collect::<Vec<_>>()
     };
     members.iter().flat_map(of_member).collect()
 }
@@ -252,13 +306,25 @@ fn negative_numbers(schema: &Value, key: &str) -> Vec<(String, Value)> {
 #[test]
 fn a_hyperparameter_out_of_range_is_an_error_that_names_it() {
     let mut cases = vec![
-        ("scdl.size_edges".to_string(), json!({ "scdl": { "size_edges": [2, 1] } })),
-        ("scdl2.eviction.epsilon_start".into(), json!({ "scdl2": { "eviction": { "epsilon_start": 0.05 } } })),
-        ("dqn.hidden_layers".into(), json!({ "dqn": { "hidden_layers": [16, 0] } })),
+        (
+            "scdl.size_edges".to_string(),
+            json!({ "scdl": { "size_edges": [2, 1] } }),
+        ),
+        (
+            "scdl2.eviction.epsilon_start".into(),
+            json!({ "scdl2": { "eviction": { "epsilon_start": 0.05 } } }),
+        ),
+        (
+            "dqn.hidden_layers".into(),
+            json!({ "dqn": { "hidden_layers": [16, 0] } }),
+        ),
         ("dqn.discount".into(), json!({ "dqn": { "discount": 1 } })),
         ("dqn.size_unit".into(), json!({ "dqn": { "size_unit": 0 } })),
         ("forest.horizon".into(), json!({ "forest": { "horizon": "0s" } })),
-        ("forest.min_examples".into(), json!({ "forest": { "examples": 100, "min_examples": 101 } })),
+        (
+            "forest.min_examples".into(),
+            json!({ "forest": { "examples": 100, "min_examples": 101 } }),
+        ),
     ];
     for section in json!(AgentsConfig::default()).as_object().unwrap().keys() {
         let numbers = negative_numbers(&SCHEMA["properties"][section], section);
@@ -266,7 +332,14 @@ fn a_hyperparameter_out_of_range_is_an_error_that_names_it() {
     }
     assert!(cases.len() > 70);
     for (key, config) in cases {
-        let error = Settings::parse(&config.to_string(), "c.json".as_ref()).err().map(|error| error.to_string());
-        assert!(error.as_ref().is_some_and(|error| error.contains(&format!("`{key}` must be"))), "{key}: {error:?}");
+        let error = Settings::parse(&config.to_string(), "c.json".as_ref())
+            .err()
+            .map(|error| error.to_string());
+        assert!(
+            error
+                .as_ref()
+                .is_some_and(|error| error.contains(&format!("`{key}` must be"))),
+            "{key}: {error:?}"
+        );
     }
 }

@@ -5,7 +5,11 @@ use super::*;
 /// Serves files of 1 GiB. A miss on a capital letter is stored, and one on a small letter declined.
 fn serve(cache: &mut Cache, letters: &str) {
     for letter in letters.chars() {
-        let open = Open { size: Some(GIB), stored: Some(letter.is_uppercase()), ..Open::default() };
+        let open = Open {
+            size: Some(GIB),
+            stored: Some(letter.is_uppercase()),
+            ..Open::default()
+        };
         cache.serve(&format!("/{}", letter.to_lowercase()), open);
     }
 }
@@ -30,9 +34,16 @@ fn a_window_settles_what_the_published_rule_leaves_unpaid() {
     for policy in ["scdl", "scdl2"] {
         let rewards = |h_window: u64, letters| {
             let window = json!({ "h_window": h_window });
-            rewards_after(json!({ "policy": policy, "scdl": window, "scdl2": { "addition": window } }), letters)
+            rewards_after(
+                json!({ "policy": policy, "scdl": window, "scdl2": { "addition": window } }),
+                letters,
+            )
         };
-        assert_eq!([rewards(3, "Abc"), rewards(3, "Abcd"), rewards(3, "abcd")], [0.0, -1.0, 1.0], "{policy}");
+        assert_eq!(
+            [rewards(3, "Abc"), rewards(3, "Abcd"), rewards(3, "abcd")],
+            [0.0, -1.0, 1.0],
+            "{policy}"
+        );
         assert_eq!(rewards(0, "Abcdefgh"), 0.0);
     }
 }
@@ -50,7 +61,17 @@ fn the_table_shows_each_rewarded_state_with_its_greedy_action() {
     let mut cache = Cache::new(&json!({ "policy": "scdl2" }), 100 * GIB);
     serve(&mut cache, "Aa");
     let (_, inspection) = &cache.engine.inspect()[0];
-    let row = ["up to 2301", "up to 1", "above 122540", "up to 50", "up to 5", "0", "1.8", "store", "1"];
+    let row = [
+        "up to 2301",
+        "up to 1",
+        "above 122540",
+        "up to 50",
+        "up to 5",
+        "0",
+        "1.8",
+        "store",
+        "1",
+    ];
     assert_eq!(inspection.tables[0].rows, [row]);
     assert!(inspection.facts.contains(&("states".into(), "5880".into())));
 }
@@ -59,21 +80,33 @@ fn the_table_shows_each_rewarded_state_with_its_greedy_action() {
 #[test]
 fn dqn_pays_when_the_window_ends() {
     let config = json!({ "policy": "dqn", "dqn": { "addition": { "h_window": 3 } } });
-    assert_eq!(["ABa", "ABaa", "ABaaa"].map(|letters| rewards_after(config.clone(), letters)), [0.0, 2.0, 1.0]);
+    assert_eq!(
+        ["ABa", "ABaa", "ABaaa"].map(|letters| rewards_after(config.clone(), letters)),
+        [0.0, 2.0, 1.0]
+    );
 }
 
 #[test]
 fn a_file_that_a_site_rule_bars_is_no_decision_of_the_agent() {
     for policy in ["scdl", "scdl2", "dqn"] {
         let rules = json!({ "rules": [{ "action": "never-store", "path": "/a" }] });
-        assert_eq!(rewards_after(with(hasty(policy), rules), &"a".repeat(50)), 0.0, "{policy}");
+        assert_eq!(
+            rewards_after(with(hasty(policy), rules), &"a".repeat(50)),
+            0.0,
+            "{policy}"
+        );
     }
 }
 
 #[test]
 fn each_trigger_calls_the_eviction_agent_at_its_own_time() {
     // The cache stays between its watermarks for 40 requests over two midnights.
-    for (policy, calls) in [("scdl2-on-free", 0.0), ("scdl2-on-day-end", 2.0), ("scdl2-on-k", 4.0), ("dqn", 4.0)] {
+    for (policy, calls) in [
+        ("scdl2-on-free", 0.0),
+        ("scdl2-on-day-end", 2.0),
+        ("scdl2-on-k", 4.0),
+        ("dqn", 4.0),
+    ] {
         let sweeps = json!({ "k": 10, "unbounded_sweeps": true });
         let config = json!({ "policy": policy, "addition": "always", "scdl2": { "eviction": sweeps }, "dqn": sweeps });
         let mut cache = Cache::new(&config, 100);
@@ -81,6 +114,10 @@ fn each_trigger_calls_the_eviction_agent_at_its_own_time() {
             cache.time = f64::from(number) * 5000.0;
             cache.request(&format!("/{number}"), 1);
         }
-        assert_eq!([cache.figure("eviction_calls"), cache.figure("eviction_forced_calls")], [calls, 0.0], "{policy}");
+        assert_eq!(
+            [cache.figure("eviction_calls"), cache.figure("eviction_forced_calls")],
+            [calls, 0.0],
+            "{policy}"
+        );
     }
 }

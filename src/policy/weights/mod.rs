@@ -6,8 +6,10 @@ mod population;
 use super::parts::{MIB, fact};
 use super::section::section;
 use super::{Agent, Facts, Inspection, Report, Request, Roles};
-use crate::config::{Config, Span};
-use crate::world::{Column, DatasetId, FileId, Served, World};
+use crate::collections::PagedVec;
+use crate::config::Span;
+use crate::settings::Config;
+use crate::state::{CacheState, DatasetId, FileId, Served};
 use population::{Population, RANGE};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -82,7 +84,12 @@ impl Gaps {
     /// The mean age of the latest `history` requests, of which the last has the age 0.
     fn mean_minutes(&self, history: usize) -> f64 {
         let gaps = &self.seconds[..usize::from(self.len).min(history.saturating_sub(1))];
-        let ages: f64 = gaps.iter().rev().zip(1..).map(|(&gap, older)| f64::from(gap) * f64::from(older)).sum();
+        let ages: f64 = gaps
+            .iter()
+            .rev()
+            .zip(1..)
+            .map(|(&gap, older)| f64::from(gap) * f64::from(older))
+            .sum();
         ages / (gaps.len() + 1) as f64 / 60.0
     }
 }
@@ -93,11 +100,11 @@ pub struct Weights {
     /// The alpha, beta and gamma that `weights` were made with.
     parameters: [f64; 3],
     /// 0 for a file that has none.
-    weights: Column<f64>,
+    weights: PagedVec<f64>,
     population: Population,
     /// Most files are read once and need no gaps, so these are handed out from 1 up.
-    gaps: Column<Gaps>,
-    slots: Column<u32>,
+    gaps: PagedVec<Gaps>,
+    slots: PagedVec<u32>,
     slots_made: u32,
     free_slots: Vec<u32>,
     #[serde(skip)]
@@ -109,10 +116,10 @@ impl Weights {
         Self {
             family,
             parameters: [0.0; 3],
-            weights: Column::default(),
+            weights: PagedVec::default(),
             population: Population::default(),
-            gaps: Column::default(),
-            slots: Column::default(),
+            gaps: PagedVec::default(),
+            slots: PagedVec::default(),
             slots_made: 0,
             free_slots: Vec::new(),
             config: WeightConfig::default(),
@@ -128,7 +135,8 @@ impl Weights {
 
     fn weight(&self, request: &Request, gaps: &Gaps) -> f64 {
         let (requests, mib) = (f64::from(request.stats.requests.max(1)), request.size as f64 / MIB);
-        self.family.weight(self.parameters, requests, mib, gaps.mean_minutes(self.config.history))
+        self.family
+            .weight(self.parameters, requests, mib, gaps.mean_minutes(self.config.history))
     }
 
     /// A weight is at most the mean of all just when it is at most the mean of the others.
@@ -148,7 +156,8 @@ impl Weights {
     }
 
     fn drop_gaps(&mut self, file: FileId) {
-        self.free_slots.extend(Some(self.slots.take(file)).filter(|&slot| slot != 0));
+        self.free_slots
+            .extend(Some(self.slots.take(file)).filter(|&slot| slot != 0));
     }
 }
 
@@ -157,7 +166,7 @@ impl Agent for Weights {
         self.config = config.agents.weight.clone();
         let parameters = [self.config.alpha, self.config.beta, self.config.gamma];
         if self.parameters != parameters {
-            (self.parameters, self.weights, self.population) = (parameters, Column::default(), Population::default());
+            (self.parameters, self.weights, self.population) = (parameters, PagedVec::default(), Population::default());
         }
     }
 
@@ -169,24 +178,32 @@ impl Agent for Weights {
         true
     }
 
-    fn advise(&self, _world: &World, request: &Request) -> f64 {
+    fn advise(&self, _cache: &CacheState, request: &Request) -> f64 {
         /// The mean of equal weights may round to just below them.
         const ROUNDING: f64 = 1.0 + 1e-12;
         let weight = self.weight(request, &self.gaps_with(request));
-        f64::from(self.threshold(request.file).is_none_or(|threshold| weight <= threshold * ROUNDING))
+        f64::from(
+            self.threshold(request.file)
+                .is_none_or(|threshold| weight <= threshold * ROUNDING),
+        )
     }
 
-    fn explain(&self, _world: &World, request: &Request) -> Facts {
+    fn explain(&self, _cache: &CacheState, request: &Request) -> Facts {
         let gaps = self.gaps_with(request);
-        let threshold = self.threshold(request.file).map_or("none yet".into(), |weight| format!("{weight:.4e}"));
+        let threshold = self
+            .threshold(request.file)
+            .map_or("none yet".into(), |weight| format!("{weight:.4e}"));
         vec![
-            fact("mean age of its requests", format!("{:.1} minutes", gaps.mean_minutes(self.config.history))),
+            fact(
+                "mean age of its requests",
+                format!("{:.1} minutes", gaps.mean_minutes(self.config.history)),
+            ),
             fact("weight", format!("{:.4e}", self.weight(request, &gaps))),
             fact("heaviest weight that is stored", threshold),
         ]
     }
 
-    fn requested(&mut self, _world: &World, request: &Request, _served: Served) {
+    fn requested(&mut self, _cache: &CacheState, request: &Request, _served: Served) {
         let gaps = self.gaps_with(request);
         self.drop_gaps(request.file);
         if gaps.len > 0 {
@@ -203,21 +220,34 @@ impl Agent for Weights {
         self.population.insert(weight);
     }
 
-    fn forgot(&mut self, _world: &World, file: FileId, _dataset: Option<DatasetId>) {
+    fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
         self.drop_weight(file);
         self.drop_gaps(file);
     }
 
-    fn report(&self, _world: &World, report: &mut Report) {
-        report.gauges.push(("weight_threshold", self.threshold(FileId::UNSEEN).unwrap_or(0.0)));
+    fn report(&self, _cache: &CacheState, report: &mut Report) {
+        report
+            .gauges
+            .push(("weight_threshold", self.threshold(FileId::UNSEEN).unwrap_or(0.0)));
     }
 
     fn inspect(&self) -> Inspection {
         let mut facts = vec![fact("alpha, beta, gamma", format!("{:?}", self.parameters))];
         facts.push(fact("files weighed", self.population.files()));
-        facts.extend(self.population.mean(None).map(|mean| fact("mean weight", format!("{mean:.4e}"))));
-        facts.extend(self.population.median(None).map(|median| fact("median weight", format!("{median:.2e}"))));
-        Inspection { facts, tables: Vec::new() }
+        facts.extend(
+            self.population
+                .mean(None)
+                .map(|mean| fact("mean weight", format!("{mean:.4e}"))),
+        );
+        facts.extend(
+            self.population
+                .median(None)
+                .map(|median| fact("median weight", format!("{median:.2e}"))),
+        );
+        Inspection {
+            facts,
+            tables: Vec::new(),
+        }
     }
 }
 
@@ -235,7 +265,10 @@ mod tests {
             (Family::Xcache, 4.0 + 9.0 / 4.0),
         ];
         for (family, weight) in expected {
-            assert!((family.weight([3.0, 0.5, 2.0], 2.0, 9.0, 4.0) - weight).abs() < 1e-12, "{family:?}");
+            assert!(
+                (family.weight([3.0, 0.5, 2.0], 2.0, 9.0, 4.0) - weight).abs() < 1e-12,
+                "{family:?}"
+            );
             for extreme in [[64.0; 3], [0.0; 3]] {
                 assert!(family.weight(extreme, 4e9, 1e13, 1e9).is_normal());
                 assert!(family.weight(extreme, 1.0, 0.0, 0.0).is_normal());

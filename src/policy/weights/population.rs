@@ -21,7 +21,10 @@ struct Octave {
 }
 
 fn split(weight: f64) -> (u64, u64) {
-    (weight.to_bits() >> MANTISSA_BITS, weight.to_bits() & ((1 << MANTISSA_BITS) - 1))
+    (
+        weight.to_bits() >> MANTISSA_BITS,
+        weight.to_bits() & ((1 << MANTISSA_BITS) - 1),
+    )
 }
 
 fn step_of(mantissa: u64) -> usize {
@@ -63,7 +66,13 @@ impl Population {
     pub fn insert(&mut self, weight: f64) {
         let (exponent, mantissa) = split(weight);
         let index = self.find(exponent).unwrap_or_else(|index| {
-            self.octaves.insert(index, Octave { exponent, ..Octave::default() });
+            self.octaves.insert(
+                index,
+                Octave {
+                    exponent,
+                    ..Octave::default()
+                },
+            );
             index
         });
         let octave = &mut self.octaves[index];
@@ -83,7 +92,10 @@ impl Population {
     }
 
     pub fn mean(&self, own: Option<f64>) -> Option<f64> {
-        let sums = self.octaves.iter().map(|octave| octave.without(own).as_ref().unwrap_or(octave).sum());
+        let sums = self
+            .octaves
+            .iter()
+            .map(|octave| octave.without(own).as_ref().unwrap_or(octave).sum());
         self.others(own).map(|files| sums.sum::<f64>() / f64::from(files))
     }
 
@@ -123,11 +135,16 @@ mod tests {
     #[test]
     fn a_huge_weight_leaves_no_trace() {
         let mut population = Population::default();
-        [1.0, 1e280, 2.5, 3.0, 13.5].into_iter().for_each(|weight| population.insert(weight));
+        [1.0, 1e280, 2.5, 3.0, 13.5]
+            .into_iter()
+            .for_each(|weight| population.insert(weight));
         assert_eq!(population.mean(Some(1e280)), Some(5.0));
         assert_eq!(population.median(None), Some(3.0625));
         population.remove(1e280);
-        assert_eq!([population.mean(None), population.mean(Some(2.5))], [Some(5.0), Some(17.5 / 3.0)]);
+        assert_eq!(
+            [population.mean(None), population.mean(Some(2.5))],
+            [Some(5.0), Some(17.5 / 3.0)]
+        );
         assert_eq!(population.median(Some(13.5)), Some(2.5625));
     }
 

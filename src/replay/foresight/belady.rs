@@ -2,8 +2,8 @@
 
 use super::Future;
 use crate::replay::cache::{Cache, Demand, Outcome};
+use crate::state::{Limits, Served};
 use crate::trace::Request;
-use crate::world::{Limits, Served};
 use std::collections::BTreeSet;
 
 pub struct Belady<'a> {

@@ -2,8 +2,8 @@
 
 use super::Future;
 use crate::replay::cache::{Cache, Demand, Outcome, entry};
+use crate::state::{Limits, Served};
 use crate::trace::Request;
-use crate::world::{Limits, Served};
 use std::collections::BTreeMap;
 
 /// A dataset or, if that is too large to store, one of its files.
@@ -29,18 +29,33 @@ pub struct DatasetLru<'a> {
 impl<'a> DatasetLru<'a> {
     pub fn new(future: &'a Future, limits: Limits) -> Self {
         let mut dataset_bytes: Vec<u64> = Vec::new();
-        future.files.iter().for_each(|file| *entry(&mut dataset_bytes, file.dataset) += file.largest);
+        future
+            .files
+            .iter()
+            .for_each(|file| *entry(&mut dataset_bytes, file.dataset) += file.largest);
         let mut first_files = vec![None; dataset_bytes.len()];
         let mut units = vec![Unit::default(); future.files.len()];
         let unit_of_file = future.files.iter().zip(0..).map(|(file, number)| {
             let fits = dataset_bytes[file.dataset as usize] <= limits.low_bytes;
-            let unit = if fits { *first_files[file.dataset as usize].get_or_insert(number) } else { number };
+            let unit = if fits {
+                *first_files[file.dataset as usize].get_or_insert(number)
+            } else {
+                number
+            };
             units[unit as usize].bytes += file.largest;
             units[unit as usize].files += 1;
             unit
         });
         let unit_of_file = unit_of_file.collect();
-        Self { future, limits, unit_of_file, units, by_last_request: BTreeMap::new(), requests: 0, used: 0 }
+        Self {
+            future,
+            limits,
+            unit_of_file,
+            units,
+            by_last_request: BTreeMap::new(),
+            requests: 0,
+            used: 0,
+        }
     }
 
     fn sweep(&mut self, outcome: &mut Outcome) {
@@ -70,7 +85,12 @@ impl Cache for DatasetLru<'_> {
             outcome = Outcome::hit(demand);
         } else {
             let prefetched = unit.bytes - self.future.files[demand.file as usize].largest;
-            outcome = Outcome { served: Served::Stored, written: unit.bytes, prefetched, ..outcome };
+            outcome = Outcome {
+                served: Served::Stored,
+                written: unit.bytes,
+                prefetched,
+                ..outcome
+            };
             self.used += unit.bytes;
         }
         self.by_last_request.insert(self.requests, number);

@@ -1,8 +1,9 @@
 //! A cache that stores every miss and never evicts.
 
+use crate::collections::prefetch;
 use crate::replay::cache::{Cache, Demand, Lead, Outcome, entry};
+use crate::state::Served;
 use crate::trace::Request;
-use crate::world::{Served, prefetch};
 
 #[derive(Default)]
 pub struct Infinite {
@@ -14,7 +15,10 @@ impl Cache for Infinite {
     #[inline]
     fn serve(&mut self, demand: Demand, _: &Request) -> Outcome {
         let held = entry(&mut self.held, demand.file);
-        let stored = Outcome { served: Served::Stored, ..Outcome::default() };
+        let stored = Outcome {
+            served: Served::Stored,
+            ..Outcome::default()
+        };
         let outcome = if held.is_some() { Outcome::hit(demand) } else { stored };
         let bytes = held.get_or_insert(0);
         let written = demand.footprint.saturating_sub(*bytes);
@@ -24,8 +28,11 @@ impl Cache for Infinite {
     }
 
     #[inline(always)]
-    fn expect(&self, demand: Demand, _: &Request, lead: Lead) {
-        self.held.get(demand.file as usize).filter(|_| lead == Lead::Far).map(prefetch);
+    fn prefetch(&self, demand: Demand, _: &Request, lead: Lead) {
+        self.held
+            .get(demand.file as usize)
+            .filter(|_| lead == Lead::Far)
+            .map(prefetch);
     }
 
     fn holds(&self, demand: Demand, _: &Request) -> bool {

@@ -14,8 +14,8 @@ pub use pfoo::{Goal, Pfoo};
 
 use super::cache::{Demand, entry};
 use super::workload::Workload;
+use crate::state::Naming;
 use crate::trace::{Interner, Request};
-use crate::world::Naming;
 use anyhow::{Result, ensure};
 use once_cell::sync::OnceCell;
 
@@ -51,7 +51,10 @@ impl Future {
     /// One for each node. The first `uncounted` requests of the log are the warm-up.
     pub fn of(workload: &Workload, naming: &Naming, uncounted: u64) -> Result<Vec<Self>> {
         let requests = workload.requests;
-        ensure!(requests < NEVER.into(), "policies that know the future take fewer than {NEVER} requests");
+        ensure!(
+            requests < NEVER.into(),
+            "policies that know the future take fewer than {NEVER} requests"
+        );
         let mut futures: Vec<Self> = workload.nodes.iter().map(|_| Self::default()).collect();
         let mut datasets = Interner::default();
         let mut seen = 0;
@@ -63,11 +66,18 @@ impl Future {
             if file.requests > 0 {
                 future.steps[file.last_step as usize].next = step;
             } else {
-                let name = request.dataset.map_or_else(|| naming.labels(request.path).dataset, Into::into);
+                let name = request
+                    .dataset
+                    .map_or_else(|| naming.labels(request.path).dataset, Into::into);
                 file.dataset = datasets.intern(&name);
             }
             let largest = file.largest.max(demand.footprint);
-            *file = File { requests: file.requests + 1, last_step: step, largest, ..*file };
+            *file = File {
+                requests: file.requests + 1,
+                last_step: step,
+                largest,
+                ..*file
+            };
             future.steps.push(Step { demand, next: NEVER });
             future.uncounted += usize::from(seen < uncounted);
             seen += 1;

@@ -2,8 +2,8 @@
 
 use super::Future;
 use crate::replay::cache::{Cache, Demand, Outcome};
+use crate::state::Limits;
 use crate::trace::Request;
-use crate::world::Limits;
 use std::cmp::Reverse;
 
 pub struct StaticAllocation {
@@ -24,15 +24,27 @@ impl StaticAllocation {
                 used += file.largest;
             }
         }
-        Self { chosen, used, unwritten: used }
+        Self {
+            chosen,
+            used,
+            unwritten: used,
+        }
     }
 }
 
 impl Cache for StaticAllocation {
     fn serve(&mut self, demand: Demand, request: &Request) -> Outcome {
-        let outcome = if self.holds(demand, request) { Outcome::hit(demand) } else { Outcome::default() };
+        let outcome = if self.holds(demand, request) {
+            Outcome::hit(demand)
+        } else {
+            Outcome::default()
+        };
         let written = std::mem::take(&mut self.unwritten);
-        Outcome { written, prefetched: written, ..outcome }
+        Outcome {
+            written,
+            prefetched: written,
+            ..outcome
+        }
     }
 
     fn holds(&self, demand: Demand, _: &Request) -> bool {

@@ -6,8 +6,8 @@
 
 use super::{Future, NEVER};
 use crate::replay::cache::{Cache, Demand, Outcome};
+use crate::state::Served;
 use crate::trace::Request;
-use crate::world::Served;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Goal {
@@ -52,7 +52,13 @@ impl Pfoo {
             area_left -= area;
             keeps[interval.start as usize] = true;
         }
-        Self { keeps, fraction, step: 0, held: vec![None; future.files.len()], used: 0 }
+        Self {
+            keeps,
+            fraction,
+            step: 0,
+            held: vec![None; future.files.len()],
+            used: 0,
+        }
     }
 }
 
@@ -68,9 +74,22 @@ fn best_first(future: &Future, goal: Goal) -> Vec<Interval> {
             continue;
         }
         let steps = step.next - start.max(future.uncounted.saturating_sub(1) as u32);
-        let gain = if goal == Goal::Hits { 1 } else { future.steps[step.next as usize].demand.read };
-        let price = if *bytes == 0 { 0.0 } else { *bytes as f64 / gain as f64 * f64::from(steps) };
-        intervals.push(Interval { start, steps, bytes: *bytes, price });
+        let gain = if goal == Goal::Hits {
+            1
+        } else {
+            future.steps[step.next as usize].demand.read
+        };
+        let price = if *bytes == 0 {
+            0.0
+        } else {
+            *bytes as f64 / gain as f64 * f64::from(steps)
+        };
+        intervals.push(Interval {
+            start,
+            steps,
+            bytes: *bytes,
+            price,
+        });
     }
     intervals.sort_unstable_by_key(|interval| (interval.price.to_bits(), interval.start));
     intervals
@@ -83,7 +102,11 @@ impl Cache for Pfoo {
         match (*held, self.keeps[self.step]) {
             (Some(_), true) => outcome = Outcome::hit(demand),
             (Some(bytes), false) => {
-                outcome = Outcome { deleted: bytes, evicted_files: 1, ..Outcome::hit(demand) };
+                outcome = Outcome {
+                    deleted: bytes,
+                    evicted_files: 1,
+                    ..Outcome::hit(demand)
+                };
                 *held = None;
             }
             (None, true) => {
@@ -92,7 +115,10 @@ impl Cache for Pfoo {
             }
             (None, false) => {}
         }
-        outcome.hit_bytes += self.fraction.filter(|&(step, _)| step == self.step).map_or(0, |(_, bytes)| bytes);
+        outcome.hit_bytes += self
+            .fraction
+            .filter(|&(step, _)| step == self.step)
+            .map_or(0, |(_, bytes)| bytes);
         self.used = self.used + outcome.written - outcome.deleted;
         self.step += 1;
         outcome

@@ -4,7 +4,7 @@ use super::*;
 use crate::config::Span;
 use crate::replay::metrics::Figures;
 use crate::replay::{Bandwidth, Congestion, Network, WarmUp};
-use crate::world::DAY;
+use crate::state::DAY;
 
 const THREE_DAYS: &str = "a:4@0 a:4@10 b:6@20 c:5@86400 a:4@86410 huge:11@86420 huge:11@259200 a:4@259210";
 
@@ -12,23 +12,53 @@ const THREE_DAYS: &str = "a:4@0 a:4@10 b:6@20 c:5@86400 a:4@86410 huge:11@86420 
 fn days_and_the_causes_of_misses_are_counted() {
     let (run, letters) = play(&study(&log(THREE_DAYS)), "lru", 10);
     assert_eq!(letters, "SHSSSDDH");
-    let days = run.days.iter().map(|day| (day.start / DAY, day.figures.tally.deleted_bytes, day.used_bytes));
+    let days = run
+        .days
+        .iter()
+        .map(|day| (day.start / DAY, day.figures.tally.deleted_bytes, day.used_bytes));
     assert_eq!(days.collect::<Vec<_>>(), [(0.0, 0, 10), (1.0, 10, 9), (3.0, 0, 9)]);
     let tally = run.total.tally;
-    assert_eq!([tally.first_misses, tally.misses_after_delete, tally.misses_after_decline], [4, 1, 1]);
+    assert_eq!(
+        [
+            tally.first_misses,
+            tally.misses_after_delete,
+            tally.misses_after_decline
+        ],
+        [4, 1, 1]
+    );
     assert_eq!((tally.written_bytes, tally.origin_bytes()), (19, 41));
     assert_eq!(run.days[0].figures.mean_free_bytes(), Some(4.0));
     // The infinite cache serves 4, 4 and 15 bytes on these days.
     assert_eq!(run.total.throughput(), Some(8.0 / 23.0));
-    assert_eq!(run.daily_mean(Figures::throughput), Some((1.0 + 0.0 + 4.0 / 15.0) / 3.0));
+    assert_eq!(
+        run.daily_mean(Figures::throughput),
+        Some((1.0 + 0.0 + 4.0 / 15.0) / 3.0)
+    );
 }
 
 #[test]
 fn totals_can_leave_out_a_warm_up_and_first_misses() {
     let log = log(THREE_DAYS);
     let counted = |warm_up, skip_first_misses| {
-        let run = play(&study_with(&log, Split::None, Counting { warm_up, skip_first_misses }), "lru", 10).0;
-        (run.total.tally.requests, run.total.tally.requested_bytes, run.total.tally.written_bytes, run.days.len())
+        let run = play(
+            &study_with(
+                &log,
+                Split::None,
+                Counting {
+                    warm_up,
+                    skip_first_misses,
+                },
+            ),
+            "lru",
+            10,
+        )
+        .0;
+        (
+            run.total.tally.requests,
+            run.total.tally.requested_bytes,
+            run.total.tally.written_bytes,
+            run.days.len(),
+        )
     };
     assert_eq!(counted(None, false), (8, 49, 19, 3));
     assert_eq!(counted(Some(WarmUp::Time(Span::days(1))), false), (5, 35, 9, 3));
@@ -47,7 +77,11 @@ fn a_partial_read_counts_its_bytes_and_a_stored_file_its_size_or_what_the_log_sa
     };
     let totals = |requests: [Request; 2], whole_file| {
         let log = Log::from_requests(requests).unwrap();
-        let study = Study::new(Workload::new(&log, whole_file, Split::None).unwrap(), Counting::default()).unwrap();
+        let study = Study::new(
+            Workload::new(&log, whole_file, Split::None).unwrap(),
+            Counting::default(),
+        )
+        .unwrap();
         let tally = play(&study, "lru", 1000).0.total.tally;
         (tally.requested_bytes, tally.hit_bytes, tally.written_bytes)
     };
@@ -68,7 +102,11 @@ fn site_rules_hold_for_the_plugin_and_not_for_a_stock_cache() {
 
 fn over_link(log: &Log, bytes_a_second: f64, congestion: Congestion) -> Study<'_> {
     let mut study = study(log);
-    study.network = Some(Network { bandwidth: Bandwidth(bytes_a_second), congestion, redirect_at: 0.95 });
+    study.network = Some(Network {
+        bandwidth: Bandwidth(bytes_a_second),
+        congestion,
+        redirect_at: 0.95,
+    });
     study
 }
 
@@ -80,10 +118,16 @@ fn past_the_daily_budget_misses_are_redirected_and_hits_are_served() {
         let (run, letters) = play(&over_link(&log, 100.0 / DAY, Congestion::Redirect), policy, 1000);
         assert_eq!(letters, "SSRHS");
         let tally = run.total.tally;
-        assert_eq!((tally.redirected_bytes, tally.miss_bytes(), tally.origin_bytes()), (10, 116, 116));
+        assert_eq!(
+            (tally.redirected_bytes, tally.miss_bytes(), tally.origin_bytes()),
+            (10, 116, 116)
+        );
         assert!((run.days[0].figures.bandwidth_saturation().unwrap() - 0.96).abs() < 1e-9);
     }
-    assert_eq!(play(&over_link(&log, 100.0 / DAY, Congestion::Ignore), "lru", 1000).1, "SSSHH");
+    assert_eq!(
+        play(&over_link(&log, 100.0 / DAY, Congestion::Ignore), "lru", 1000).1,
+        "SSSHH"
+    );
 }
 
 /// At 10 bytes a second `a` is there at 4 s, and `b`, behind it, at 6 s. Their whole dataset takes until 6 s.
@@ -94,11 +138,19 @@ fn a_request_for_a_file_that_is_still_loading_is_a_delayed_hit() {
     let (run, letters) = play(&study, "lru", 1000);
     let tally = run.total.tally;
     assert_eq!(
-        (letters.as_str(), tally.hit_bytes, tally.delayed_hit_bytes, tally.origin_bytes()),
+        (
+            letters.as_str(),
+            tally.hit_bytes,
+            tally.delayed_hit_bytes,
+            tally.origin_bytes()
+        ),
         ("SSWHWH", 60, 60, 60)
     );
     // After each request 40, 50, 30, 20, 10 and 0 bytes wait.
-    assert_eq!((run.total.mean_queued_bytes(), tally.peak_queued_bytes), (Some(25.0), 50.0));
+    assert_eq!(
+        (run.total.mean_queued_bytes(), tally.peak_queued_bytes),
+        (Some(25.0), 50.0)
+    );
     assert_eq!(play(&study, "dataset-lru", 1000).1, "SWWWWH");
 }
 
@@ -106,13 +158,22 @@ fn a_request_for_a_file_that_is_still_loading_is_a_delayed_hit() {
 fn a_file_that_is_evicted_before_it_arrives_is_written_once() {
     let log = log("a:60@0 b:60@1 a:60@2 a:60@20");
     let (run, letters) = play(&over_link(&log, 10.0, Congestion::Queue), "lru", 100);
-    assert_eq!((letters.as_str(), run.total.tally.written_bytes, run.total.tally.origin_bytes()), ("SSWH", 120, 120));
+    assert_eq!(
+        (
+            letters.as_str(),
+            run.total.tally.written_bytes,
+            run.total.tally.origin_bytes()
+        ),
+        ("SSWH", 120, 120)
+    );
     assert_eq!((run.total.tally.deleted_bytes, run.used_bytes), (60, 60));
 }
 
 #[test]
 fn a_cluster_sends_each_file_to_one_node_and_loads_them_evenly() {
-    let log = log(&(0..8000).map(|request| format!("/store/{}:1 ", request % 4000)).collect::<String>());
+    let log = log(&(0..8000)
+        .map(|request| format!("/store/{}:1 ", request % 4000))
+        .collect::<String>());
     let (run, _) = play(&study_with(&log, Split::Nodes(4), Counting::default()), "lru", 8000);
     assert_eq!(run.total.tally.hits, 4000);
     for node in &run.nodes {
@@ -123,10 +184,17 @@ fn a_cluster_sends_each_file_to_one_node_and_loads_them_evenly() {
 
 #[test]
 fn sites_with_caches_of_their_own_each_fetch_a_file_that_a_federation_fetches_once() {
-    let at =
-        |site: &'static str| Request { path: b"a", size: Some(5), site: Some(site.as_bytes()), ..Request::default() };
+    let at = |site: &'static str| Request {
+        path: b"a",
+        size: Some(5),
+        site: Some(site.as_bytes()),
+        ..Request::default()
+    };
     let log = Log::from_requests(["Bari", "Pisa", "Bari", "Bari"].map(at)).unwrap();
     let (run, letters) = play(&study_with(&log, Split::Sites, Counting::default()), "lru", 40);
-    assert_eq!((letters.as_str(), run.nodes[0].capacity, run.nodes[1].capacity), ("SSHH", 30, 10));
+    assert_eq!(
+        (letters.as_str(), run.nodes[0].capacity, run.nodes[1].capacity),
+        ("SSHH", 30, 10)
+    );
     assert_eq!(play(&study(&log), "lru", 40).1, "SHHH");
 }

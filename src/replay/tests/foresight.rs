@@ -5,14 +5,27 @@ use super::*;
 #[test]
 fn an_infinite_cache_misses_each_file_once() {
     let (run, letters) = play(&study(&log("a:5 b:7 a:5 c:1 b:7")), "infinite", 1);
-    assert_eq!((letters.as_str(), run.total.tally.hit_bytes, run.total.tally.written_bytes), ("SSHSH", 12, 13));
-    assert_eq!([run.total.throughput(), run.total.cost(), run.total.score()], [Some(1.0), Some(0.5), Some(2.0)]);
+    assert_eq!(
+        (
+            letters.as_str(),
+            run.total.tally.hit_bytes,
+            run.total.tally.written_bytes
+        ),
+        ("SSHSH", 12, 13)
+    );
+    assert_eq!(
+        [run.total.throughput(), run.total.cost(), run.total.score()],
+        [Some(1.0), Some(0.5), Some(2.0)]
+    );
 }
 
 /// The reference string of operating-system textbooks: with three frames, OPT has 9 faults and LRU 12.
 #[test]
 fn belady_has_the_textbook_faults() {
-    let log = log(&"70120304230321201701".chars().map(|page| format!("{page}:1 ")).collect::<String>());
+    let log = log(&"70120304230321201701"
+        .chars()
+        .map(|page| format!("{page}:1 "))
+        .collect::<String>());
     assert_eq!(play(&study(&log), "belady", 3).1, "SSSSHSHSHHSHHSHHHSHH");
     assert_eq!(play(&study(&log), "lru", 3).0.total.tally.stored, 12);
 }
@@ -29,16 +42,30 @@ fn belady_is_no_bound_when_sizes_differ() {
 #[test]
 fn osa_holds_the_most_requested_files_that_fit() {
     let (run, letters) = play(&study(&log("c:4 a:6 b:5 a:6 d:3 b:5 a:6")), "osa", 10);
-    assert_eq!((letters.as_str(), run.total.tally.written_bytes, run.total.tally.deleted_bytes), ("DHDHHDH", 9, 0));
+    assert_eq!(
+        (
+            letters.as_str(),
+            run.total.tally.written_bytes,
+            run.total.tally.deleted_bytes
+        ),
+        ("DHDHHDH", 9, 0)
+    );
 }
 
 /// Datasets x (2 + 3 bytes), y (4) and z (2 + 2) in a cache of 10: z pushes out y, and y then pushes out x.
 #[test]
 fn dataset_lru_fetches_and_evicts_whole_datasets() {
-    let (run, letters) = play(&study(&log("/x/1:2 /y/1:4 /x/2:3 /z/1:2 /z/2:2 /y/1:4")), "dataset-lru", 10);
+    let (run, letters) = play(
+        &study(&log("/x/1:2 /y/1:4 /x/2:3 /z/1:2 /z/2:2 /y/1:4")),
+        "dataset-lru",
+        10,
+    );
     let tally = run.total.tally;
     assert_eq!(letters, "SSHSHS");
-    assert_eq!([tally.written_bytes, tally.prefetched_bytes, tally.deleted_bytes], [17, 5, 9]);
+    assert_eq!(
+        [tally.written_bytes, tally.prefetched_bytes, tally.deleted_bytes],
+        [17, 5, 9]
+    );
 }
 
 /// Six requests and a capacity of 3 give an area of 18. Keeping a, b and c takes 5, 12 and 9.

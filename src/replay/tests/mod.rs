@@ -6,21 +6,35 @@ mod naive_lru;
 mod properties;
 
 use super::{Contender, Counting, Room, Run, Split, Study, Workload};
-use crate::config::{Edit, Settings};
+use crate::settings::Edit;
+use crate::settings::Settings;
 use crate::trace::{Log, Request};
 use proptest::test_runner::{Config, RngSeed};
 
 fn seeded(cases: u32) -> Config {
-    Config { rng_seed: RngSeed::Fixed(1), cases, failure_persistence: None, ..Config::default() }
+    Config {
+        rng_seed: RngSeed::Fixed(1),
+        cases,
+        failure_persistence: None,
+        ..Config::default()
+    }
 }
 
 /// Requests written as `PATH:SIZE` or `PATH:SIZE@TIME`. Without a time, they come a second apart.
 fn log(requests: &str) -> Log {
     let requests = requests.split_whitespace().zip(0..).map(|(request, index)| {
-        let (file, time) =
-            request.split_once('@').map_or((request, f64::from(index)), |(file, time)| (file, time.parse().unwrap()));
+        let (file, time) = request
+            .split_once('@')
+            .map_or((request, f64::from(index)), |(file, time)| {
+                (file, time.parse().unwrap())
+            });
         let (path, size) = file.split_once(':').unwrap();
-        Request { time, path: path.as_bytes(), size: size.parse().ok(), ..Request::default() }
+        Request {
+            time,
+            path: path.as_bytes(),
+            size: size.parse().ok(),
+            ..Request::default()
+        }
     });
     Log::from_requests(requests).unwrap()
 }
@@ -34,12 +48,16 @@ fn study_with(log: &Log, split: Split, counting: Counting) -> Study<'_> {
 }
 
 fn with_watermarks(low: f64, high: f64) -> Settings {
-    Settings::default().edited(&[Edit::new("watermarks.low", low), Edit::new("watermarks.high", high)]).unwrap()
+    Settings::default()
+        .edited(&[Edit::new("watermarks.low", low), Edit::new("watermarks.high", high)])
+        .unwrap()
 }
 
 /// Gives the run, and the first letter of each decision: Hit, Stored, Declined, Redirected, or Waiting for a load.
 fn play_with(study: &Study, policy: &str, capacity: u64, settings: &Settings) -> (Run, String) {
-    let plan = Contender::parse(policy, settings).unwrap().plan(Room::of_capacity(capacity));
+    let plan = Contender::parse(policy, settings)
+        .unwrap()
+        .plan(Room::of_capacity(capacity));
     let mut letters = String::new();
     let mut note = |_: &Request, decision: super::station::Decision, _| {
         letters += &decision.name().replace("delayed", "waiting")[..1].to_uppercase();

@@ -1,8 +1,8 @@
 //! `lru` beside an LRU that shares nothing with the engine.
 
 use super::*;
+use crate::synthetic::CmsLike;
 use crate::trace::Input;
-use crate::trace::generate::CmsLike;
 use proptest::prelude::*;
 use std::collections::{BTreeMap, HashMap};
 
@@ -34,8 +34,16 @@ fn naive(log: &Log, capacity: u64, low: f64, high: f64) -> Totals {
 }
 
 fn ours(log: &Log, policy: &str, capacity: u64, low: f64, high: f64) -> Totals {
-    let tally = play_with(&study(log), policy, capacity, &with_watermarks(low, high)).0.total.tally;
-    [tally.hits.into(), tally.hit_bytes.into(), tally.written_bytes, tally.deleted_bytes]
+    let tally = play_with(&study(log), policy, capacity, &with_watermarks(low, high))
+        .0
+        .total
+        .tally;
+    [
+        tally.hits.into(),
+        tally.hit_bytes.into(),
+        tally.written_bytes,
+        tally.deleted_bytes,
+    ]
 }
 
 proptest! {
@@ -66,7 +74,10 @@ fn on_the_tenth_scale_year_lru_is_naive_and_stock_purges_from_95_to_90_percent_o
     assert_eq!(totals, naive(&log, 10 << 40, 0.75, 0.95));
     let requested: u64 = log.requests().map(|request| request.unwrap().1.size.unwrap()).sum();
     assert_eq!(format!("{:.3}", totals[1] as f64 / requested as f64), "0.404");
-    assert_eq!(ours(&log, "stock", 19 << 39, 0.5, 0.5), naive(&log, 10 << 40, 0.90, 0.95));
+    assert_eq!(
+        ours(&log, "stock", 19 << 39, 0.5, 0.5),
+        naive(&log, 10 << 40, 0.90, 0.95)
+    );
 }
 
 #[test]
@@ -79,7 +90,11 @@ fn lru_equals_a_naive_one_on_the_shared_traces() {
         let log = input.load().unwrap();
         for (percent, low, high) in [(1, 0.75, 0.95), (10, 1.0, 1.0), (30, 0.97, 0.99)] {
             let capacity = log.summary().unique_bytes / 100 * percent;
-            assert_eq!(ours(&log, "lru", capacity, low, high), naive(&log, capacity, low, high), "{name} {percent}%");
+            assert_eq!(
+                ours(&log, "lru", capacity, low, high),
+                naive(&log, capacity, low, high),
+                "{name} {percent}%"
+            );
         }
     }
 }

@@ -50,7 +50,11 @@ impl Cells {
         let separates = |byte: &u8| *byte == separator || (separator == BLANKS && *byte == b'\t');
         let is_padding = |byte: &&u8| matches!(byte, b' ' | b'\t') && (separator == BLANKS || **byte != separator);
         let padding = |text: &[u8]| text.iter().take_while(is_padding).count();
-        let mut rest = if separator == BLANKS { record.trim_ascii_end() } else { record };
+        let mut rest = if separator == BLANKS {
+            record.trim_ascii_end()
+        } else {
+            record
+        };
         loop {
             rest = &rest[padding(rest)..];
             let start = self.unquoted.len();
@@ -76,7 +80,8 @@ impl Cells {
         loop {
             let quote = memchr::memchr(b'"', rest).ok_or(Flaw::OpenQuote)?;
             let is_doubled = rest.get(quote + 1) == Some(&b'"');
-            self.unquoted.extend_from_slice(&rest[..quote + usize::from(is_doubled)]);
+            self.unquoted
+                .extend_from_slice(&rest[..quote + usize::from(is_doubled)]);
             rest = &rest[quote + 1 + usize::from(is_doubled)..];
             if !is_doubled {
                 return Ok(rest);
@@ -112,15 +117,24 @@ mod tests {
     fn split(record: &[u8], separator: u8) -> Result<Vec<String>, Flaw> {
         let mut cells = Cells::default();
         cells.split(record, separator)?;
-        Ok(cells.all(record).map(|cell| String::from_utf8_lossy(cell).into_owned()).collect())
+        Ok(cells
+            .all(record)
+            .map(|cell| String::from_utf8_lossy(cell).into_owned())
+            .collect())
     }
 
     #[test]
     fn padding_goes_and_a_quote_within_a_cell_is_text() {
-        assert_eq!(split(br#" a , " b, ""c"" " ,d"e,"#, b',').unwrap(), ["a", r#" b, "c" "#, "d\"e", ""]);
+        assert_eq!(
+            split(br#" a , " b, ""c"" " ,d"e,"#, b',').unwrap(),
+            ["a", r#" b, "c" "#, "d\"e", ""]
+        );
         assert_eq!(split(b"  a \t \"b c\"  d ", BLANKS).unwrap(), ["a", "b c", "d"]);
         assert_eq!(split(b"\"a\"\t\t\"b\"", b'\t').unwrap(), ["a", "", "b"]);
-        assert_eq!([split(b"a,\"b", b','), split(b"\"a\"b", b',')], [Err(Flaw::OpenQuote), Err(Flaw::TextAfterQuote)]);
+        assert_eq!(
+            [split(b"a,\"b", b','), split(b"\"a\"b", b',')],
+            [Err(Flaw::OpenQuote), Err(Flaw::TextAfterQuote)]
+        );
     }
 
     proptest! {

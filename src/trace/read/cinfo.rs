@@ -2,10 +2,10 @@
 
 use super::clock::LATEST;
 use super::table::MAX_BYTES;
-use crate::cinfo::{Access, Cinfo, Error};
 use crate::trace::Request;
 use crate::trace::filter::Tags;
 use crate::trace::intake::{Fault, Intake, Place};
+use crate::xrootd::cinfo::{Access, Cinfo, Error};
 use anyhow::Result;
 
 /// A few bytes can claim billions of merged accesses.
@@ -15,7 +15,9 @@ const CAVEAT: &str = "this history comes from .cinfo files, so it lacks every fi
                       stored: it overstates hits and understates the disk that they need";
 
 pub fn recognises(start: &[u8]) -> bool {
-    start.first_chunk().is_some_and(|version| (2..=4).contains(&i32::from_ne_bytes(*version)))
+    start
+        .first_chunk()
+        .is_some_and(|version| (2..=4).contains(&i32::from_ne_bytes(*version)))
 }
 
 /// `path` is the cache's key for the file.
@@ -33,16 +35,24 @@ pub fn read(info: Result<Cinfo, Error>, path: &[u8], intake: &mut Intake) -> Res
 }
 
 fn bytes_read(access: &Access) -> u64 {
-    access.bytes_hit.saturating_add(access.bytes_missed).saturating_add(access.bytes_bypassed)
+    access
+        .bytes_hit
+        .saturating_add(access.bytes_missed)
+        .saturating_add(access.bytes_bypassed)
 }
 
 fn accept(info: &Cinfo, path: &[u8], intake: &mut Intake) -> Result<(), Fault> {
     let count = |access: &Access| u64::from(access.merged) + 1;
     if info.accesses.iter().map(count).sum::<u64>() > MAX_ACCESSES {
-        return Err(Fault::Bad(format!("more than the limit of {} million accesses", MAX_ACCESSES / 1_000_000)));
+        return Err(Fault::Bad(format!(
+            "more than the limit of {} million accesses",
+            MAX_ACCESSES / 1_000_000
+        )));
     }
     let is_sound = |access: &Access| {
-        [access.attach, access.detach].iter().all(|time| (0..LATEST as i64).contains(time))
+        [access.attach, access.detach]
+            .iter()
+            .all(|time| (0..LATEST as i64).contains(time))
             && bytes_read(access) / count(access) <= MAX_BYTES
     };
     if info.file_size > MAX_BYTES || !info.accesses.iter().all(is_sound) {

@@ -61,7 +61,14 @@ pub struct Clock {
 impl Clock {
     pub fn new(stated_order: Option<DateOrder>) -> Self {
         let (shown_order, waiting, first_waiting, doubt, is_beyond_doubt) = Default::default();
-        Self { stated_order, shown_order, waiting, first_waiting, doubt, is_beyond_doubt }
+        Self {
+            stated_order,
+            shown_order,
+            waiting,
+            first_waiting,
+            doubt,
+            is_beyond_doubt,
+        }
     }
 
     #[inline]
@@ -91,13 +98,18 @@ impl Clock {
             None if text.contains(&b':') => None,
             None => numbers.parse(text, false)?,
         };
-        let Some(number) = number else { return self.read_date(text) };
+        let Some(number) = number else {
+            return self.read_date(text);
+        };
         if unit.is_none() && !self.is_beyond_doubt {
             self.weigh(text, number);
         }
         let compact = |length| whole.filter(|_| text.len() == length).and_then(|_| compact_date(text));
         let by_size = [(1e11, TimeUnit::S), (1e14, TimeUnit::Ms), (1e17, TimeUnit::Us)];
-        let by_size = by_size.iter().find(|(end, _)| number < *end).map_or(TimeUnit::Ns, |(_, unit)| *unit);
+        let by_size = by_size
+            .iter()
+            .find(|(end, _)| number < *end)
+            .map_or(TimeUnit::Ns, |(_, unit)| *unit);
         let microseconds = match (unit.unwrap_or(by_size), whole) {
             // As milliseconds, these would lie after the year 2500.
             (TimeUnit::Ms | TimeUnit::Yyyymmdd, _) if compact(14).is_some() => compact(14).map(|time| time as f64),
@@ -113,13 +125,17 @@ impl Clock {
     fn weigh(&mut self, text: &[u8], number: f64) {
         let fits = match SERIAL_DAYS.contains(&number) {
             true => Some(TimeUnit::Serial),
-            false => compact_date(text).filter(|_| text.len() == 8).map(|_| TimeUnit::Yyyymmdd),
+            false => compact_date(text)
+                .filter(|_| text.len() == 8)
+                .map(|_| TimeUnit::Yyyymmdd),
         };
         self.is_beyond_doubt = fits.is_none_or(|unit| self.doubt.get_or_insert_with(|| (unit, quoted(text))).0 != unit);
     }
 
     fn read_date(&mut self, text: &[u8]) -> Result<When, Fault> {
-        let reading = str::from_utf8(text).ok().and_then(|text| dates::parse(text, self.stated_order));
+        let reading = str::from_utf8(text)
+            .ok()
+            .and_then(|text| dates::parse(text, self.stated_order));
         let unreadable = || Fault::Bad(format!("the time {} is neither a number nor a date", quoted(text)));
         let time = match (reading.ok_or_else(unreadable)?, self.shown_order) {
             (Reading::Certain(time), _) => time,
@@ -145,7 +161,11 @@ impl Clock {
     pub fn hold(&mut self, readings: (f64, f64), row: Row, place: Place, text: &[u8]) -> Result<()> {
         self.first_waiting.get_or_insert_with(|| (place, quoted(text)));
         self.waiting.push((readings.0, readings.1, row));
-        if self.waiting.len() > MAX_WAITING { self.refuse_waiting() } else { Ok(()) }
+        if self.waiting.len() > MAX_WAITING {
+            self.refuse_waiting()
+        } else {
+            Ok(())
+        }
     }
 
     /// Hands in the rows that were kept back, if the order is known by now.
@@ -153,7 +173,14 @@ impl Clock {
     pub fn release(&mut self, intake: &mut Intake) -> Result<()> {
         if let (Some(_), Some(order)) = (&self.first_waiting, self.shown_order) {
             for (day_first, month_first, row) in std::mem::take(&mut self.waiting) {
-                intake.commit(if order == DateOrder::Dmy { day_first } else { month_first }, &row)?;
+                intake.commit(
+                    if order == DateOrder::Dmy {
+                        day_first
+                    } else {
+                        month_first
+                    },
+                    &row,
+                )?;
             }
             self.first_waiting = None;
         }
@@ -161,13 +188,17 @@ impl Clock {
     }
 
     fn refuse_waiting(&self) -> Result<()> {
-        self.first_waiting.as_ref().map_or(Ok(()), |(place, date)| Err(place.error(ambiguous(date))))
+        self.first_waiting
+            .as_ref()
+            .map_or(Ok(()), |(place, date)| Err(place.error(ambiguous(date))))
     }
 
     pub fn finish(mut self, intake: &mut Intake) -> Result<()> {
         self.release(intake)?;
         self.refuse_waiting()?;
-        let Some((unit, first)) = self.doubt.filter(|_| !self.is_beyond_doubt) else { return Ok(()) };
+        let Some((unit, first)) = self.doubt.filter(|_| !self.is_beyond_doubt) else {
+            return Ok(());
+        };
         let (kind, flag) = match unit {
             TimeUnit::Serial => ("a spreadsheet's serial days", "serial"),
             _ => ("dates", "yyyymmdd"),
@@ -184,7 +215,9 @@ fn ambiguous(date: &str) -> String {
 
 /// `20180102` or `20180102150405`, in Unix microseconds.
 pub fn compact_date(text: &[u8]) -> Option<i64> {
-    let text = str::from_utf8(text).ok().filter(|text| text.starts_with("199") || text.starts_with("20"))?;
+    let text = str::from_utf8(text)
+        .ok()
+        .filter(|text| text.starts_with("199") || text.starts_with("20"))?;
     match text.split_at_checked(8)? {
         (date, "") => dates::iso(date),
         (date, time) => dates::iso(&format!("{date}T{time}")),
@@ -195,6 +228,9 @@ pub fn compact_date(text: &[u8]) -> Option<i64> {
 fn seconds(microseconds: f64, text: &[u8]) -> Result<f64, Fault> {
     let seconds = Some(microseconds / 1e6).filter(|seconds| (0.0..LATEST as f64).contains(seconds));
     seconds.ok_or_else(|| {
-        Fault::Bad(format!("the time {} is not between 1970 and 2200; --time-unit names its unit", quoted(text)))
+        Fault::Bad(format!(
+            "the time {} is not between 1970 and 2200; --time-unit names its unit",
+            quoted(text)
+        ))
     })
 }

@@ -67,7 +67,10 @@ const NAMES: [(Field, &str); 24] = [
 
 static BY_NAME: Lazy<HashMap<String, (Field, usize)>> = Lazy::new(|| {
     let ranked = |&(field, names): &(Field, &'static str)| {
-        names.split_whitespace().enumerate().map(move |(rank, name)| (bare(name), (field, rank)))
+        names
+            .split_whitespace()
+            .enumerate()
+            .map(move |(rank, name)| (bare(name), (field, rank)))
     };
     NAMES.iter().flat_map(ranked).collect()
 });
@@ -87,7 +90,10 @@ impl Field {
 
 /// A name without its case, spaces and punctuation.
 fn bare(name: &str) -> String {
-    name.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+    name.chars()
+        .filter(|letter| letter.is_alphanumeric())
+        .flat_map(char::to_lowercase)
+        .collect()
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -132,7 +138,10 @@ impl std::str::FromStr for Mapping {
             let fields: Vec<_> = NAMES.iter().map(|(field, _)| field.name()).collect();
             return Err(format!("the fields are {}", fields.join(", ")));
         };
-        Ok(Self { field, name: name.trim().to_owned() })
+        Ok(Self {
+            field,
+            name: name.trim().to_owned(),
+        })
     }
 }
 
@@ -187,18 +196,31 @@ fn meaning(name: &str) -> Option<(Field, usize, Unit)> {
     let known = |name: String| {
         let whole = BY_NAME.get(&name).map(|&(field, rank)| (field, rank, Unit::Unsaid));
         whole.or_else(|| {
-            name.char_indices().rev().filter(|_| name.len() <= LONGEST).find_map(|(at, _)| {
-                let &(field, rank) = BY_NAME.get(&name[..at]).filter(|_| at > 1)?;
-                Unit::parse(&name[at..]).filter(|unit| field.takes(*unit)).map(|unit| (field, rank, unit))
-            })
+            name.char_indices()
+                .rev()
+                .filter(|_| name.len() <= LONGEST)
+                .find_map(|(at, _)| {
+                    let &(field, rank) = BY_NAME.get(&name[..at]).filter(|_| at > 1)?;
+                    Unit::parse(&name[at..])
+                        .filter(|unit| field.takes(*unit))
+                        .map(|unit| (field, rank, unit))
+                })
         })
     };
     // Of two names that differ only in their nesting or their unit, the plain one wins.
     let weigh = |nested: bool| {
-        move |(field, rank, unit)| (field, rank * 4 + 2 * usize::from(nested) + usize::from(unit != Unit::Unsaid), unit)
+        move |(field, rank, unit)| {
+            (
+                field,
+                rank * 4 + 2 * usize::from(nested) + usize::from(unit != Unit::Unsaid),
+                unit,
+            )
+        }
     };
     let nested = || name.contains('.').then(|| known(bare(last_part(name))))?;
-    known(bare(name)).map(weigh(false)).or_else(|| nested().map(weigh(true)))
+    known(bare(name))
+        .map(weigh(false))
+        .or_else(|| nested().map(weigh(true)))
 }
 
 impl Layout {
@@ -211,8 +233,9 @@ impl Layout {
                 lacking.push(format!("{}, which --column names", quoted(mapping.name.as_bytes())));
                 continue;
             };
-            let mut words =
-                names[index].rsplit(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty());
+            let mut words = names[index]
+                .rsplit(|letter: char| !letter.is_alphanumeric())
+                .filter(|word| !word.is_empty());
             let unit = words.next().filter(|_| words.next().is_some()).and_then(Unit::parse);
             let unit = unit.filter(|unit| mapping.field.takes(*unit)).unwrap_or_default();
             layout.columns[mapping.field as usize] = Some(Column { index, unit });
@@ -226,11 +249,19 @@ impl Layout {
         let needs = [
             ("the time", layout.has_any(&[Field::Time])),
             ("the path", layout.has_any(&[Field::Path, Field::PathHex])),
-            ("the size", !size_is_needed || layout.has_any(&[Field::Size, Field::BytesRead, Field::VectorBytes])),
+            (
+                "the size",
+                !size_is_needed || layout.has_any(&[Field::Size, Field::BytesRead, Field::VectorBytes]),
+            ),
         ];
         let found = needs.iter().filter(|(_, found)| *found).count();
         if lacking.is_empty() {
-            lacking.extend(needs.iter().filter(|(_, found)| !found).map(|(need, _)| need.to_string()));
+            lacking.extend(
+                needs
+                    .iter()
+                    .filter(|(_, found)| !found)
+                    .map(|(need, _)| need.to_string()),
+            );
         }
         if !lacking.is_empty() {
             return Err(Mismatch::Lacks(lacking.join(" or "), found));
@@ -251,14 +282,19 @@ impl Layout {
             let (field, rank, column) = rivals[0];
             self.columns[field as usize] = Some(column);
             let matters = matches!(field, Field::Time | Field::Path | Field::Size | Field::BytesRead);
-            let Some(&(_, next_rank, next)) = rivals.get(1).filter(|_| matters) else { continue };
+            let Some(&(_, next_rank, next)) = rivals.get(1).filter(|_| matters) else {
+                continue;
+            };
             let [best, next] = [column, next].map(|column| quoted(names[column.index].as_bytes()));
             let field = field.name();
             if next_rank == rank {
-                tie = Some(format!("both {best} and {next} could be the {field}; choose with --column {field}=NUMBER"));
+                tie = Some(format!(
+                    "both {best} and {next} could be the {field}; choose with --column {field}=NUMBER"
+                ));
             } else if !self.is_monitoring {
-                self.remarks
-                    .push(format!("{best} is read as the {field}, not {next}; --column {field}=NAME changes that"));
+                self.remarks.push(format!(
+                    "{best} is read as the {field}, not {next}; --column {field}=NAME changes that"
+                ));
             }
         }
         tie
@@ -276,7 +312,9 @@ impl Layout {
             }
         }
         let is_detail = |field: Field| !matches!(field, Time | Path | Size | BytesRead);
-        self.has_details = NAMES.iter().any(|&(field, _)| is_detail(field) && self.get(field).is_some());
+        self.has_details = NAMES
+            .iter()
+            .any(|&(field, _)| is_detail(field) && self.get(field).is_some());
     }
 
     fn has_any(&self, fields: &[Field]) -> bool {
@@ -295,7 +333,10 @@ impl Layout {
     /// Gives a column the unit that its file states elsewhere than in its name.
     pub fn set_unit(&mut self, index: usize, unit: Unit) {
         for (column, (field, _)) in self.columns.iter_mut().zip(NAMES) {
-            if let Some(column) = column.as_mut().filter(|column| column.index == index && field.takes(unit)) {
+            if let Some(column) = column
+                .as_mut()
+                .filter(|column| column.index == index && field.takes(unit))
+            {
                 column.unit = unit;
             }
         }
@@ -326,8 +367,19 @@ mod tests {
 
     #[test]
     fn the_table_is_in_the_order_of_the_fields_and_names_nothing_twice() {
-        assert!(NAMES.iter().enumerate().all(|(index, (field, _))| *field as usize == index));
-        assert_eq!(BY_NAME.len(), NAMES.iter().map(|(_, names)| names.split_whitespace().count()).sum::<usize>());
+        assert!(
+            NAMES
+                .iter()
+                .enumerate()
+                .all(|(index, (field, _))| *field as usize == index)
+        );
+        assert_eq!(
+            BY_NAME.len(),
+            NAMES
+                .iter()
+                .map(|(_, names)| names.split_whitespace().count())
+                .sum::<usize>()
+        );
     }
 
     #[test]
@@ -340,7 +392,11 @@ mod tests {
             ("time [ms]", Field::Time, Unit::Time(TimeUnit::Ms)),
             ("_source.data.file_lfn", Field::Path, Unit::Unsaid),
         ] {
-            assert_eq!(meaning(name).map(|(field, _, unit)| (field, unit)), Some((field, unit)), "{name}");
+            assert_eq!(
+                meaning(name).map(|(field, _, unit)| (field, unit)),
+                Some((field, unit)),
+                "{name}"
+            );
         }
         assert_eq!(["blk_size", "size_ms", "files", ""].map(meaning), [None; 4]);
     }

@@ -26,11 +26,20 @@ struct Header {
 }
 
 pub fn read(lines: &mut Lines, options: &Options, intake: &mut Intake) -> Result<()> {
-    let Some(header) = find_header(lines, options)? else { return Ok(()) };
+    let Some(header) = find_header(lines, options)? else {
+        return Ok(());
+    };
     let mut table = Table::new(options, Some(header.separator));
     table.set_layout(header.layout.clone(), intake);
     let mut is_at_a_row = header.is_a_row;
-    let mut reader = Reader { header, table, cells: Cells::default(), options, index_cells: 0, has_rows: false };
+    let mut reader = Reader {
+        header,
+        table,
+        cells: Cells::default(),
+        options,
+        index_cells: 0,
+        has_rows: false,
+    };
     while std::mem::take(&mut is_at_a_row) || lines.advance()? {
         match reader.row(lines, intake) {
             Ok(()) => reader.has_rows = true,
@@ -46,16 +55,26 @@ fn names(line: &[u8], separator: u8) -> Vec<String> {
     if cells.split(line, separator).is_err() || cells.len() > MAX_COLUMNS {
         return Vec::new();
     }
-    cells.all(line).map(|name| String::from_utf8_lossy(name).into_owned()).collect()
+    cells
+        .all(line)
+        .map(|name| String::from_utf8_lossy(name).into_owned())
+        .collect()
 }
 
 /// The line as a header, or why it is none with the names that came nearest.
 fn as_header(line: &[u8], mappings: &[Mapping]) -> Result<Header, (Mismatch, Vec<String>)> {
     let line = line.strip_prefix(b"#").unwrap_or(line);
-    let mut splits: Vec<_> = SEPARATORS.iter().map(|&separator| (separator, names(line, separator))).collect();
+    let mut splits: Vec<_> = SEPARATORS
+        .iter()
+        .map(|&separator| (separator, names(line, separator)))
+        .collect();
     splits.sort_by_key(|(separator, names)| (*separator == BLANKS, std::cmp::Reverse(names.len())));
     // A sentence above the table is not a header, even if it speaks of time, path and size.
-    splits.truncate(if splits[0].1.len() > 1 { SEPARATORS.len() - 1 } else { SEPARATORS.len() });
+    splits.truncate(if splits[0].1.len() > 1 {
+        SEPARATORS.len() - 1
+    } else {
+        SEPARATORS.len()
+    });
     let mut nearest = None;
     for (separator, names) in splits {
         match Layout::find(&names, mappings, true) {
@@ -63,9 +82,19 @@ fn as_header(line: &[u8], mappings: &[Mapping]) -> Result<Header, (Mismatch, Vec
                 let time = layout.get(Field::Time).map(|column| &names[column.index]);
                 let is_a_row = time.is_some_and(|time| time.contains(|letter: char| letter.is_ascii_digit()))
                     && mappings.iter().any(|mapping| mapping.position().is_some());
-                let named_width = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+                let named_width = names
+                    .iter()
+                    .rposition(|name| !name.is_empty())
+                    .map_or(0, |last| last + 1);
                 let scanner = Scanner::new(&layout, names.len(), separator).filter(|_| separator != BLANKS);
-                return Ok(Header { layout, separator, width: names.len(), named_width, is_a_row, scanner });
+                return Ok(Header {
+                    layout,
+                    separator,
+                    width: names.len(),
+                    named_width,
+                    is_a_row,
+                    scanner,
+                });
             }
             Err(mismatch) => keep_nearer(&mut nearest, (mismatch, names), |found| &found.0),
         }
@@ -74,8 +103,17 @@ fn as_header(line: &[u8], mappings: &[Mapping]) -> Result<Header, (Mismatch, Vec
 }
 
 fn keep_nearer<T>(nearest: &mut Option<T>, other: T, mismatch: impl Fn(&T) -> &Mismatch) {
-    let nearness = |found: &T| if let Mismatch::Lacks(_, found) = mismatch(found) { *found } else { usize::MAX };
-    if nearest.as_ref().is_none_or(|nearest| nearness(nearest) < nearness(&other)) {
+    let nearness = |found: &T| {
+        if let Mismatch::Lacks(_, found) = mismatch(found) {
+            *found
+        } else {
+            usize::MAX
+        }
+    };
+    if nearest
+        .as_ref()
+        .is_none_or(|nearest| nearness(nearest) < nearness(&other))
+    {
         *nearest = Some(other);
     }
 }
@@ -93,13 +131,15 @@ fn find_header(lines: &mut Lines, options: &Options) -> Result<Option<Header>> {
             Err((mismatch, names)) => keep_nearer(&mut nearest, (mismatch, names, lines.place()), |found| &found.0),
         }
     }
-    let Some((mismatch, names, place)) = nearest else { return Ok(None) };
+    let Some((mismatch, names, place)) = nearest else {
+        return Ok(None);
+    };
     let cause = mismatch.explain("column", &names);
     Err(match mismatch {
-        Mismatch::Lacks(_, 0 | 1) => {
-            Unrecognised(format!("{place}{cause}, or by number if there is no header; --format names another format"))
-                .into()
-        }
+        Mismatch::Lacks(_, 0 | 1) => Unrecognised(format!(
+            "{place}{cause}, or by number if there is no header; --format names another format"
+        ))
+        .into(),
         _ => place.error(cause),
     })
 }
@@ -118,7 +158,9 @@ impl Reader<'_> {
     /// As far as the text at hand goes.
     fn take_plain_rows(&mut self, lines: &mut Lines, intake: &mut Intake) -> Result<()> {
         let applies = |_: &&Scanner| self.has_rows && self.index_cells == 0 && self.table.takes_numbers_as_they_are();
-        let Some(scanner) = self.header.scanner.as_ref().filter(applies) else { return Ok(()) };
+        let Some(scanner) = self.header.scanner.as_ref().filter(applies) else {
+            return Ok(());
+        };
         let text = lines.peek(0)?;
         let (mut rest, mut count) = (text, 0);
         while let Some((request, after)) = scanner.row(rest) {
@@ -145,9 +187,16 @@ impl Reader<'_> {
             intake.leave_out("commented out");
             return Ok(());
         }
-        self.table.row(|index| self.cells.get(record, index + self.index_cells), lines.place(), intake)?;
+        self.table.row(
+            |index| self.cells.get(record, index + self.index_cells),
+            lines.place(),
+            intake,
+        )?;
         if lines.is_unended() && self.table.layout.uses(self.header.width - 1) && !record.ends_with(b"\"") {
-            intake.warn(lines.place(), "the last line has no line end, so its last value may be cut off");
+            intake.warn(
+                lines.place(),
+                "the last line has no line end, so its last value may be cut off",
+            );
         }
         Ok(())
     }
@@ -201,30 +250,47 @@ impl Reader<'_> {
     /// Whether a cut explains why the row cannot be read.
     fn stops_early(&self, record: &[u8]) -> bool {
         let last = self.header.width - 1;
-        let time_is_last = self.table.layout.get(Field::Time).is_some_and(|time| time.index == last);
+        let time_is_last = self
+            .table
+            .layout
+            .get(Field::Time)
+            .is_some_and(|time| time.index == last);
         self.cells.get(record, last + self.index_cells).is_empty() || (time_is_last && self.cells.len() == last + 1)
     }
 
     /// A row of units, right below the header.
     fn take_units(&mut self, record: &[u8]) -> bool {
-        let used = self.cells.all(record).enumerate().filter(|(index, _)| self.table.layout.uses(*index));
+        let used = self
+            .cells
+            .all(record)
+            .enumerate()
+            .filter(|(index, _)| self.table.layout.uses(*index));
         let units: Option<Vec<_>> = used
             .filter(|(_, cell)| cell.iter().any(u8::is_ascii_alphanumeric))
             .map(|(index, cell)| Some((index, Unit::parse(str::from_utf8(cell).ok()?)?)))
             .collect();
-        let Some(units) = units.filter(|units| !self.has_rows && !units.is_empty()) else { return false };
-        units.into_iter().for_each(|(index, unit)| self.table.layout.set_unit(index, unit));
+        let Some(units) = units.filter(|units| !self.has_rows && !units.is_empty()) else {
+            return false;
+        };
+        units
+            .into_iter()
+            .for_each(|(index, unit)| self.table.layout.set_unit(index, unit));
         true
     }
 
     /// Files that were joined with `cat` bring a header each.
     fn take_header(&mut self, record: &[u8], intake: &mut Intake) -> bool {
         let is_numbered = self.options.columns.iter().any(|mapping| mapping.position().is_some());
-        let has_a_number = self.cells.all(record).any(|cell| cell.first().is_some_and(u8::is_ascii_digit));
+        let has_a_number = self
+            .cells
+            .all(record)
+            .any(|cell| cell.first().is_some_and(u8::is_ascii_digit));
         if is_numbered || has_a_number {
             return false;
         }
-        let Ok(header) = as_header(record, &self.options.columns) else { return false };
+        let Ok(header) = as_header(record, &self.options.columns) else {
+            return false;
+        };
         self.table.set_layout(header.layout.clone(), intake);
         (self.header, self.index_cells, self.has_rows) = (header, 0, false);
         true
@@ -233,15 +299,22 @@ impl Reader<'_> {
     fn is_total(&self, record: &[u8]) -> bool {
         let label = self.cells.all(record).find(|cell| !cell.is_empty()).unwrap_or_default();
         let label = label.strip_suffix(b":").unwrap_or(label);
-        ["total", "totals", "grand total", "sum"].iter().any(|word| label.eq_ignore_ascii_case(word.as_bytes()))
+        ["total", "totals", "grand total", "sum"]
+            .iter()
+            .any(|word| label.eq_ignore_ascii_case(word.as_bytes()))
     }
 }
 
 /// What a spreadsheet puts in place of a value also begins with a hash, and must not pass for a comment.
 fn is_comment(line: &[u8]) -> bool {
-    let Some(rest) = line.strip_prefix(b"#") else { return false };
-    let is_overflow =
-        rest.starts_with(b"##") && rest.iter().find(|&&byte| byte != b'#').is_some_and(|next| b",;\t".contains(next));
+    let Some(rest) = line.strip_prefix(b"#") else {
+        return false;
+    };
+    let is_overflow = rest.starts_with(b"##")
+        && rest
+            .iter()
+            .find(|&&byte| byte != b'#')
+            .is_some_and(|next| b",;\t".contains(next));
     let errors = ["N/A", "VALUE!", "REF!", "DIV/0!", "NUM!", "NAME?", "NULL!"];
     !is_overflow && !errors.iter().any(|error| rest.starts_with(error.as_bytes()))
 }

@@ -100,25 +100,47 @@ pub fn parse(text: &str, stated: Option<DateOrder>) -> Option<Reading> {
 /// ISO 8601, which is most dates and far quicker than the pattern.
 pub fn iso(text: &str) -> Option<i64> {
     let has_zone = text.get(10..).is_some_and(|time| time.contains(['Z', 'z', '+', '-']));
-    let time =
-        if has_zone { text.parse().ok()? } else { Offset::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok()? };
+    let time = if has_zone {
+        text.parse().ok()?
+    } else {
+        Offset::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok()?
+    };
     Some(jiff::Timestamp::as_microsecond(time))
 }
 
 fn month_number(part: &str) -> Option<i8> {
-    let named = || MONTHS.iter().position(|month| month.starts_with(&part.to_ascii_lowercase()));
+    let named = || {
+        MONTHS
+            .iter()
+            .position(|month| month.starts_with(&part.to_ascii_lowercase()))
+    };
     part.parse().ok().or_else(|| Some(named()? as i8 + 1))
 }
 
 fn time_and_offset(parts: &Captures) -> Option<(Time, Offset)> {
-    let number = |group| parts.get(group).map_or(Some(0), |found| found.as_str().parse::<i8>().ok());
+    let number = |group| {
+        parts
+            .get(group)
+            .map_or(Some(0), |found| found.as_str().parse::<i8>().ok())
+    };
     let hour = match (number(4)?, parts.get(8)) {
         (hour, None) => hour,
-        (hour @ 1..=12, Some(half)) => hour % 12 + if half.as_str().eq_ignore_ascii_case("pm") { 12 } else { 0 },
+        (hour @ 1..=12, Some(half)) => {
+            hour % 12
+                + if half.as_str().eq_ignore_ascii_case("pm") {
+                    12
+                } else {
+                    0
+                }
+        }
         _ => return None,
     };
-    let nanoseconds = parts.get(7).map_or(Some(0), |found| format!("{:0<9}", found.as_str()).parse().ok())?;
-    let time = Time::new(hour, number(5)?, number(6)?.min(59), nanoseconds).ok().filter(|_| number(6) <= Some(60))?;
+    let nanoseconds = parts
+        .get(7)
+        .map_or(Some(0), |found| format!("{:0<9}", found.as_str()).parse().ok())?;
+    let time = Time::new(hour, number(5)?, number(6)?.min(59), nanoseconds)
+        .ok()
+        .filter(|_| number(6) <= Some(60))?;
     let east = match (parts.get(10), parts.get(9)) {
         (Some(sign), _) => {
             (i32::from(number(11)?) * 60 + i32::from(number(12)?)) * if sign.as_str() == "-" { -60 } else { 60 }
@@ -156,7 +178,14 @@ mod tests {
         ] {
             assert_eq!(parse(text, None), Some(Reading::Certain(MOMENT)), "{text}");
         }
-        for text in ["2018-02-30", "2018-01-02 25:00", "2018-01-02 15:04:05 IST", "15:04:05", "13/13/2018", "soon"] {
+        for text in [
+            "2018-02-30",
+            "2018-01-02 25:00",
+            "2018-01-02 15:04:05 IST",
+            "15:04:05",
+            "13/13/2018",
+            "soon",
+        ] {
             assert_eq!(parse(text, None), None, "{text}");
         }
     }
@@ -164,12 +193,24 @@ mod tests {
     #[test]
     fn the_order_of_day_and_month_is_never_guessed() {
         let february = MOMENT + 30 * 86_400_000_000;
-        let either = Reading::Either { day_first: MOMENT, month_first: february };
+        let either = Reading::Either {
+            day_first: MOMENT,
+            month_first: february,
+        };
         assert_eq!(parse("02.01.2018 15:04:05", None), Some(either));
         assert_eq!(parse("2/1/18 15:04:05", None), Some(Reading::ShortYear));
-        assert_eq!(parse("2/1/18 15:04:05", Some(DateOrder::Mdy)), Some(Reading::Certain(february)));
-        assert_eq!(parse("18/01/02 15:04:05", Some(DateOrder::Ymd)), Some(Reading::Certain(MOMENT)));
-        assert!(matches!(parse("1/13/2018", None), Some(Reading::Showing(DateOrder::Mdy, _))));
+        assert_eq!(
+            parse("2/1/18 15:04:05", Some(DateOrder::Mdy)),
+            Some(Reading::Certain(february))
+        );
+        assert_eq!(
+            parse("18/01/02 15:04:05", Some(DateOrder::Ymd)),
+            Some(Reading::Certain(MOMENT))
+        );
+        assert!(matches!(
+            parse("1/13/2018", None),
+            Some(Reading::Showing(DateOrder::Mdy, _))
+        ));
         assert_eq!(parse("1/13/2018", Some(DateOrder::Dmy)), None);
     }
 }

@@ -48,17 +48,50 @@ struct Access {
 
 impl Access {
     fn pack(&self, out: &mut Vec<u8>) {
-        let Self { sequence, opened_ms, closed_ms, read, written, size_at_open, size_at_close, row } = *self;
-        for number in [sequence, opened_ms, closed_ms, read, written, size_at_open, size_at_close] {
+        let Self {
+            sequence,
+            opened_ms,
+            closed_ms,
+            read,
+            written,
+            size_at_open,
+            size_at_close,
+            row,
+        } = *self;
+        for number in [
+            sequence,
+            opened_ms,
+            closed_ms,
+            read,
+            written,
+            size_at_open,
+            size_at_close,
+        ] {
             out.extend_from_slice(&number.to_le_bytes());
         }
         row.pack(out);
     }
 
     fn unpack(mut bytes: &[u8]) -> Self {
-        let [sequence, opened_ms, closed_ms, read, written, size_at_open, size_at_close] =
-            std::array::from_fn(|_| u64::from_le_bytes(take(&mut bytes)));
-        Self { sequence, opened_ms, closed_ms, read, written, size_at_open, size_at_close, row: Row::unpack(bytes) }
+        let [
+            sequence,
+            opened_ms,
+            closed_ms,
+            read,
+            written,
+            size_at_open,
+            size_at_close,
+        ] = std::array::from_fn(|_| u64::from_le_bytes(take(&mut bytes)));
+        Self {
+            sequence,
+            opened_ms,
+            closed_ms,
+            read,
+            written,
+            size_at_open,
+            size_at_close,
+            row: Row::unpack(bytes),
+        }
     }
 
     /// Adds a record that was opened no earlier.
@@ -90,8 +123,17 @@ impl<'a> Pairs<'a> {
         let mut rest = line;
         while !rest.is_empty() {
             // A path is not escaped, so it runs up to the key that follows it.
-            let follower = |rest| [&b"&fstpath="[..], b"&ruid="].iter().filter_map(|key| memmem::find(rest, key)).min();
-            let path_end = if rest.starts_with(b"path=") { follower(rest) } else { None };
+            let follower = |rest| {
+                [&b"&fstpath="[..], b"&ruid="]
+                    .iter()
+                    .filter_map(|key| memmem::find(rest, key))
+                    .min()
+            };
+            let path_end = if rest.starts_with(b"path=") {
+                follower(rest)
+            } else {
+                None
+            };
             let end = path_end.or_else(|| memchr::memchr(b'&', rest)).unwrap_or(rest.len());
             if let Some(equals) = rest[..end].iter().position(|&byte| byte == b'=') {
                 pairs.push((&rest[..equals], &rest[equals + 1..end]));
@@ -102,11 +144,16 @@ impl<'a> Pairs<'a> {
     }
 
     fn get(&self, key: &str) -> Option<&'a [u8]> {
-        self.0.iter().find(|(found, _)| *found == key.as_bytes()).map(|(_, value)| *value)
+        self.0
+            .iter()
+            .find(|(found, _)| *found == key.as_bytes())
+            .map(|(_, value)| *value)
     }
 
     fn text(&self, key: &str) -> Result<&'a [u8], Fault> {
-        self.get(key).filter(|value| !value.is_empty()).ok_or_else(|| Fault::Bad(format!("the record has no {key}")))
+        self.get(key)
+            .filter(|value| !value.is_empty())
+            .ok_or_else(|| Fault::Bad(format!("the record has no {key}")))
     }
 
     fn number(&self, key: &str, highest: u64) -> Result<u64, Fault> {
@@ -125,7 +172,9 @@ impl<'a> Pairs<'a> {
 
     fn is_system_access(&self, path: &[u8]) -> bool {
         let application = self.get("sec.app").unwrap_or_default();
-        self.get("ruid").and_then(digits).is_some_and(|user| user <= LAST_SYSTEM_USER)
+        self.get("ruid")
+            .and_then(digits)
+            .is_some_and(|user| user <= LAST_SYSTEM_USER)
             || path.starts_with(b"/replicate:")
             || application.starts_with(b"eos/") && application != b"eos/gridftp"
     }
@@ -168,7 +217,13 @@ impl Sessions {
         let trace = pairs.text("td")?;
         if pairs.is_system_access(path) {
             intake.leave_out("of system access");
-        } else if let Some(row) = intake.prepare(&Request { path, ..Request::default() }, &Tags::default()) {
+        } else if let Some(row) = intake.prepare(
+            &Request {
+                path,
+                ..Request::default()
+            },
+            &Tags::default(),
+        ) {
             // `user.pid:fd@host`, without the descriptor.
             let process = trace.split(|&byte| byte == b':').next();
             let host = memchr::memchr(b'@', trace).map(|at| &trace[at..]);
@@ -198,7 +253,14 @@ impl Sessions {
         let reads = reads.finish()?;
         let mut cursor = reads.cursor();
         while let Some((_, payload)) = cursor.next()? {
-            let Access { opened_ms, closed_ms, read, size_at_open, mut row, .. } = Access::unpack(payload);
+            let Access {
+                opened_ms,
+                closed_ms,
+                read,
+                size_at_open,
+                mut row,
+                ..
+            } = Access::unpack(payload);
             (row.size, row.bytes_read) = (Some(size_at_open), Some(read));
             row.duration = closed_ms.checked_sub(opened_ms).map(|span| span as f32 / 1e3);
             intake.commit(opened_ms as f64 / 1e3, &row)?;

@@ -15,7 +15,9 @@ const BINARY_HEADER: usize = 24;
 const LONGEST_DATAGRAM: usize = 1 << 16;
 
 pub fn recognises(start: &[u8]) -> bool {
-    let Some(first) = json::first_lines(start).next() else { return false };
+    let Some(first) = json::first_lines(start).next() else {
+        return false;
+    };
     let holds = |text: &str| memmem::find(first, text.as_bytes()).is_some();
     let is_one_line = first.starts_with(b"{") && (first.starts_with(BEFORE_NAME) || json::has_a_record_a_line(start));
     let is_header = holds("\"code\"") && holds("\"stod\"");
@@ -75,7 +77,13 @@ pub fn read(lines: &mut Lines, intake: &mut Intake) -> Result<()> {
             && !matches!(lines.peek(2)?, [b'{', b'"', ..])
             && lines.join_next()?
         {}
-        let outcome = accept(lines.text().trim_ascii(), is_capture, &mut records, lines.place(), intake);
+        let outcome = accept(
+            lines.text().trim_ascii(),
+            is_capture,
+            &mut records,
+            lines.place(),
+            intake,
+        );
         if outcome.is_err() && lines.is_unended() && is_capture {
             intake.cut_off(lines.place());
         } else {
@@ -91,9 +99,15 @@ fn accept(
     place: Place,
     intake: &mut Intake,
 ) -> Result<(), Fault> {
-    let parts = line.strip_prefix(BEFORE_NAME).and_then(|rest| Some(rest.split_at(memmem::rfind(rest, AFTER_NAME)?)));
+    let parts = line
+        .strip_prefix(BEFORE_NAME)
+        .and_then(|rest| Some(rest.split_at(memmem::rfind(rest, AFTER_NAME)?)));
     let nameless = parts.map(|(_, after)| [BEFORE_NAME, after].concat());
-    let parsed = if is_capture && parts.is_some() { None } else { Some(Record::parse(line)) };
+    let parsed = if is_capture && parts.is_some() {
+        None
+    } else {
+        Some(Record::parse(line))
+    };
     let (mut record, name) = match (parsed, parts, &nameless) {
         (Some(Ok(record)), ..) => {
             let name = record.get("lfn").map(|name| Cow::Owned(name.to_vec()));

@@ -57,7 +57,9 @@ pub fn is_remark(line: &[u8]) -> bool {
 
 /// The first lines that are neither blank nor remarks.
 pub fn first_lines(start: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let lines = start.split(|byte| matches!(byte, b'\n' | b'\r')).map(<[u8]>::trim_ascii);
+    let lines = start
+        .split(|byte| matches!(byte, b'\n' | b'\r'))
+        .map(<[u8]>::trim_ascii);
     lines.filter(|line| !line.is_empty() && !is_remark(line))
 }
 
@@ -133,7 +135,10 @@ fn take_object(lines: &mut Lines, intake: &mut Intake) -> Result<bool> {
                 return Ok(true);
             }
             Ok(None) if ahead.len() >= MAX_LINE => {
-                return Err(place.error(format_args!("an object is longer than the limit of {} MiB", MAX_LINE >> 20)));
+                return Err(place.error(format_args!(
+                    "an object is longer than the limit of {} MiB",
+                    MAX_LINE >> 20
+                )));
             }
             Ok(None) if ahead.len() >= wanted => wanted = 2 * ahead.len(),
             // More lines of a stream that lost a brace are no cut-off end.
@@ -162,25 +167,37 @@ impl<'a> Record<'a> {
             object_length(text)?;
         }
         let not_utf8 = |_| Fault::Bad("the text is not UTF-8; --encoding names a code page".into());
-        let mut record = Self { keys: Vec::with_capacity(16), values: Vec::with_capacity(16) };
-        record.add_object(str::from_utf8(text).map_err(not_utf8)?, "", 1).map_err(|error| {
-            // Its own line number counts from the start of the record.
-            let cause = error.to_string();
-            let cause = cause.split(" at line ").next().unwrap_or_default().as_bytes();
-            let cause = crate::trace::printable(&cause[..cause.len().min(120)]);
-            Fault::Bad(format!("not a JSON object: {cause} at column {}", error.column()))
-        })?;
+        let mut record = Self {
+            keys: Vec::with_capacity(16),
+            values: Vec::with_capacity(16),
+        };
+        record
+            .add_object(str::from_utf8(text).map_err(not_utf8)?, "", 1)
+            .map_err(|error| {
+                // Its own line number counts from the start of the record.
+                let cause = error.to_string();
+                let cause = cause.split(" at line ").next().unwrap_or_default().as_bytes();
+                let cause = crate::trace::printable(&cause[..cause.len().min(120)]);
+                Fault::Bad(format!("not a JSON object: {cause} at column {}", error.column()))
+            })?;
         Ok(record)
     }
 
     fn add_object(&mut self, text: &'a str, prefix: &str, depth: usize) -> serde_json::Result<()> {
         let mut parser = serde_json::Deserializer::from_str(text);
-        parser.deserialize_map(Members { record: self, prefix, depth })?;
+        parser.deserialize_map(IndexedSet {
+            record: self,
+            prefix,
+            depth,
+        })?;
         parser.end()
     }
 
     pub fn get(&self, key: &str) -> Option<&[u8]> {
-        self.keys.iter().position(|found| found == key).map(|index| &self.values[index][..])
+        self.keys
+            .iter()
+            .position(|found| found == key)
+            .map(|index| &self.values[index][..])
     }
 
     pub fn set(&mut self, key: &'static str, value: Cow<'a, [u8]>) {
@@ -196,7 +213,7 @@ impl<'a> Record<'a> {
     }
 }
 
-struct Members<'r, 'a> {
+struct IndexedSet<'r, 'a> {
     record: &'r mut Record<'a>,
     prefix: &'r str,
     depth: usize,
@@ -205,7 +222,7 @@ struct Members<'r, 'a> {
 #[derive(serde::Deserialize)]
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
-impl<'a> Visitor<'a> for Members<'_, 'a> {
+impl<'a> Visitor<'a> for IndexedSet<'_, 'a> {
     type Value = ();
 
     fn expecting(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
@@ -216,11 +233,17 @@ impl<'a> Visitor<'a> for Members<'_, 'a> {
         /// No known name is longer, and a prefix is copied for every key below it.
         const LONGEST_PREFIX: usize = 200;
         while let Some((Text(key), value)) = members.next_entry::<Text, &RawValue>()? {
-            let key = if self.prefix.is_empty() { key } else { format!("{}.{key}", self.prefix).into() };
+            let key = if self.prefix.is_empty() {
+                key
+            } else {
+                format!("{}.{key}", self.prefix).into()
+            };
             let value = value.get();
             let text = match value.as_bytes() {
                 [b'{', ..] if self.depth < SEARCHED_DEPTH && key.len() <= LONGEST_PREFIX => {
-                    self.record.add_object(value, &key, self.depth + 1).map_err(serde::de::Error::custom)?;
+                    self.record
+                        .add_object(value, &key, self.depth + 1)
+                        .map_err(serde::de::Error::custom)?;
                     continue;
                 }
                 b"null" => Cow::Borrowed(&[][..]),
@@ -261,7 +284,11 @@ pub struct Records<'a> {
 
 impl<'a> Records<'a> {
     pub fn new(options: &'a Options) -> Self {
-        Self { options, table: Table::new(options, None), shapes: Vec::new() }
+        Self {
+            options,
+            table: Table::new(options, None),
+            shapes: Vec::new(),
+        }
     }
 
     pub fn accept(&mut self, record: &Record, place: Place, intake: &mut Intake) -> Result<(), Fault> {
@@ -288,7 +315,11 @@ impl<'a> Records<'a> {
 
     fn shape_of(&self, record: &Record) -> Result<(Vec<String>, Layout), Fault> {
         let keys: Vec<_> = record.keys.iter().map(|key| key.to_string()).collect();
-        let mappings = if self.table.is_access_log { &[][..] } else { &self.options.columns };
+        let mappings = if self.table.is_access_log {
+            &[][..]
+        } else {
+            &self.options.columns
+        };
         match Layout::find(&keys, mappings, !self.table.is_access_log) {
             Ok(layout) => Ok((keys, layout)),
             Err(Mismatch::Ambiguous(cause)) => Err(Fault::Refused(cause)),
@@ -299,7 +330,9 @@ impl<'a> Records<'a> {
     fn start_access_log(&mut self, version: &[u8]) -> Result<(), Fault> {
         if !matches!(version, b"1" | b"1.0") {
             let version = quoted(version);
-            return Err(Fault::Refused(format!("this access log has format {version}; a newer xcache-rl reads it")));
+            return Err(Fault::Refused(format!(
+                "this access log has format {version}; a newer xcache-rl reads it"
+            )));
         }
         self.table.expect_access_log();
         Ok(())

@@ -82,7 +82,11 @@ impl<'a> Lines<'a> {
 
     pub fn check_blank(&self, length: usize) -> Result<()> {
         if length > MAX_BLANK {
-            bail!("{}more than the limit of {} MiB of blank space", self.place(), MAX_BLANK >> 20);
+            bail!(
+                "{}more than the limit of {} MiB of blank space",
+                self.place(),
+                MAX_BLANK >> 20
+            );
         }
         Ok(())
     }

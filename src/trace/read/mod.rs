@@ -53,7 +53,12 @@ pub struct Options {
     #[arg(long, value_enum, ignore_case = true)]
     pub format: Option<Format>,
     /// Map unusual columns or keys, by name or by number, as in time=when,path=2,size=volume
-    #[arg(long = "column", visible_alias = "columns", value_name = "FIELD=NAME", value_delimiter = ',')]
+    #[arg(
+        long = "column",
+        visible_alias = "columns",
+        value_name = "FIELD=NAME",
+        value_delimiter = ','
+    )]
     columns: Vec<Mapping>,
     /// Skip and count the rows that cannot be read
     #[arg(long)]
@@ -81,7 +86,11 @@ fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
 }
 
 fn size_unit(name: &str) -> Result<u64, &'static str> {
-    if let Some(Unit::Bytes(bytes)) = Unit::parse(name) { Ok(bytes) } else { Err("expected a unit like B, KiB or MB") }
+    if let Some(Unit::Bytes(bytes)) = Unit::parse(name) {
+        Ok(bytes)
+    } else {
+        Err("expected a unit like B, KiB or MB")
+    }
 }
 
 /// The file is no log at all, which in a folder need not be an error.
@@ -99,7 +108,11 @@ pub struct Readers<'a> {
 
 impl<'a> Readers<'a> {
     pub fn new(options: &'a Options, bar: &'a ProgressBar) -> Self {
-        Self { options, sessions: eos::Sessions::default(), bar }
+        Self {
+            options,
+            sessions: eos::Sessions::default(),
+            bar,
+        }
     }
 
     /// `file` is what `stream` reads, if that can be read in any order. `name` is the cache's key for a `.cinfo`.
@@ -111,9 +124,14 @@ impl<'a> Readers<'a> {
         };
         match (self.options.format.or(binary), source::advice(&start)) {
             (Some(Format::Parquet), _) => parquet::read(seekable(file, stream)?, self.options, self.bar, intake),
-            (Some(Format::Cinfo), _) => cinfo::read(crate::cinfo::Cinfo::read_from(&mut stream, 0), name, intake),
+            (Some(Format::Cinfo), _) => {
+                cinfo::read(crate::xrootd::cinfo::Cinfo::read_from(&mut stream, 0), name, intake)
+            }
             (_, Some(advice)) => anyhow::bail!(advice),
-            (_, None) => self.read_text(Lines::new(source::decode(&start, stream, self.options.encoding)?), intake),
+            (_, None) => self.read_text(
+                Lines::new(source::decode(&start, stream, self.options.encoding)?),
+                intake,
+            ),
         }
     }
 
@@ -129,7 +147,10 @@ impl<'a> Readers<'a> {
             _ => csv::read(&mut lines, self.options, intake)?,
         }
         if lines.cut_short {
-            intake.warn(lines.next_place(), "the compressed data is cut off here; what came before was read");
+            intake.warn(
+                lines.next_place(),
+                "the compressed data is cut off here; what came before was read",
+            );
         }
         Ok(())
     }
@@ -145,7 +166,9 @@ fn recognise(start: &[u8]) -> Result<Format, Unrecognised> {
     Ok(match first_line {
         _ if gstream::recognises(start) => Format::Gstream,
         _ if first_line.contains(&0) => {
-            return Err(Unrecognised("is not text, nor a log in any known format; --format names one".into()));
+            return Err(Unrecognised(
+                "is not text, nor a log in any known format; --format names one".into(),
+            ));
         }
         [b'{', ..] => Format::Json,
         [b'[', rest @ ..] if opens_an_array(rest) => Format::Json,

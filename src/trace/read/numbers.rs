@@ -28,7 +28,9 @@ pub fn digits(mut text: &[u8]) -> Option<u64> {
 /// Takes from 1 to 19 digits off the start of `text`.
 #[inline]
 pub fn leading_digits(text: &mut &[u8]) -> Option<u64> {
-    let first_eight = text.first_chunk().and_then(|eight| eight_digits(u64::from_le_bytes(*eight)));
+    let first_eight = text
+        .first_chunk()
+        .and_then(|eight| eight_digits(u64::from_le_bytes(*eight)));
     let (mut value, mut length) = first_eight.map_or((0, 0), |value| (value, 8));
     while let Some(digit @ b'0'..=b'9') = text.get(length).filter(|_| length < 19) {
         (value, length) = (value * 10 + u64::from(digit - b'0'), length + 1);
@@ -67,7 +69,9 @@ pub struct Numbers {
 impl Numbers {
     /// `None` if the text is no number. `whole` says that a fraction would make no sense.
     pub fn parse(&mut self, text: &[u8], whole: bool) -> Result<Option<f64>, Fault> {
-        let Ok(number) = str::from_utf8(text) else { return Ok(None) };
+        let Ok(number) = str::from_utf8(text) else {
+            return Ok(None);
+        };
         let (mantissa, exponent) = number.split_at(number.find(['e', 'E']).unwrap_or(number.len()));
         let unsigned = mantissa.strip_prefix(['-', '+']).unwrap_or(mantissa);
         let (integer, fraction, shown) = match unsigned.rfind(['.', ',']) {
@@ -93,7 +97,12 @@ impl Numbers {
         }
         let value = number.parse().ok().filter(|_| all_digits(integer)).or_else(|| {
             let integer: String = integer.chars().filter(char::is_ascii_digit).collect();
-            format!("{}{integer}.{fraction}{exponent}", &mantissa[..mantissa.len() - unsigned.len()]).parse().ok()
+            format!(
+                "{}{integer}.{fraction}{exponent}",
+                &mantissa[..mantissa.len() - unsigned.len()]
+            )
+            .parse()
+            .ok()
         });
         let value = value.filter(|value: &f64| value.is_finite());
         self.mark = self.mark.or(value.and(shown));
@@ -120,7 +129,9 @@ fn ambiguous(text: &[u8]) -> Fault {
 
 /// Digits in threes, with one and the same sign between them.
 fn is_grouped(text: &str) -> bool {
-    let Some(sign) = text.chars().find(|letter| !letter.is_ascii_digit()) else { return false };
+    let Some(sign) = text.chars().find(|letter| !letter.is_ascii_digit()) else {
+        return false;
+    };
     let mut groups = text.split(sign);
     let first = groups.next().unwrap_or_default();
     ".,' _\u{a0}\u{2009}\u{202f}\u{2019}".contains(sign)
@@ -140,22 +151,51 @@ mod tests {
 
     #[test]
     fn every_spelling_gives_the_value() {
-        let spellings = ["1234567.0", "1234567,00", "1.234567E+06", "1,234567e6", "1,234,567", "1.234.567,0"];
-        for text in spellings.into_iter().chain(["1,234,567.00", "1 234 567", "1\u{a0}234\u{a0}567", "+1'234'567"]) {
+        let spellings = [
+            "1234567.0",
+            "1234567,00",
+            "1.234567E+06",
+            "1,234567e6",
+            "1,234,567",
+            "1.234.567,0",
+        ];
+        for text in spellings
+            .into_iter()
+            .chain(["1,234,567.00", "1 234 567", "1\u{a0}234\u{a0}567", "+1'234'567"])
+        {
             assert_eq!(parse(text, true).unwrap(), Some(1_234_567.0), "{text}");
         }
-        for text in ["", ".", "e5", "inf", "NaN", "1e999", "12 34", "1,23,456", "01.02.2018", "0x10", "1-234", "--1"] {
+        for text in [
+            "",
+            ".",
+            "e5",
+            "inf",
+            "NaN",
+            "1e999",
+            "12 34",
+            "1,23,456",
+            "01.02.2018",
+            "0x10",
+            "1-234",
+            "--1",
+        ] {
             assert_eq!(parse(text, false).unwrap(), None, "{text}");
         }
     }
 
     #[test]
     fn a_lone_mark_before_three_digits_needs_evidence() {
-        assert_eq!(["1,234", "512.000"].map(|text| parse(text, false).unwrap()), [Some(1234.0), Some(512.0)]);
+        assert_eq!(
+            ["1,234", "512.000"].map(|text| parse(text, false).unwrap()),
+            [Some(1234.0), Some(512.0)]
+        );
         for (text, semicolons) in [("1.234", false), ("1.234", true), ("1,234", true), ("512.000", true)] {
             assert!(matches!(parse(text, semicolons), Err(Fault::Refused(_))), "{text}");
         }
-        let mut numbers = Numbers { mark: None, semicolons: true };
+        let mut numbers = Numbers {
+            mark: None,
+            semicolons: true,
+        };
         let values = ["1.000.000", "1.234", "1,250"].map(|text| numbers.parse(text.as_bytes(), true).unwrap());
         assert_eq!(values, [Some(1e6), Some(1234.0), Some(1.25)]);
     }

@@ -26,7 +26,11 @@ impl Scanner {
     /// `None` if the rows hold more than a time, a path, a size and the bytes read.
     pub fn new(layout: &Layout, width: usize, separator: u8) -> Option<Self> {
         let mut roles = vec![Role::Unused; width];
-        let fields = [(Field::Time, Role::Time), (Field::Path, Role::Path), (Field::Size, Role::Size)];
+        let fields = [
+            (Field::Time, Role::Time),
+            (Field::Path, Role::Path),
+            (Field::Size, Role::Size),
+        ];
         for (field, role) in fields.into_iter().chain([(Field::BytesRead, Role::BytesRead)]) {
             match layout.get(field) {
                 Some(column) if matches!(roles[column.index], Role::Unused) => roles[column.index] = role,
@@ -50,7 +54,11 @@ impl Scanner {
                 Role::Size => row.size = Some(leading_digits(&mut rest).filter(|&size| size <= MAX_BYTES)?),
                 Role::BytesRead => row.bytes_read = Some(leading_digits(&mut rest).filter(|&read| read <= MAX_BYTES)?),
                 // One that begins with an r or an x could be a URL.
-                Role::Path => row.path = self.text(&mut rest).filter(|path| !matches!(path, [] | [b'r' | b'x', ..]))?,
+                Role::Path => {
+                    row.path = self
+                        .text(&mut rest)
+                        .filter(|path| !matches!(path, [] | [b'r' | b'x', ..]))?
+                }
                 Role::Unused => drop(self.text(&mut rest)?),
             }
         }

@@ -71,8 +71,14 @@ pub fn decode<'a>(start: &[u8], mut stream: Stream<'a>, stated: Option<&'static 
         [0, 1..=255, 0, 1..=255, 0, 1..=255, ..] => Some(UTF_16BE),
         _ => None,
     };
-    Ok(match marked.or(unmarked).or(stated).filter(|&encoding| encoding != UTF_8) {
-        None => stream,
-        encoding => Box::new(encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(encoding).build(stream)),
-    })
+    Ok(
+        match marked.or(unmarked).or(stated).filter(|&encoding| encoding != UTF_8) {
+            None => stream,
+            encoding => Box::new(
+                encoding_rs_io::DecodeReaderBytesBuilder::new()
+                    .encoding(encoding)
+                    .build(stream),
+            ),
+        },
+    )
 }

@@ -34,11 +34,18 @@ impl Table {
     /// `separator` is that of a CSV file. Without one the format is a program's, and so are its numbers.
     pub fn new(options: &Options, separator: Option<u8>) -> Self {
         let mark = options.decimal.or(separator.is_none().then_some(DecimalMark::Point));
-        let numbers = Numbers { mark, semicolons: separator == Some(b';') };
+        let numbers = Numbers {
+            mark,
+            semicolons: separator == Some(b';'),
+        };
         Self {
             layout: Layout::default(),
             is_access_log: false,
-            values: Values { numbers, size_unit: options.size_unit, first_fraction: None },
+            values: Values {
+                numbers,
+                size_unit: options.size_unit,
+                first_fraction: None,
+            },
             clock: Clock::new(options.date_order),
             time_unit: options.time_unit,
             first_rounded_time: None,
@@ -63,7 +70,10 @@ impl Table {
                 .is_none_or(|column| matches!(column.unit, Unit::Unsaid | Unit::Time(TimeUnit::S) | Unit::Bytes(1)))
         };
         self.clock.is_settled()
-            && matches!((self.time_unit, self.values.size_unit), (None | Some(TimeUnit::S), None | Some(1)))
+            && matches!(
+                (self.time_unit, self.values.size_unit),
+                (None | Some(TimeUnit::S), None | Some(1))
+            )
             && [Field::Time, Field::Size, Field::BytesRead].into_iter().all(is_plain)
     }
 
@@ -77,7 +87,11 @@ impl Table {
     ) -> Result<(), Fault> {
         let time_column = self.layout.get(Field::Time).expect("every layout has a time");
         let mut time = Cow::Borrowed(cell(time_column.index));
-        let mut path = Cow::Borrowed(self.layout.get(Field::Path).map_or(&[][..], |column| cell(column.index)));
+        let mut path = Cow::Borrowed(
+            self.layout
+                .get(Field::Path)
+                .map_or(&[][..], |column| cell(column.index)),
+        );
         let (mut request, mut tags) = (Request::default(), Tags::default());
         request.size = self.bytes(Field::Size, &cell)?;
         request.bytes_read = self.bytes(Field::BytesRead, &cell)?;
@@ -90,13 +104,19 @@ impl Table {
             self.read_details(&cell, &mut request, &mut tags)?;
         }
         let when = self.when(&time, time_column)?;
-        let mut request = Request { path: without_server(&path), ..request };
+        let mut request = Request {
+            path: without_server(&path),
+            ..request
+        };
         if request.path.is_empty() {
             return Err(Fault::Bad("the path is empty".into()));
         }
         if request.size.is_none() {
             if request.bytes_read.is_none() && !self.is_access_log {
-                let size = self.layout.get(Field::Size).map_or(&[][..], |column| cell(column.index));
+                let size = self
+                    .layout
+                    .get(Field::Size)
+                    .map_or(&[][..], |column| cell(column.index));
                 return Err(Fault::Bad(match size {
                     [] => "the size is missing".into(),
                     _ => format!("the size {} is not a number of bytes", quoted(size)),
@@ -127,14 +147,23 @@ impl Table {
 
     #[inline]
     fn when(&mut self, text: &[u8], column: Column) -> Result<When, Fault> {
-        let unit = self.time_unit.or(if let Unit::Time(unit) = column.unit { Some(unit) } else { None });
+        let unit = self.time_unit.or(if let Unit::Time(unit) = column.unit {
+            Some(unit)
+        } else {
+            None
+        });
         self.clock.read(text, unit, &mut self.values.numbers)
     }
 
     #[inline]
     fn bytes<'a>(&mut self, field: Field, cell: &impl Fn(usize) -> &'a [u8]) -> Result<Option<u64>, Fault> {
-        let Some(Column { index, unit }) = self.layout.get(field) else { return Ok(None) };
-        let scale = self.values.size_unit.unwrap_or(if let Unit::Bytes(scale) = unit { scale } else { 1 });
+        let Some(Column { index, unit }) = self.layout.get(field) else {
+            return Ok(None);
+        };
+        let scale = self
+            .values
+            .size_unit
+            .unwrap_or(if let Unit::Bytes(scale) = unit { scale } else { 1 });
         match digits(cell(index)) {
             Some(bytes @ ..=MAX_BYTES) if scale == 1 => Ok(Some(bytes)),
             _ => self.values.bytes(cell(index), scale, field),
@@ -142,7 +171,10 @@ impl Table {
     }
 
     fn text<'a>(&self, field: Field, cell: &impl Fn(usize) -> &'a [u8]) -> Option<&'a [u8]> {
-        self.layout.get(field).map(|column| cell(column.index)).filter(|text| !text.is_empty())
+        self.layout
+            .get(field)
+            .map(|column| cell(column.index))
+            .filter(|text| !text.is_empty())
     }
 
     fn reason_to_leave_out<'a>(
@@ -207,7 +239,11 @@ impl Table {
         request.data_type = self.text(DataType, cell);
         request.site = self.text(Site, cell);
         if let (Some(cpu), Some(io)) = (self.seconds(CpuTime, cell), self.seconds(IoTime, cell)) {
-            request.job = Some(JobTimes { cpu, io, local: self.text(Local, cell).and_then(truth) == Some(true) });
+            request.job = Some(JobTimes {
+                cpu,
+                io,
+                local: self.text(Local, cell).and_then(truth) == Some(true),
+            });
         }
         tags.region = self.text(Region, cell);
         tags.file_type = self.text(FileType, cell);
@@ -219,7 +255,12 @@ impl Table {
     fn seconds<'a>(&mut self, field: Field, cell: &impl Fn(usize) -> &'a [u8]) -> Option<f32> {
         let Column { index, unit } = self.layout.get(field)?;
         let number = self.values.numbers.parse(cell(index), false).ok()??;
-        let seconds = (number / if let Unit::Time(unit) = unit { unit.per_second() } else { 1.0 }) as f32;
+        let seconds = (number
+            / if let Unit::Time(unit) = unit {
+                unit.per_second()
+            } else {
+                1.0
+            }) as f32;
         (0.0..f32::INFINITY).contains(&seconds).then_some(seconds)
     }
 
@@ -234,10 +275,16 @@ impl Table {
     pub fn finish(self, intake: &mut Intake) -> Result<()> {
         if let Some(size) = self.values.first_fraction {
             let advice = "if they are not bytes, give --size-unit";
-            intake.warn(Place::WholeFile, format_args!("sizes such as {size} were rounded to whole bytes; {advice}"));
+            intake.warn(
+                Place::WholeFile,
+                format_args!("sizes such as {size} were rounded to whole bytes; {advice}"),
+            );
         }
         if let Some((place, time)) = self.first_rounded_time {
-            intake.warn(place, format_args!("times such as {time} have lost their last digits, as in a spreadsheet"));
+            intake.warn(
+                place,
+                format_args!("times such as {time} have lost their last digits, as in a spreadsheet"),
+            );
         }
         self.clock.finish(intake)
     }
@@ -250,15 +297,20 @@ impl Values {
             return Ok(None);
         }
         let (number, unit) = text.split_at(text.iter().rposition(u8::is_ascii_digit).map_or(0, |last| last + 1));
-        let (number, scale) =
-            match str::from_utf8(unit).ok().filter(|unit| unit.trim().starts_with(char::is_alphabetic)) {
-                None => (text, scale),
-                Some(unit) => match (Unit::parse(unit), format!("1{unit}").parse()) {
-                    (Some(Unit::Bytes(scale)), _) | (_, Ok(Size(scale @ ..=MAX_BYTES))) => (number, scale),
-                    _ => (text, scale),
-                },
-            };
-        let number = self.numbers.parse(number, scale == 1)?.ok_or_else(|| bad("is not a number of bytes"))?;
+        let (number, scale) = match str::from_utf8(unit)
+            .ok()
+            .filter(|unit| unit.trim().starts_with(char::is_alphabetic))
+        {
+            None => (text, scale),
+            Some(unit) => match (Unit::parse(unit), format!("1{unit}").parse()) {
+                (Some(Unit::Bytes(scale)), _) | (_, Ok(Size(scale @ ..=MAX_BYTES))) => (number, scale),
+                _ => (text, scale),
+            },
+        };
+        let number = self
+            .numbers
+            .parse(number, scale == 1)?
+            .ok_or_else(|| bad("is not a number of bytes"))?;
         let bytes = number * scale as f64;
         if bytes < 0.0 {
             return Err(bad("is negative"));
@@ -285,7 +337,9 @@ fn without_server(path: &[u8]) -> &[u8] {
         return path;
     }
     let schemes = ["root://", "roots://", "xroot://", "xroots://"];
-    let Some(rest) = schemes.iter().find_map(|scheme| path.strip_prefix(scheme.as_bytes())) else { return path };
+    let Some(rest) = schemes.iter().find_map(|scheme| path.strip_prefix(scheme.as_bytes())) else {
+        return path;
+    };
     let rest = &rest[memchr::memchr(b'/', rest).unwrap_or(rest.len())..];
     let rest = &rest[..memchr::memchr(b'?', rest).unwrap_or(rest.len())];
     &rest[rest.iter().take_while(|&&byte| byte == b'/').count().saturating_sub(1)..]
@@ -294,11 +348,17 @@ fn without_server(path: &[u8]) -> &[u8] {
 fn from_hex(hex: &[u8]) -> Option<Vec<u8>> {
     let (pairs, []) = hex.as_chunks() else { return None };
     let value = |digit: u8| char::from(digit).to_digit(16);
-    pairs.iter().map(|&[high, low]| Some((value(high)? * 16 + value(low)?) as u8)).collect()
+    pairs
+        .iter()
+        .map(|&[high, low]| Some((value(high)? * 16 + value(low)?) as u8))
+        .collect()
 }
 
 fn truth(text: &[u8]) -> Option<bool> {
     let is_one_of = |words: &[&str]| words.iter().any(|word| text.eq_ignore_ascii_case(word.as_bytes()));
-    let (yes, no) = (["true", "1", "1.0", "yes", "t", "local"], ["false", "0", "0.0", "no", "f", "remote"]);
+    let (yes, no) = (
+        ["true", "1", "1.0", "yes", "t", "local"],
+        ["false", "0", "0.0", "no", "f", "remote"],
+    );
     is_one_of(&yes).then_some(true).or(is_one_of(&no).then_some(false))
 }

@@ -2,15 +2,26 @@
 
 use super::writers::{self, Read, WRITERS};
 use super::*;
-use crate::cinfo::Access;
+use crate::xrootd::cinfo::Access;
 use once_cell::sync::Lazy;
 use proptest::prelude::*;
 use proptest::sample::Index;
 
 static ORIGINALS: Lazy<Vec<Vec<u8>>> = Lazy::new(|| {
-    let read = |n: u64| Read { time: 1_514_764_800 + n, path: format!("/é\"{}", n % 3), size: 5000 + n, bytes: 40 };
+    let read = |n: u64| Read {
+        time: 1_514_764_800 + n,
+        path: format!("/é\"{}", n % 3),
+        size: 5000 + n,
+        bytes: 40,
+    };
     let reads: Vec<_> = (0..5).map(read).collect();
-    let access = Access { attach: 1_514_764_800, detach: 1_514_764_900, merged: 1, bytes_hit: 9, ..Access::default() };
+    let access = Access {
+        attach: 1_514_764_800,
+        detach: 1_514_764_900,
+        merged: 1,
+        bytes_hit: 9,
+        ..Access::default()
+    };
     let spelled = "Title\ndate;time;end_time;lfn;size_kb;cpu_time;io_time;site\n\
                    1/2/2018;3:04 PM;2 Jan 2018 16:00 +0100;root://h//a;1.234,5;1;2;\"a\nb\"\n\
                    1/13/2018;43102.5;20180102150405;b;1 234 KiB;1e3;;\n";
@@ -30,8 +41,22 @@ enum Damage {
 }
 
 fn damage() -> impl Strategy<Value = Damage> {
-    const PIECES: &[&str] =
-        &["\"", "\n", "\r", "\0", ",", ".", "{", "}", "\\", "-", "é", "e308", "&", "18446744073709551615"];
+    const PIECES: &[&str] = &[
+        "\"",
+        "\n",
+        "\r",
+        "\0",
+        ",",
+        ".",
+        "{",
+        "}",
+        "\\",
+        "-",
+        "é",
+        "e308",
+        "&",
+        "18446744073709551615",
+    ];
     prop_oneof![
         4 => prop_oneof![any::<u8>(), Just(0xff), Just(0)].prop_map(Damage::Set),
         3 => prop::sample::select(PIECES).prop_map(Damage::Insert),

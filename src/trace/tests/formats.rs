@@ -1,16 +1,29 @@
 use super::writers::{self, Read, WRITERS};
 use super::*;
-use crate::cinfo::Access;
 use crate::trace::JobTimes;
+use crate::xrootd::cinfo::Access;
 use proptest::prelude::*;
 
 const START: u64 = 1_514_764_800;
 
 /// A little out of order, with equal times, and with names that need care in every format.
 fn reads() -> impl Strategy<Value = Vec<Read>> {
-    let read = (0..6u64, r#"/[a-c]([a-cé ,;"'\\&={}\t]{0,6}[a-c])?"#, 1..1u64 << 40, 1..1u64 << 40);
+    let read = (
+        0..6u64,
+        r#"/[a-c]([a-cé ,;"'\\&={}\t]{0,6}[a-c])?"#,
+        1..1u64 << 40,
+        1..1u64 << 40,
+    );
     prop::collection::vec(read, 1..12).prop_map(|reads| {
-        reads.into_iter().map(|(time, path, size, bytes)| Read { time: START + time, path, size, bytes }).collect()
+        reads
+            .into_iter()
+            .map(|(time, path, size, bytes)| Read {
+                time: START + time,
+                path,
+                size,
+                bytes,
+            })
+            .collect()
     })
 }
 
@@ -38,7 +51,14 @@ proptest! {
 #[test]
 fn parquet_is_read_in_batches_with_any_usual_compression() {
     use parquet::basic::Compression::*;
-    let reads: Vec<_> = (0..5000).map(|n| Read { time: n, path: format!("/{}", n % 7), size: n, bytes: 1 }).collect();
+    let reads: Vec<_> = (0..5000)
+        .map(|n| Read {
+            time: n,
+            path: format!("/{}", n % 7),
+            size: n,
+            bytes: 1,
+        })
+        .collect();
     for compression in [SNAPPY, LZ4_RAW, GZIP(Default::default()), ZSTD(Default::default())] {
         let found = listed(read(writers::parquet(&reads, compression), ""));
         assert_eq!((found.len(), found[4999].as_str()), (5000, "4999 /1 4999 1"));
@@ -47,7 +67,10 @@ fn parquet_is_read_in_batches_with_any_usual_compression() {
 
 #[test]
 fn files_of_any_format_are_merged_by_time_and_a_folder_may_hold_other_things() {
-    let (csv, json) = (gzip(b"time,path,size\n1,/a,1\n4,/b,2\n3,/c,3\n"), br#"{"time":2,"lfn":"/b","size":2}"#);
+    let (csv, json) = (
+        gzip(b"time,path,size\n1,/a,1\n4,/b,2\n3,/c,3\n"),
+        br#"{"time":2,"lfn":"/b","size":2}"#,
+    );
     let files = [
         ("b/day.csv.gz", &csv[..]),
         ("a.log", json),
@@ -57,8 +80,14 @@ fn files_of_any_format_are_merged_by_time_and_a_folder_may_hold_other_things() {
     let log = read_files(&files, ".");
     assert_remarks(&log, "README: is no log in a known format and was left out");
     assert_eq!(listed(log), ["1 /a 1", "2 /b 2", "3 /c 3", "4 /b 2"]);
-    assert_refused(read_files(&files[..3], ""), "README: line 2: found no column for the path");
-    assert_refused(read_files(&[files[1], ("day.csv", b"a,b,c\n")], "."), "day.csv: line 1: found no column");
+    assert_refused(
+        read_files(&files[..3], ""),
+        "README: line 2: found no column for the path",
+    );
+    assert_refused(
+        read_files(&[files[1], ("day.csv", b"a,b,c\n")], "."),
+        "day.csv: line 1: found no column",
+    );
 }
 
 #[test]
@@ -73,11 +102,25 @@ fn a_state_folder_gives_its_access_log_whose_records_may_lack_sizes() {
     ];
     let (time, path) = (2.0, &b"/a"[..]);
     let expected = [
-        Request { time: 1.000001, path: b"/\xff", ..Request::default() },
-        Request { time, path, size: Some(9), bytes_on_disk: Some(4), duration: Some(0.5), ..Request::default() },
+        Request {
+            time: 1.000001,
+            path: b"/\xff",
+            ..Request::default()
+        },
+        Request {
+            time,
+            path,
+            size: Some(9),
+            bytes_on_disk: Some(4),
+            duration: Some(0.5),
+            ..Request::default()
+        },
     ];
     assert_eq!(requests(&read_files(&files, ".").unwrap()), expected);
-    assert_refused(read(newer.replace(":1}", ":2}"), "--skip-bad-rows"), "line 1: this access log has format \"2\"");
+    assert_refused(
+        read(newer.replace(":1}", ":2}"), "--skip-bad-rows"),
+        "line 1: this access log has format \"2\"",
+    );
 }
 
 const POPULARITY: &str = "\
@@ -94,7 +137,10 @@ fn cms_popularity_numbers_its_files_by_region_and_has_its_filters() {
     let job = |cpu, io, local| Some(JobTimes { cpu, io, local });
     assert_eq!(jobs, [job(3.5, 1.5, true), job(1.0, 1.0, false), None]);
     let all = listed(Ok(log));
-    assert_eq!(all, ["1514764800 it:7 100", "1514851200 us:7 200", "1514937600 it:8 300"]);
+    assert_eq!(
+        all,
+        ["1514764800 it:7 100", "1514851200 us:7 200", "1514937600 it:8 300"]
+    );
     for (flags, kept) in [
         ("--region IT", &[0, 2][..]),
         ("--site T2_US_MIT,T2_IT_Pisa", &[1, 2]),
@@ -103,9 +149,15 @@ fn cms_popularity_numbers_its_files_by_region_and_has_its_filters() {
         ("--from 2018-01-02 --to 2018-01-03", &[1, 2]),
         ("--to 2018-01-02T00:00:00Z", &[0]),
     ] {
-        assert_eq!(listed(read(POPULARITY, flags)), kept.iter().map(|&row| all[row].clone()).collect::<Vec<_>>());
+        assert_eq!(
+            listed(read(POPULARITY, flags)),
+            kept.iter().map(|&row| all[row].clone()).collect::<Vec<_>>()
+        );
     }
-    assert_refused(read(POPULARITY, "--region de"), "no requests\n  records left out: 3 of other regions");
+    assert_refused(
+        read(POPULARITY, "--region de"),
+        "no requests\n  records left out: 3 of other regions",
+    );
 }
 
 #[test]
@@ -116,7 +168,12 @@ fn monitoring_adds_vector_reads_and_leaves_out_writes_and_unknown_files() {
         )
     };
     let log = read(
-        [record("/a?authz=x", "9", 0), record("/b", "9", 1), record("missing directory", "\"-1\"", 0)].join("\n"),
+        [
+            record("/a?authz=x", "9", 0),
+            record("/b", "9", 1),
+            record("missing directory", "\"-1\"", 0),
+        ]
+        .join("\n"),
         "",
     );
     assert_remarks(&log, "left out: 1 of unknown files, 1 of writes");
@@ -127,12 +184,23 @@ fn monitoring_adds_vector_reads_and_leaves_out_writes_and_unknown_files() {
 fn gstream_names_are_raw_in_a_capture_and_may_be_escaped_by_a_collector() {
     let record = |name: &str| format!(r#"{{"event":"file_close","lfn":"{name}","size":0,"attach_t":5,"b_hit":0}}"#);
     let identity = b"=\x00\x00\x0dk(\xfc\xa9a\n{\0b";
-    let records = [record(r"/a\tb"), record("/two\nlines"), r#"{"event":"other"}"#.into(), record(r#"x","size":1"#)];
+    let records = [
+        record(r"/a\tb"),
+        record("/two\nlines"),
+        r#"{"event":"other"}"#.into(),
+        record(r#"x","size":1"#),
+    ];
     let capture = [identity, records.join("\n").as_bytes(), b"\0"].concat();
-    assert_eq!(listed(read(capture, "")), [r"5 /a\tb 0 0", r"5 /two\nlines 0 0", r#"5 /x","size":1 0 0"#]);
+    assert_eq!(
+        listed(read(capture, "")),
+        [r"5 /a\tb 0 0", r"5 /two\nlines 0 0", r#"5 /x","size":1 0 0"#]
+    );
     let collected = [record(r#"\/a\"b"#), record(r#"/c"d"#)].join("\r\n");
     // Flags that are meant for another log of the same command do not touch it.
-    for (text, flags) in [(collected.replace('\n', ""), ""), (collected, "--time-unit ms --column size=volume")] {
+    for (text, flags) in [
+        (collected.replace('\n', ""), ""),
+        (collected, "--time-unit ms --column size=volume"),
+    ] {
         assert_eq!(listed(read(text, flags)), [r#"5 /a"b 0 0"#, r#"5 /c"d 0 0"#]);
     }
 }
@@ -140,7 +208,16 @@ fn gstream_names_are_raw_in_a_capture_and_may_be_escaped_by_a_collector() {
 #[test]
 fn eos_records_join_into_sessions_across_files_and_only_reading_ones_count() {
     let record = |time: u64, path: &str, process, changes| {
-        writers::eos(&Read { time, path: path.into(), size: 100, bytes: 10 }, process, changes) + "\n"
+        writers::eos(
+            &Read {
+                time,
+                path: path.into(),
+                size: 100,
+                bytes: 10,
+            },
+            process,
+            changes,
+        ) + "\n"
     };
     let first = [
         record(20, "/a", 1, "&rvb_sum=5"),
@@ -154,8 +231,14 @@ fn eos_records_join_into_sessions_across_files_and_only_reading_ones_count() {
         record(28, "/c", 8, "&csize=0"),
         "log=1&fid=9&del_ts=29\n".into(),
     ];
-    let second = [record(10, "/a", 1, "&td=ana.1:99@node1&otms=250"), record(200_000, "/a", 1, "")];
-    let log = read_files(&[("1", first.concat().as_bytes()), ("2", second.concat().as_bytes())], "");
+    let second = [
+        record(10, "/a", 1, "&td=ana.1:99@node1&otms=250"),
+        record(200_000, "/a", 1, ""),
+    ];
+    let log = read_files(
+        &[("1", first.concat().as_bytes()), ("2", second.concat().as_bytes())],
+        "",
+    );
     let left_out = "2 joined to an earlier one of their session, 1 of abnormal sessions, 1 of creations, 1 of deletions, \
                     1 of opens that read nothing, 2 of system access, 1 of updates";
     assert_remarks(&log, left_out);
@@ -165,17 +248,61 @@ fn eos_records_join_into_sessions_across_files_and_only_reading_ones_count() {
 
 #[test]
 fn a_cache_gives_its_accesses_and_its_data_files_are_not_logs() {
-    let merged =
-        Access { attach: 100, detach: 310, duration: 30, merged: 2, bytes_hit: 4, bytes_missed: 3, bytes_bypassed: 1 };
-    let open = Access { attach: 400, ..Access::default() };
-    let (used, unused) = (writers::cinfo(4, 50, vec![merged, open]), writers::cinfo(4, 9, Vec::new()));
-    let files = [("a.csv", &b"time,path,size\n1,/x,1\n"[..]), ("store/b.cinfo", &used), ("store/c.cinfo", &unused)];
+    let merged = Access {
+        attach: 100,
+        detach: 310,
+        duration: 30,
+        merged: 2,
+        bytes_hit: 4,
+        bytes_missed: 3,
+        bytes_bypassed: 1,
+    };
+    let open = Access {
+        attach: 400,
+        ..Access::default()
+    };
+    let (used, unused) = (
+        writers::cinfo(4, 50, vec![merged, open]),
+        writers::cinfo(4, 9, Vec::new()),
+    );
+    let files = [
+        ("a.csv", &b"time,path,size\n1,/x,1\n"[..]),
+        ("store/b.cinfo", &used),
+        ("store/c.cinfo", &unused),
+    ];
     let log = read_files(&files, ".");
     assert_remarks(&log, "lacks every file that the cache has purged");
-    assert_eq!(listed(log), ["100 /store/b 50 3", "200 /store/b 50 3", "300 /store/b 50 2", "400 /store/b 50 0"]);
+    assert_eq!(
+        listed(log),
+        [
+            "100 /store/b 50 3",
+            "200 /store/b 50 3",
+            "300 /store/b 50 2",
+            "400 /store/b 50 0"
+        ]
+    );
 
     let damaged = [files[1], ("d.cinfo", &used[..70])];
     assert_refused(read_files(&damaged, "."), "d.cinfo: the file is cut short");
-    assert_eq!(read_files(&damaged, "--skip-bad-rows .").unwrap().summary().skipped_rows, 1);
-    assert_refused(read(writers::cinfo(4, 1, vec![Access { merged: 1 << 30, ..open }]), ""), "limit of 10 million");
+    assert_eq!(
+        read_files(&damaged, "--skip-bad-rows .")
+            .unwrap()
+            .summary()
+            .skipped_rows,
+        1
+    );
+    assert_refused(
+        read(
+            writers::cinfo(
+                4,
+                1,
+                vec![Access {
+                    merged: 1 << 30,
+                    ..open
+                }],
+            ),
+            "",
+        ),
+        "limit of 10 million",
+    );
 }

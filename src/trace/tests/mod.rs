@@ -45,8 +45,16 @@ fn requests(log: &Log) -> Vec<Request<'_>> {
 #[track_caller]
 fn listed(log: Result<Log>) -> Vec<String> {
     let describe = |request: &Request| {
-        let numbers = [request.size, request.bytes_read].into_iter().flatten().map(|number| format!(" {number}"));
-        format!("{} {}{}", request.time, super::printable(request.path), numbers.collect::<String>())
+        let numbers = [request.size, request.bytes_read]
+            .into_iter()
+            .flatten()
+            .map(|number| format!(" {number}"));
+        format!(
+            "{} {}{}",
+            request.time,
+            super::printable(request.path),
+            numbers.collect::<String>()
+        )
     };
     requests(&log.unwrap()).iter().map(describe).collect()
 }

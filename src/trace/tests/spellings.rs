@@ -53,13 +53,20 @@ fn every_encoding_gives_the_same_requests() {
     }
     let (western, ..) = encoding_rs::WINDOWS_1252.encode(CLEAN);
     assert_eq!(listed(read(&western, "--encoding latin-1")), EXPECTED);
-    assert_remarks(&read(&western, ""), r"such as /a/\xe9, are not UTF-8 and are kept as bytes; --encoding");
+    assert_remarks(
+        &read(&western, ""),
+        r"such as /a/\xe9, are not UTF-8 and are kept as bytes; --encoding",
+    );
 }
 
 #[test]
 fn compressed_parts_that_were_joined_are_all_read() {
     let (start, end) = CLEAN.as_bytes().split_at(20);
-    for bytes in [[gzip(start), gzip(end)].concat(), [zstd(start), zstd(end)].concat(), gzip(&zstd(CLEAN.as_bytes()))] {
+    for bytes in [
+        [gzip(start), gzip(end)].concat(),
+        [zstd(start), zstd(end)].concat(),
+        gzip(&zstd(CLEAN.as_bytes())),
+    ] {
         assert_eq!(listed(read(bytes, "")), EXPECTED);
     }
 }
@@ -67,11 +74,36 @@ fn compressed_parts_that_were_joined_are_all_read() {
 #[test]
 fn what_could_be_read_in_two_ways_is_refused_with_the_flag_that_settles_it() {
     for (rows, message, flag, expected) in [
-        ("01/02/2018,/a,1", "line 2: the date \"01/02/2018\" is ambiguous", "--date-order mdy", "1514851200 /a 1"),
-        ("13/01/18,/a,1", "line 2: the date \"13/01/18\" is ambiguous", "--date-order dmy", "1515801600 /a 1"),
-        ("43102.5,/a,1", "may be a spreadsheet's serial days or seconds", "--time-unit s", "43102.5 /a 1"),
-        ("20180102,/a,1", "may be dates or seconds", "--time-unit yyyymmdd", "1514851200 /a 1"),
-        ("1,/a,1.234", "line 2: \"1.234\" is ambiguous", "--decimal comma", "1 /a 1234"),
+        (
+            "01/02/2018,/a,1",
+            "line 2: the date \"01/02/2018\" is ambiguous",
+            "--date-order mdy",
+            "1514851200 /a 1",
+        ),
+        (
+            "13/01/18,/a,1",
+            "line 2: the date \"13/01/18\" is ambiguous",
+            "--date-order dmy",
+            "1515801600 /a 1",
+        ),
+        (
+            "43102.5,/a,1",
+            "may be a spreadsheet's serial days or seconds",
+            "--time-unit s",
+            "43102.5 /a 1",
+        ),
+        (
+            "20180102,/a,1",
+            "may be dates or seconds",
+            "--time-unit yyyymmdd",
+            "1514851200 /a 1",
+        ),
+        (
+            "1,/a,1.234",
+            "line 2: \"1.234\" is ambiguous",
+            "--decimal comma",
+            "1 /a 1234",
+        ),
     ] {
         let text = format!("time,path,size\n{rows}\n");
         assert_refused(read(&text, "--skip-bad-rows"), message);
@@ -81,16 +113,34 @@ fn what_could_be_read_in_two_ways_is_refused_with_the_flag_that_settles_it() {
         read("time,path,size\n13/01/2018,/a,1\n01/13/2018,/a,1\n", ""),
         "line 3: the date \"01/13/2018\" has day",
     );
-    assert_refused(read("time,path,size,Size\n1,/a,1,2\n", ""), "both \"size\" and \"Size\" could be the size");
+    assert_refused(
+        read("time,path,size,Size\n1,/a,1,2\n", ""),
+        "both \"size\" and \"Size\" could be the size",
+    );
 }
 
 #[test]
 fn doubtful_readings_are_pointed_out() {
-    assert_remarks(&read("time,path,size\n1,/a,2\n#2,/b,2\n", ""), "left out: 1 commented out");
-    assert_remarks(&read("time,path,size\n1,/a,2.5\n", ""), "sizes such as \"2.5\" were rounded to whole bytes");
-    assert_remarks(&read("time,path,size\n1.51476E+09,/a,2\n", ""), "have lost their last digits");
-    assert_remarks(&read("time,path,filename,size\n1,/a,b,2\n", ""), "\"path\" is read as the path, not \"filename\"");
-    assert_remarks(&read("time,path,size,bytes_read\n1,/a,,2\n", ""), "some requests give no file size");
+    assert_remarks(
+        &read("time,path,size\n1,/a,2\n#2,/b,2\n", ""),
+        "left out: 1 commented out",
+    );
+    assert_remarks(
+        &read("time,path,size\n1,/a,2.5\n", ""),
+        "sizes such as \"2.5\" were rounded to whole bytes",
+    );
+    assert_remarks(
+        &read("time,path,size\n1.51476E+09,/a,2\n", ""),
+        "have lost their last digits",
+    );
+    assert_remarks(
+        &read("time,path,filename,size\n1,/a,b,2\n", ""),
+        "\"path\" is read as the path, not \"filename\"",
+    );
+    assert_remarks(
+        &read("time,path,size,bytes_read\n1,/a,,2\n", ""),
+        "some requests give no file size",
+    );
     assert_remarks(&read("time,path,size\n0,/a,1\n1514905445,/a,1\n", ""), "span 48 years");
 }
 

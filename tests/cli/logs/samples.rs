@@ -25,7 +25,14 @@ fn the_shared_samples_hold_their_known_requests() {
         ("workloads/dune_xrootd_2020.csv.gz", 3864, None),
     ] {
         let trace = &json(command("analyze").arg(shared(name)), b"")["trace"];
-        assert_eq!((&trace["requests"], &trace["warnings"]), (&requests.into(), &serde_json::json!([])), "{name}");
-        assert!(requested_bytes.is_none_or(|bytes| trace["requested_bytes"] == bytes), "{name}: {trace}");
+        assert_eq!(
+            (&trace["requests"], &trace["warnings"]),
+            (&requests.into(), &serde_json::json!([])),
+            "{name}"
+        );
+        assert!(
+            requested_bytes.is_none_or(|bytes| trace["requested_bytes"] == bytes),
+            "{name}: {trace}"
+        );
     }
 }

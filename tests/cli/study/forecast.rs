@@ -13,9 +13,18 @@ fn desk_with(options: &str) -> Desk {
 #[test]
 fn cutting_a_log_short_leaves_the_earlier_decisions_unchanged() {
     let desk = desk_with("--datasets 400");
-    desk.write("start.csv", &desk.read("year.csv").split_inclusive('\n').take(40_000).collect::<String>());
+    desk.write(
+        "start.csv",
+        &desk
+            .read("year.csv")
+            .split_inclusive('\n')
+            .take(40_000)
+            .collect::<String>(),
+    );
     for log in ["year", "start"] {
-        desk.text(&format!("replay {log}.csv {PAPERS} --capacity 1TiB --decisions {log}.decisions"));
+        desk.text(&format!(
+            "replay {log}.csv {PAPERS} --capacity 1TiB --decisions {log}.decisions"
+        ));
     }
     let (all, first) = (desk.read("year.decisions"), desk.read("start.decisions"));
     assert!(all.len() > first.len() && all.starts_with(&first));
@@ -27,7 +36,9 @@ fn cutting_a_log_short_leaves_the_earlier_decisions_unchanged() {
 fn targets_hold_at_every_size_and_on_other_years() {
     let desk = desk_with("");
     for (tib, hits, writes) in [(10, 1.09, 0.40), (20, 1.08, 0.45), (50, 1.02, 0.60), (100, 1.00, 0.85)] {
-        desk.text(&format!("replay year.csv {PAPERS} --capacity {tib}TiB --min-hits {hits} --max-writes {writes}"));
+        desk.text(&format!(
+            "replay year.csv {PAPERS} --capacity {tib}TiB --min-hits {hits} --max-writes {writes}"
+        ));
     }
     desk.text(&format!(
         "replay year.csv {PAPERS} --set forecast.write_price=1 --capacity 10TiB --min-hits 1 --max-writes 0.3"
@@ -36,7 +47,11 @@ fn targets_hold_at_every_size_and_on_other_years() {
     let free = "--policy forecast:forecast.write_price=0 --watermarks 1,1 --capacity 10TiB,20TiB,50TiB,100TiB";
     let runs = desk.json(&format!("replay year.csv {free}"))["runs"].take();
     for (index, peer) in [0.4585, 0.5279, 0.6148, 0.7099].into_iter().enumerate() {
-        assert!(runs[index]["byte_hit_ratio"].as_f64().unwrap() > peer, "{:#}", runs[index]);
+        assert!(
+            runs[index]["byte_hit_ratio"].as_f64().unwrap() > peer,
+            "{:#}",
+            runs[index]
+        );
     }
     for (options, hits, writes) in [
         ("--seed 2", 1.05, 0.5),
@@ -57,13 +72,20 @@ fn targets_hold_at_every_size_and_on_other_years() {
 #[ignore = "reads ../shared"]
 fn it_is_never_far_behind_lru_on_the_shared_traces_and_gains_where_there_is_reuse() {
     let desk = Desk::new();
-    for (trace, has_reuse) in [("nasa_http_19950801", true), ("cloudphysics_block", true), ("dune_xrootd_2020", false)]
-    {
+    for (trace, has_reuse) in [
+        ("nasa_http_19950801", true),
+        ("cloudphysics_block", true),
+        ("dune_xrootd_2020", false),
+    ] {
         let source = format!("{}/../shared/workloads/{trace}.csv.gz", env!("CARGO_MANIFEST_DIR"));
         std::fs::copy(source, desk.0.path().join("trace.csv.gz")).unwrap();
-        desk.text(&format!("replay trace.csv.gz {PAPERS} --capacity 1%,10%,30% --min-hits 0.98"));
+        desk.text(&format!(
+            "replay trace.csv.gz {PAPERS} --capacity 1%,10%,30% --min-hits 0.98"
+        ));
         if has_reuse {
-            desk.text(&format!("replay trace.csv.gz {PAPERS} --capacity 10% --min-hits 1 --max-writes 0.7"));
+            desk.text(&format!(
+                "replay trace.csv.gz {PAPERS} --capacity 10% --min-hits 1 --max-writes 0.7"
+            ));
         }
     }
 }

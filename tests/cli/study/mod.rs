@@ -30,12 +30,20 @@ impl Desk {
     /// The words of `line` are the arguments.
     fn run(&self, line: &str) -> Output {
         let mut command = Command::new(env!("CARGO_BIN_EXE_xcache-rl"));
-        command.args(line.split_whitespace()).current_dir(&self.0).output().unwrap()
+        command
+            .args(line.split_whitespace())
+            .current_dir(&self.0)
+            .output()
+            .unwrap()
     }
 
     fn text(&self, line: &str) -> String {
         let output = self.run(line);
-        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+        assert!(
+            output.status.success(),
+            "{line}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         String::from_utf8(output.stdout).unwrap()
     }
 

@@ -25,23 +25,55 @@ fn look(desk: &Desk) -> Value {
         "--dump-dom",
         &format!("file://{folder}/probe.html"),
     ];
-    let browser = ["chromium", "chromium-browser"].iter().find_map(|name| Command::new(name).args(flags).output().ok());
-    let dom = String::from_utf8(browser.expect("this test needs Chromium; `make test` installs it").stdout).unwrap();
-    let seen = dom.split_once("<output>").and_then(|(_, rest)| rest.split_once("</output>")).expect("the probe ran").0;
+    let browser = ["chromium", "chromium-browser"]
+        .iter()
+        .find_map(|name| Command::new(name).args(flags).output().ok());
+    let dom = String::from_utf8(
+        browser
+            .expect("this test needs Chromium; `make test` installs it")
+            .stdout,
+    )
+    .unwrap();
+    let seen = dom
+        .split_once("<output>")
+        .and_then(|(_, rest)| rest.split_once("</output>"))
+        .expect("the probe ran")
+        .0;
     serde_json::from_str(&seen.replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&")).unwrap()
 }
 
 #[test]
 fn a_year_of_twenty_policies_is_readable_and_the_tabs_and_the_legend_work() {
     let desk = Desk::new();
-    desk.text(&format!("replay year.csv --disk 100GiB,1TiB --policy {POLICIES} --report page.html"));
+    desk.text(&format!(
+        "replay year.csv --disk 100GiB,1TiB --policy {POLICIES} --report page.html"
+    ));
     let seen = look(&desk);
-    assert!(seen["answers"][0].as_str().unwrap().starts_with("Beside a stock XCache on the same 100 GiB of disk"));
+    assert!(
+        seen["answers"][0]
+            .as_str()
+            .unwrap()
+            .starts_with("Beside a stock XCache on the same 100 GiB of disk")
+    );
     assert!(seen["answers"][1].as_str().unwrap().contains("1.00 TiB of disk"));
     assert_eq!(seen["linesBeforeAndAfterATick"], json!([5, 6]));
-    assert_eq!([&seen["overlappingTexts"], &seen["clippedTexts"], &seen["widthsThatOverflow"]], [&json!([]); 3]);
+    assert_eq!(
+        [
+            &seen["overlappingTexts"],
+            &seen["clippedTexts"],
+            &seen["widthsThatOverflow"]
+        ],
+        [&json!([]); 3]
+    );
     let text = seen["text"].as_str().unwrap();
-    for part in ["price 0.6", "pfoo-l-bytes", "infinite cache", "Byte hit ratio", "What was evicted", "scdl2-on-k"] {
+    for part in [
+        "price 0.6",
+        "pfoo-l-bytes",
+        "infinite cache",
+        "Byte hit ratio",
+        "What was evicted",
+        "scdl2-on-k",
+    ] {
         assert!(text.contains(part), "{part}");
     }
     assert!(!desk.read("page.html").contains("NaN"));
@@ -55,7 +87,10 @@ fn names_stay_text() {
         &format!("{}.csv", NAME.replace('/', "")),
         &format!("time,path,size,site\n1,/a,5,{NAME}\n2,/a,5,{NAME}\n"),
     );
-    desk.write("rules.json", &json!({"rules": [{"action": "never-store", "path": "/</pre><img>"}]}).to_string());
+    desk.write(
+        "rules.json",
+        &json!({"rules": [{"action": "never-store", "path": "/</pre><img>"}]}).to_string(),
+    );
     desk.text(&format!(
         "replay {}.csv --disk 100 --by-site --config rules.json --report page.html",
         NAME.replace('/', "")
@@ -70,10 +105,21 @@ fn names_stay_text() {
 #[test]
 fn a_stock_cache_on_the_disk_that_the_page_names_has_the_same_hits() {
     let desk = Desk::new();
-    let hits = |flags: &str| desk.json(&format!("replay year.csv {flags}"))["runs"][0]["hit_bytes"].as_f64().unwrap();
+    let hits = |flags: &str| {
+        desk.json(&format!("replay year.csv {flags}"))["runs"][0]["hit_bytes"]
+            .as_f64()
+            .unwrap()
+    };
     let ours = hits("--disk 300GiB --policy s3-fifo --report page.html");
     let page = desk.read("page.html");
-    let disk = page.split_once("would need about ").unwrap().1.split_once(" of disk").unwrap().0.replace(' ', "");
+    let disk = page
+        .split_once("would need about ")
+        .unwrap()
+        .1
+        .split_once(" of disk")
+        .unwrap()
+        .0
+        .replace(' ', "");
     assert_ne!(disk, "300GiB");
     assert!((hits(&format!("--disk {disk} --policy stock")) / ours - 1.0).abs() < 0.01);
 }

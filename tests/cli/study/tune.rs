@@ -3,9 +3,16 @@ use serde_json::json;
 
 /// A loop over eight files, in which a cache of twenty gains from storing, and then files that never come back.
 fn loop_then_scan(scanned: &str) -> String {
-    let path =
-        |time: u32| if time < 200 { format!("/loop/{}", time % 8) } else { scanned.replace('#', &time.to_string()) };
-    (0..400).fold("time,path,size\n".to_owned(), |log, time| log + &format!("{time},{},1\n", path(time)))
+    let path = |time: u32| {
+        if time < 200 {
+            format!("/loop/{}", time % 8)
+        } else {
+            scanned.replace('#', &time.to_string())
+        }
+    };
+    (0..400).fold("time,path,size\n".to_owned(), |log, time| {
+        log + &format!("{time},{},1\n", path(time))
+    })
 }
 
 const TUNE: &str = "tune log.csv --capacity 20 --policy coin-flip --try coin_flip.store_share=0,0.1,1";
@@ -15,10 +22,19 @@ fn tune_chooses_on_the_first_part_reports_on_the_rest_and_writes_a_config() {
     let desk = Desk::new();
     desk.write("log.csv", &loop_then_scan("/scan/#"));
     let tuned = desk.json(&format!("{TUNE} --output best.json"));
-    assert_eq!(tuned["config"], json!({"policy": "coin-flip", "coin_flip": {"store_share": 1.0}, "capacity": "20B"}));
+    assert_eq!(
+        tuned["config"],
+        json!({"policy": "coin-flip", "coin_flip": {"store_share": 1.0}, "capacity": "20B"})
+    );
     assert_eq!(tuned["candidates"][0]["hit_bytes"], 192);
-    assert_eq!([&tuned["runs"][0]["hit_bytes"], &tuned["runs"][0]["written_bytes"]], [0, 200]);
-    assert_eq!(desk.json("replay log.csv --config best.json")["runs"][0]["hit_bytes"], 192);
+    assert_eq!(
+        [&tuned["runs"][0]["hit_bytes"], &tuned["runs"][0]["written_bytes"]],
+        [0, 200]
+    );
+    assert_eq!(
+        desk.json("replay log.csv --config best.json")["runs"][0]["hit_bytes"],
+        192
+    );
 
     desk.write("log.csv", &loop_then_scan("/loop/0"));
     assert_eq!(desk.json(TUNE)["candidates"], tuned["candidates"]);

@@ -30,10 +30,22 @@ fn rules_store_decline_pin_and_drop() {
     ready(&cache);
     read_all(&cache, &[&pinned[..], &old, &never, &never, &others, &always].concat());
     let status = cache.settle_within(MIB);
-    assert_eq!([count(&status, "declined"), count(&status, "pinned_bytes")], [3, 2 * BLOCK]);
-    assert_eq!((held(&cache, &pinned), held(&cache, &old), cache.holds(&always[15])), (vec![0, 1], vec![], true));
+    assert_eq!(
+        [count(&status, "declined"), count(&status, "pinned_bytes")],
+        [3, 2 * BLOCK]
+    );
+    assert_eq!(
+        (held(&cache, &pinned), held(&cache, &old), cache.holds(&always[15])),
+        (vec![0, 1], vec![], true)
+    );
 
-    reload(&cache, with(config, json!({ "rules": [{ "path": "/pin/*", "action": "drop", "expires_after": "1s" }] })));
+    reload(
+        &cache,
+        with(
+            config,
+            json!({ "rules": [{ "path": "/pin/*", "action": "drop", "expires_after": "1s" }] }),
+        ),
+    );
     cache.wait_for_status("two drops", |status| status["evictions"]["rule"]["files"] == 2);
     assert!(held(&cache, &pinned).is_empty() && cache.holds(&always[15]));
 }
@@ -43,7 +55,9 @@ fn the_number_of_files_is_limited_and_a_file_larger_than_the_cache_is_not_stored
     let site = Site::new();
     let paths = site.put_many("/tiny", 20, 100);
     site.put("/huge.root", 2 * MIB);
-    let cache = new_cache(&site).config(with(lru(MIB), json!({ "max_files": 8 }))).start();
+    let cache = new_cache(&site)
+        .config(with(lru(MIB), json!({ "max_files": 8 })))
+        .start();
     read_all(&cache, &paths);
     cache.read("/huge.root");
     assert_eq!(count(&cache.settle_within(800), "declined"), 1);
@@ -104,7 +118,10 @@ fn a_mistyped_unit_deletes_nothing_even_through_a_restart_until_the_go_ahead() {
     wait_for_trouble(&cache, "go_ahead");
     read_all(&cache, &paths[15..]);
     let status = cache.settle_within(2 * MIB);
-    assert_eq!(["used_bytes", "capacity_bytes", "stored"].map(|key| count(&status, key)), [15 * BLOCK, 2 * MIB, 24]);
+    assert_eq!(
+        ["used_bytes", "capacity_bytes", "stored"].map(|key| count(&status, key)),
+        [15 * BLOCK, 2 * MIB, 24]
+    );
 
     // A small cut needs no word, and ends the wait.
     cache.write_config(config("1800KiB"));
@@ -116,9 +133,16 @@ fn a_mistyped_unit_deletes_nothing_even_through_a_restart_until_the_go_ahead() {
     let start = Instant::now();
     succeeds(&mut cache.cli("go-ahead"));
     let during = cache.wait_for_status("the new limit", |status| status["capacity_bytes"] == 512 * KIB);
-    assert!(during["evicting"] == true || during["used_bytes"] == 3 * BLOCK, "{during:#}");
+    assert!(
+        during["evicting"] == true || during["used_bytes"] == 3 * BLOCK,
+        "{during:#}"
+    );
     cache.settle_within(3 * BLOCK);
-    assert!(start.elapsed() > Duration::from_millis(800), "ten evictions at eight a second took {:?}", start.elapsed());
+    assert!(
+        start.elapsed() > Duration::from_millis(800),
+        "ten evictions at eight a second took {:?}",
+        start.elapsed()
+    );
 
     // That go-ahead does not cover the next mistake.
     cache.write_config(config("512"));
@@ -130,13 +154,18 @@ fn a_mistyped_unit_deletes_nothing_even_through_a_restart_until_the_go_ahead() {
 fn a_change_of_mode_that_would_empty_the_cache_leaves_a_stock_one_until_the_go_ahead() {
     let site = Site::new();
     let paths = site.put_many("/data", 6, BLOCK);
-    let cache = new_cache(&site).config(with(lru(KIB), json!({ "mode": "observe" }))).start();
+    let cache = new_cache(&site)
+        .config(with(lru(KIB), json!({ "mode": "observe" })))
+        .start();
     read_all(&cache, &paths[..4]);
     cache.write_config(lru(KIB));
     wait_for_trouble(&cache, "go_ahead");
     read_all(&cache, &paths[4..]);
     let status = cache.wait_for_status("six files", |status| status["used_bytes"] == 6 * BLOCK);
-    assert!(status["deciding"] == "stock" && cache.disk_bytes() == 6 * BLOCK, "{status:#}");
+    assert!(
+        status["deciding"] == "stock" && cache.disk_bytes() == 6 * BLOCK,
+        "{status:#}"
+    );
     succeeds(&mut cache.cli("go-ahead"));
     cache.settle_within(0);
 }
@@ -155,10 +184,15 @@ fn a_bad_edit_is_reported_and_a_change_of_policy_loses_nothing() {
     read_all(&cache, &paths);
     cache.wait_for_status("every request", |status| status["requests"] == 36);
     let trained = cache.settle_within(MIB);
-    assert!(trained["policy"] == "scdl" && trained["learning"] != untrained["learning"], "{trained:#}");
+    assert!(
+        trained["policy"] == "scdl" && trained["learning"] != untrained["learning"],
+        "{trained:#}"
+    );
 
     cache.write_config(config("lru"));
-    let changed = cache.wait_for_status("LRU", |status| status["policy"] == "lru" && status["learning"] == json!({}));
+    let changed = cache.wait_for_status("LRU", |status| {
+        status["policy"] == "lru" && status["learning"] == json!({})
+    });
     for key in ["requests", "used_bytes", "tracked_files"] {
         assert_eq!(changed[key], trained[key]);
     }
@@ -187,8 +221,13 @@ fn a_server_that_started_on_a_broken_config_says_so_and_takes_over_once_it_is_me
 fn the_default_capacity_is_where_the_purge_of_xcache_starts() {
     let site = Site::new();
     let purge = "pfc.diskusage 0.98 0.99 files 1g 2g 3g purgeinterval 60";
-    let cache = new_cache(&site).config(json!({ "policy": "lru" })).directives(purge).start();
-    cache.wait_for_status("2 GiB", |status| status["capacity_bytes"] == 2048 * MIB && status["troubles"] == json!([]));
+    let cache = new_cache(&site)
+        .config(json!({ "policy": "lru" }))
+        .directives(purge)
+        .start();
+    cache.wait_for_status("2 GiB", |status| {
+        status["capacity_bytes"] == 2048 * MIB && status["troubles"] == json!([])
+    });
     cache.write_config(lru(3000 * MIB));
     assert!(wait_for_trouble(&cache, "capacity").contains("purge starts at 2.00 GiB"));
 }
@@ -197,8 +236,13 @@ fn the_default_capacity_is_where_the_purge_of_xcache_starts() {
 fn the_default_capacity_gives_way_to_other_files_on_the_disk() {
     let site = Site::new();
     let (paths, disk) = (site.put_many("/data", 24, BLOCK), site.make_dir("disk"));
-    let directives = format!("oss.localroot {}\npfc.diskusage 0.125 0.25 purgeinterval 3600", disk.display());
-    let builder = new_cache(&site).config(json!({ "policy": "lru" })).directives(&directives);
+    let directives = format!(
+        "oss.localroot {}\npfc.diskusage 0.125 0.25 purgeinterval 3600",
+        disk.display()
+    );
+    let builder = new_cache(&site)
+        .config(json!({ "policy": "lru" }))
+        .directives(&directives);
     let cache = with_small_disk(builder, &disk, 16).start();
     assert_eq!(ready(&cache)["capacity_bytes"], 4 * MIB);
     paths.iter().for_each(|path| cache.read(path));
@@ -221,9 +265,20 @@ fn other_users_can_neither_ask_the_plugin_nor_read_its_files() {
     let cache = new_cache(&site).config(with(lru(MIB), config)).start();
     read_all(&cache, &paths);
     cache.wait_for_checkpoint();
-    wait_until("the access log", || cache.state_dir().join("access-log/access.jsonl").exists());
-    for entry in walkdir::WalkDir::new(cache.state_dir()).min_depth(1).into_iter().flatten() {
-        assert_eq!(entry.metadata().map_or(0, |info| info.mode() & 0o077), 0, "{}", entry.path().display());
+    wait_until("the access log", || {
+        cache.state_dir().join("access-log/access.jsonl").exists()
+    });
+    for entry in walkdir::WalkDir::new(cache.state_dir())
+        .min_depth(1)
+        .into_iter()
+        .flatten()
+    {
+        assert_eq!(
+            entry.metadata().map_or(0, |info| info.mode() & 0o077),
+            0,
+            "{}",
+            entry.path().display()
+        );
     }
 
     // Only root can act as another user.
@@ -236,11 +291,21 @@ fn other_users_can_neither_ask_the_plugin_nor_read_its_files() {
         }
         let as_user = |user: u32, arguments: &[&str]| {
             let mut command = Command::new(&program);
-            command.uid(user).gid(user).args(arguments).arg("--config").arg(cache.config_path());
+            command
+                .uid(user)
+                .gid(user)
+                .args(arguments)
+                .arg("--config")
+                .arg(cache.config_path());
             command
         };
         succeeds(&mut as_user(cache.state_dir().metadata().unwrap().uid(), &["status"]));
-        for arguments in [&["status"][..], &["explain", "/data/0.root"], &["evict", "/*"], &["go-ahead"]] {
+        for arguments in [
+            &["status"][..],
+            &["explain", "/data/0.root"],
+            &["evict", "/*"],
+            &["go-ahead"],
+        ] {
             fails(&mut as_user(54_321, arguments), "only root and the cache's own user");
         }
         assert!(cache.holds(&paths[0]));

@@ -34,7 +34,9 @@ fn lru_stands_in_for_a_policy_that_panics_until_the_config_is_saved_again() {
     assert!(status["deciding"] == "lru" && status["stored"] == 12, "{status:#}");
 
     cache.write_config(config);
-    cache.wait_for_status("the policy", |status| status["deciding"] == "policy" && status["troubles"] == json!([]));
+    cache.wait_for_status("the policy", |status| {
+        status["deciding"] == "policy" && status["troubles"] == json!([])
+    });
 }
 
 #[test]
@@ -60,7 +62,10 @@ fn weights_that_turn_to_nan_are_named_and_harm_no_read() {
         let before = count(&ready(&cache), "stored");
         read_all(&cache, &[&paths[..], &paths].concat());
         let status = cache.settle_within(32 * KIB);
-        assert!(count(&status, "stored") > before && trouble(&status, "state_set_aside").is_none(), "{status:#}");
+        assert!(
+            count(&status, "stored") > before && trouble(&status, "state_set_aside").is_none(),
+            "{status:#}"
+        );
     }
 }
 
@@ -70,9 +75,15 @@ fn a_clock_that_jumps_ends_no_pin_and_drops_no_file() {
     let [pinned, fresh] = ["/pin", "/fresh"].map(|folder| site.put_many(folder, 2, BLOCK));
     let (library, offset) = (site.dir().join("lib/jumping_clock.so"), site.write("offset", "0"));
     let source = format!("{ROOT}/tests/xcache/operations/jumping_clock.c");
-    run(Command::new("cc").args(["-Wall", "-Werror", "-shared", "-fPIC", &source, "-o"]).arg(&library));
+    run(Command::new("cc")
+        .args(["-Wall", "-Werror", "-shared", "-fPIC", &source, "-o"])
+        .arg(&library));
     let environment = [
-        format!("LD_PRELOAD={}:{}", library.display(), site.dir().join("lib/close_race.so").display()),
+        format!(
+            "LD_PRELOAD={}:{}",
+            library.display(),
+            site.dir().join("lib/close_race.so").display()
+        ),
         format!("CLOCK_OFFSET_FILE={}", offset.display()),
     ];
     let rules = json!([
@@ -80,10 +91,16 @@ fn a_clock_that_jumps_ends_no_pin_and_drops_no_file() {
         { "path": "/fresh/*", "action": "drop", "expires_after": "1d" },
     ]);
     let config = with(lru(4 * MIB), json!({ "rules": rules, "checkpoint_interval": "200ms" }));
-    let cache = new_cache(&site).config(config).under(&["env", &environment[0], &environment[1]]).start();
+    let cache = new_cache(&site)
+        .config(config)
+        .under(&["env", &environment[0], &environment[1]])
+        .start();
     read_all(&cache, &[&pinned[..1], &fresh[..1]].concat());
 
-    for (jumps, (seconds, next)) in [(30_000_000, &pinned[1..]), (-30_000_000, &fresh[1..])].into_iter().enumerate() {
+    for (jumps, (seconds, next)) in [(30_000_000, &pinned[1..]), (-30_000_000, &fresh[1..])]
+        .into_iter()
+        .enumerate()
+    {
         site.write("offset", &seconds.to_string());
         cache.wait_for_status("the jump", |status| status["errors"]["clock"] == jumps + 1);
         read_all(&cache, next);
@@ -91,6 +108,9 @@ fn a_clock_that_jumps_ends_no_pin_and_drops_no_file() {
     }
     assert!(wait_for_trouble(&cache, "clock").contains("jumped by -60000000 s"));
     let status = cache.settle_within(4 * BLOCK);
-    assert_eq!(["files", "pinned_bytes", "evicted"].map(|key| count(&status, key)), [4, 2 * BLOCK, 0]);
+    assert_eq!(
+        ["files", "pinned_bytes", "evicted"].map(|key| count(&status, key)),
+        [4, 2 * BLOCK, 0]
+    );
     assert!(fs::read_dir(cache.data_file("/fresh")).unwrap().count() == 4);
 }

@@ -47,17 +47,35 @@ fn replaying_the_access_log_gives_the_live_requests_bytes_and_hits() {
 
     let dir = cache.state_dir().join("access-log");
     let replayed = wait_for("the whole log", || {
-        let output = run(cli().arg("replay").arg(&dir).arg("--config").arg(cache.config_path()).arg("--json"));
+        let output = run(cli()
+            .arg("replay")
+            .arg(&dir)
+            .arg("--config")
+            .arg(cache.config_path())
+            .arg("--json"));
         let replayed: Value = serde_json::from_slice(&output).unwrap();
-        if replayed["trace"]["requests"] == 300 { Ok(replayed) } else { Err(format!("{replayed:#}")) }
+        if replayed["trace"]["requests"] == 300 {
+            Ok(replayed)
+        } else {
+            Err(format!("{replayed:#}"))
+        }
     });
     assert_eq!(replayed["trace"]["requested_bytes"], bytes);
     for key in ["hits", "hit_bytes"] {
         let (live, replayed) = (count(&live, key), count(&replayed["runs"][0], key));
-        assert!(live.abs_diff(replayed) * 20 <= live && live > 100, "{key}: {live} live, {replayed} in replay");
+        assert!(
+            live.abs_diff(replayed) * 20 <= live && live > 100,
+            "{key}: {live} live, {replayed} in replay"
+        );
     }
-    let sizes: Vec<u64> = fs::read_dir(dir).unwrap().map(|file| file.unwrap().metadata().unwrap().len()).collect();
-    assert!(sizes.len() > 3 && sizes.iter().all(|&size| size <= 8 * KIB), "{sizes:?}");
+    let sizes: Vec<u64> = fs::read_dir(dir)
+        .unwrap()
+        .map(|file| file.unwrap().metadata().unwrap().len())
+        .collect();
+    assert!(
+        sizes.len() > 3 && sizes.iter().all(|&size| size <= 8 * KIB),
+        "{sizes:?}"
+    );
 }
 
 #[test]
@@ -77,7 +95,9 @@ fn a_burst_on_a_declined_file_is_no_reuse_but_another_client_is() {
     let status = cache.wait_for_status("three closes", |status| status["miss_bytes"] == 3 * MIB + 300);
     assert!(status["requests"] == 2 && !cache.holds("/a.root"), "{status:#}");
     cache.read("/a.root");
-    cache.wait_for_status("a second request", |status| status["requests"] == 3 && status["stored"] == 2);
+    cache.wait_for_status("a second request", |status| {
+        status["requests"] == 3 && status["stored"] == 2
+    });
 }
 
 #[test]
@@ -91,7 +111,10 @@ fn without_the_wrapper_each_open_stands_for_a_whole_read() {
     cache.wait_for_status("both sizes", |status| status["written_bytes"] == 2 * BLOCK);
     read_all(&cache, &paths[..1]);
     let status = cache.wait_for_status("a hit", |status| status["hit_bytes"] == BLOCK);
-    assert_eq!(["miss_bytes", "written_bytes", "used_bytes"].map(|key| count(&status, key)), [2 * BLOCK; 3]);
+    assert_eq!(
+        ["miss_bytes", "written_bytes", "used_bytes"].map(|key| count(&status, key)),
+        [2 * BLOCK; 3]
+    );
     wait_until("three lines with a size", || {
         let log = fs::read_to_string(cache.state_dir().join("access-log/access.jsonl")).unwrap_or_default();
         log.matches(&format!("\"size\":{BLOCK}")).count() == 3

@@ -25,8 +25,21 @@ fn new_cache(site: &Site) -> CacheBuilder<'_> {
 
 /// Mounts a file system of some MiB at `dir`, which only the server sees.
 fn with_small_disk<'site>(cache: CacheBuilder<'site>, dir: &Path, mib: u64) -> CacheBuilder<'site> {
-    let mount = format!("mount -t tmpfs -o size={mib}m none {0} && touch {0}/ballast && exec \"$@\"", dir.display());
-    cache.under(&["unshare", "--user", "--map-current-user", "--keep-caps", "--mount", "sh", "-c", &mount, "sh"])
+    let mount = format!(
+        "mount -t tmpfs -o size={mib}m none {0} && touch {0}/ballast && exec \"$@\"",
+        dir.display()
+    );
+    cache.under(&[
+        "unshare",
+        "--user",
+        "--map-current-user",
+        "--keep-caps",
+        "--mount",
+        "sh",
+        "-c",
+        &mount,
+        "sh",
+    ])
 }
 
 fn as_the_server_sees(cache: &Cache, path: &Path) -> String {
@@ -35,7 +48,10 @@ fn as_the_server_sees(cache: &Cache, path: &Path) -> String {
 
 /// A file with which to fill such a disk.
 fn ballast(cache: &Cache, dir: &Path) -> File {
-    File::options().append(true).open(as_the_server_sees(cache, &dir.join("ballast"))).unwrap()
+    File::options()
+        .append(true)
+        .open(as_the_server_sees(cache, &dir.join("ballast")))
+        .unwrap()
 }
 
 fn cli() -> Command {
@@ -45,7 +61,10 @@ fn cli() -> Command {
 /// Whether a command succeeded, and all that it printed.
 fn outcome(command: &mut Command) -> (bool, String) {
     let output = command.output().unwrap();
-    (output.status.success(), String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned())
+    (
+        output.status.success(),
+        String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned(),
+    )
 }
 
 #[track_caller]
@@ -58,12 +77,18 @@ fn succeeds(command: &mut Command) -> String {
 #[track_caller]
 fn fails(command: &mut Command, saying: &str) {
     let (succeeded, text) = outcome(command);
-    assert!(!succeeded && text.contains(saying), "{command:?} was to fail with {saying:?}: {text}");
+    assert!(
+        !succeeded && text.contains(saying),
+        "{command:?} was to fail with {saying:?}: {text}"
+    );
 }
 
 /// A config with some keys changed.
 fn with(mut config: Value, changes: Value) -> Value {
-    config.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
+    config
+        .as_object_mut()
+        .unwrap()
+        .extend(changes.as_object().unwrap().clone());
     config
 }
 
@@ -73,18 +98,29 @@ fn storing_nothing(capacity: u64) -> Value {
 }
 
 fn trouble<'a>(status: &'a Value, name: &str) -> Option<&'a str> {
-    status["troubles"].as_array()?.iter().find(|trouble| trouble["name"] == name)?["message"].as_str()
+    status["troubles"]
+        .as_array()?
+        .iter()
+        .find(|trouble| trouble["name"] == name)?["message"]
+        .as_str()
 }
 
 #[track_caller]
 fn wait_for_trouble(cache: &Cache, name: &str) -> String {
-    trouble(&cache.wait_for_status(name, |status| trouble(status, name).is_some()), name).unwrap().to_owned()
+    trouble(
+        &cache.wait_for_status(name, |status| trouble(status, name).is_some()),
+        name,
+    )
+    .unwrap()
+    .to_owned()
 }
 
 /// Waits until the state is loaded and the disk has been listed.
 #[track_caller]
 fn ready(cache: &Cache) -> Value {
-    cache.wait_for_status("the start to end", |status| status["loading"] == false && status["scanning"] == false)
+    cache.wait_for_status("the start to end", |status| {
+        status["loading"] == false && status["scanning"] == false
+    })
 }
 
 /// Reads a whole file, and closes it only once it is written.
@@ -92,7 +128,10 @@ fn ready(cache: &Cache) -> Value {
 pub fn read_calmly(cache: &Cache, client: &mut Client, path: &str) {
     let expected = cache.site.contents(path);
     client.open(path);
-    assert!(client.read_at(0, expected.len() as u64) == expected, "{path} arrived damaged");
+    assert!(
+        client.read_at(0, expected.len() as u64) == expected,
+        "{path} arrived damaged"
+    );
     cache.wait_until_written(path, expected.len() as u64);
     client.close();
 }

@@ -30,20 +30,32 @@ fn switched_on_in_a_full_cache_it_evicts_the_files_that_were_read_longest_ago() 
     cache.write_config(lru(5 * BLOCK));
     cache.start();
     let status = cache.settle_within(4 * BLOCK);
-    assert_eq!((held(&cache, &paths), count(&status, "requests")), (vec![1, 3, 4, 6], 0));
+    assert_eq!(
+        (held(&cache, &paths), count(&status, "requests")),
+        (vec![1, 3, 4, 6], 0)
+    );
 }
 
 #[test]
 fn the_ledger_follows_files_that_something_else_adds_and_deletes() {
     let site = Site::new();
     let paths = site.put_many("/data", 3, BLOCK);
-    let cache = new_cache(&site).config(with(lru(MIB), json!({ "reconcile_interval": "200ms" }))).start();
+    let cache = new_cache(&site)
+        .config(with(lru(MIB), json!({ "reconcile_interval": "200ms" })))
+        .start();
     read_all(&cache, &paths);
     fs::rename(cache.data_file("/data"), cache.data_file("/moved")).unwrap();
     fs::remove_file(cache.data_file("/moved/0.root")).unwrap();
-    let status =
-        cache.wait_for_status("two files", |status| status["used_bytes"] == 2 * BLOCK && status["tracked_files"] == 5);
-    assert_eq!([count(&status["evictions"]["vanished"], "files"), count(&status, "evicted")], [3, 0]);
+    let status = cache.wait_for_status("two files", |status| {
+        status["used_bytes"] == 2 * BLOCK && status["tracked_files"] == 5
+    });
+    assert_eq!(
+        [
+            count(&status["evictions"]["vanished"], "files"),
+            count(&status, "evicted")
+        ],
+        [3, 0]
+    );
 }
 
 #[test]
@@ -53,10 +65,30 @@ fn state_that_cannot_be_loaded_is_set_aside_and_capacity_still_holds() {
     let mut cache = new_cache(&site).config(saving_often(5 * BLOCK)).start();
     type Damage = fn(&mut Vec<u8>);
     let cases: [(Damage, &[&str], &str, &str); 4] = [
-        (|bytes| bytes.truncate(bytes.len() / 2), &["state.bin"], "state.bin.damaged-1", "is truncated"),
-        (|bytes| bytes[400] ^= 1, &["state.bin"], "state.bin.damaged-2", "is corrupted"),
-        (|bytes| bytes[8] += 1, &["state.bin"], "state.bin.newer-1", "is from a newer version"),
-        (|bytes| bytes[..4].fill(0), &["state.bin.previous", "state.bin"], "state.bin.damaged-3", "a fresh start"),
+        (
+            |bytes| bytes.truncate(bytes.len() / 2),
+            &["state.bin"],
+            "state.bin.damaged-1",
+            "is truncated",
+        ),
+        (
+            |bytes| bytes[400] ^= 1,
+            &["state.bin"],
+            "state.bin.damaged-2",
+            "is corrupted",
+        ),
+        (
+            |bytes| bytes[8] += 1,
+            &["state.bin"],
+            "state.bin.newer-1",
+            "is from a newer version",
+        ),
+        (
+            |bytes| bytes[..4].fill(0),
+            &["state.bin.previous", "state.bin"],
+            "state.bin.damaged-3",
+            "a fresh start",
+        ),
     ];
     let (mut kept, mut requests) = (Vec::new(), 0);
     for (damage, names, aside, cause) in cases {
@@ -72,7 +104,9 @@ fn state_that_cannot_be_loaded_is_set_aside_and_capacity_still_holds() {
             .unwrap();
         fs::write(cache.state_dir().join("state.bin.previous"), &bytes).unwrap();
         damage(&mut bytes);
-        names.iter().for_each(|name| fs::write(cache.state_dir().join(name), &bytes).unwrap());
+        names
+            .iter()
+            .for_each(|name| fs::write(cache.state_dir().join(name), &bytes).unwrap());
         kept.push((aside, bytes));
 
         cache.start();
@@ -83,7 +117,10 @@ fn state_that_cannot_be_loaded_is_set_aside_and_capacity_still_holds() {
     cache.settle_within(5 * BLOCK);
     cache.wait_for_checkpoint();
     for (name, bytes) in kept {
-        assert!(fs::read(cache.state_dir().join(name)).unwrap() == bytes, "{name} was changed");
+        assert!(
+            fs::read(cache.state_dir().join(name)).unwrap() == bytes,
+            "{name} was changed"
+        );
     }
 }
 
@@ -103,7 +140,10 @@ fn a_read_only_folder_is_named_in_status_and_used_once_it_is_writable() {
     set_mode(&cache, 0o755);
     cache.wait_for_checkpoint();
     assert_eq!(trouble(&ready(&cache), "state_unwritable"), None);
-    assert_eq!(fs::read(cache.state_dir().join("state.bin.damaged-1")).unwrap(), b"not a checkpoint");
+    assert_eq!(
+        fs::read(cache.state_dir().join("state.bin.damaged-1")).unwrap(),
+        b"not a checkpoint"
+    );
     assert_eq!(cache.log().matches("state_unwritable: cannot").count(), 1);
 }
 
@@ -111,7 +151,10 @@ fn a_read_only_folder_is_named_in_status_and_used_once_it_is_writable() {
 fn a_full_folder_keeps_its_last_checkpoint() {
     let site = Site::new();
     let (paths, dir) = (site.put_many("/data", 8, BLOCK), site.make_dir("small"));
-    let config = with(saving_often(5 * BLOCK), json!({ "state_dir": dir, "access_log": { "enabled": true } }));
+    let config = with(
+        saving_often(5 * BLOCK),
+        json!({ "state_dir": dir, "access_log": { "enabled": true } }),
+    );
     let cache = with_small_disk(new_cache(&site).config(config), &dir, 2).start();
     cache.wait_for_checkpoint();
 
@@ -125,7 +168,11 @@ fn a_full_folder_keeps_its_last_checkpoint() {
     read_all(&cache, &paths);
     wait_for_trouble(&cache, "access_log");
     cache.settle_within(5 * BLOCK);
-    assert!(fs::read(as_the_server_sees(&cache, &dir.join("state.bin"))).unwrap().starts_with(b"XCRLSTAT"));
+    assert!(
+        fs::read(as_the_server_sees(&cache, &dir.join("state.bin")))
+            .unwrap()
+            .starts_with(b"XCRLSTAT")
+    );
 
     ballast(&cache, &dir).set_len(0).unwrap();
     read_all(&cache, &paths[..1]);
@@ -139,8 +186,9 @@ fn the_second_server_on_a_folder_keeps_its_hands_off_and_its_capacity() {
     let mut first = new_cache(&site).config(saving_often(5 * BLOCK)).start();
     read_all(&first, &paths[..2]);
     first.wait_for_checkpoint();
-    let second =
-        new_cache(&site).config(with(saving_often(5 * BLOCK), json!({ "state_dir": first.state_dir() }))).start();
+    let second = new_cache(&site)
+        .config(with(saving_often(5 * BLOCK), json!({ "state_dir": first.state_dir() })))
+        .start();
     read_all(&second, &paths);
     assert!(wait_for_trouble(&second, "state_locked").contains("in use by another server"));
     second.wait_for_status("its own requests", |status| status["requests"] == 8);
@@ -158,8 +206,10 @@ fn the_second_server_on_a_folder_keeps_its_hands_off_and_its_capacity() {
 
 /// Trains `scdl` in replay, and returns the saved state with the agent's figures at the end.
 fn trained_state(site: &Site) -> (std::path::PathBuf, Value) {
-    let log = site
-        .write("log.csv", &String::from_utf8(run(cli().args(["generate", "cms-like", "--datasets", "60"]))).unwrap());
+    let log = site.write(
+        "log.csv",
+        &String::from_utf8(run(cli().args(["generate", "cms-like", "--datasets", "60"]))).unwrap(),
+    );
     let saved = site.dir().join("trained.state");
     let arguments = ["--policy", "scdl", "--capacity", "300GiB", "--json", "--save-state"];
     let mut results: Value =
@@ -177,9 +227,18 @@ fn a_cache_starts_from_the_learning_of_a_replay_but_not_from_its_ledger() {
     let mut cache = new_cache(&site).config(with(saving_often(MIB), config)).start();
     let status = ready(&cache);
     let epsilon = &status["learning"]["addition_epsilon"];
-    assert!(epsilon.is_number() && *epsilon == agents["addition_epsilon"], "{status:#} {agents:#}");
-    assert_eq!(["requests", "used_bytes", "evicted"].map(|key| count(&status, key)), [0; 3]);
-    assert!(count(&status, "tracked_files") > 100 && status["troubles"] == json!([]), "{status:#}");
+    assert!(
+        epsilon.is_number() && *epsilon == agents["addition_epsilon"],
+        "{status:#} {agents:#}"
+    );
+    assert_eq!(
+        ["requests", "used_bytes", "evicted"].map(|key| count(&status, key)),
+        [0; 3]
+    );
+    assert!(
+        count(&status, "tracked_files") > 100 && status["troubles"] == json!([]),
+        "{status:#}"
+    );
 
     read_all(&cache, &paths);
     cache.wait_for_checkpoint();
@@ -193,14 +252,19 @@ fn kill_9_at_a_hundred_random_moments_always_leaves_a_loadable_state() {
     let paths = site.put_many("/data", 100, 4 * KIB);
     // A state of some size, saved without pause, so that many kills meet a checkpoint under way.
     let config = json!({ "policy": "scdl", "capacity": 64 * KIB, "initial_state": trained_state(&site).0 });
-    let mut cache = new_cache(&site).config(with(config, json!({ "checkpoint_interval": "10ms" }))).start();
+    let mut cache = new_cache(&site)
+        .config(with(config, json!({ "checkpoint_interval": "10ms" })))
+        .start();
     let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(9);
     let (mut requests, mut half_written) = (0, 0);
     for (round, path) in paths.iter().enumerate() {
         // Every fourth kill falls during the start itself.
         if round % 4 != 3 {
             let status = cache.wait_for_status("the state", |status| status["loading"] == false);
-            assert!(status["troubles"] == json!([]) && count(&status, "requests") >= requests, "{status:#}");
+            assert!(
+                status["troubles"] == json!([]) && count(&status, "requests") >= requests,
+                "{status:#}"
+            );
             requests = count(&status, "requests");
             cache.read(path);
         }

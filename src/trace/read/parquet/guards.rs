@@ -31,7 +31,10 @@ pub fn guarded<T>(step: impl FnOnce() -> Result<T>) -> Result<T> {
     IS_GUARDED.set(false);
     let outcome = outcome.unwrap_or_else(|_| Err(anyhow!("it is damaged")));
     outcome.map_err(|error| {
-        anyhow!("cannot be read as Parquet: {}", crate::trace::printable(error.to_string().as_bytes()))
+        anyhow!(
+            "cannot be read as Parquet: {}",
+            crate::trace::printable(error.to_string().as_bytes())
+        )
     })
 }
 
@@ -40,13 +43,25 @@ pub fn check_footer(file: &File) -> Result<()> {
     let mut tail = [0; 8];
     let end = file.metadata()?.len().saturating_sub(tail.len() as u64);
     let is_whole = file.read_exact_at(&mut tail, end).is_ok() && tail.ends_with(super::MAGIC);
-    ensure!(is_whole, "it does not end as Parquet does, so it may be cut off or still being written");
+    ensure!(
+        is_whole,
+        "it does not end as Parquet does, so it may be cut off or still being written"
+    );
     let length = u64::from(u32::from_le_bytes([tail[0], tail[1], tail[2], tail[3]]));
-    ensure!(length <= MAX_FOOTER, "its footer is larger than the limit of {} MiB", MAX_FOOTER >> 20);
+    ensure!(
+        length <= MAX_FOOTER,
+        "its footer is larger than the limit of {} MiB",
+        MAX_FOOTER >> 20
+    );
     let start = end.checked_sub(length).context(DAMAGED_FOOTER)?;
     let mut footer = vec![0; length as usize];
     file.read_exact_at(&mut footer, start)?;
-    Thrift { rest: &footer, path: Vec::new(), open_groups: Vec::new() }.structure()
+    Thrift {
+        rest: &footer,
+        path: Vec::new(),
+        open_groups: Vec::new(),
+    }
+    .structure()
 }
 
 const DAMAGED_FOOTER: &str = "its footer is damaged";
@@ -69,8 +84,17 @@ impl Thrift<'_> {
     }
 
     fn number(&mut self) -> Result<u64> {
-        let length = self.rest.iter().take(10).position(|byte| byte & 0x80 == 0).context(DAMAGED_FOOTER)? + 1;
-        Ok(self.take(length as u64)?.iter().rfold(0, |number, byte| number << 7 | u64::from(byte & 0x7f)))
+        let length = self
+            .rest
+            .iter()
+            .take(10)
+            .position(|byte| byte & 0x80 == 0)
+            .context(DAMAGED_FOOTER)?
+            + 1;
+        Ok(self
+            .take(length as u64)?
+            .iter()
+            .rfold(0, |number, byte| number << 7 | u64::from(byte & 0x7f)))
     }
 
     fn structure(&mut self) -> Result<()> {
@@ -111,7 +135,11 @@ impl Thrift<'_> {
             8 => drop(self.number().and_then(|length| self.take(length))?),
             9 | 10 => {
                 let head = self.take(1)?[0];
-                let length = if head >> 4 == 15 { self.number()? } else { (head >> 4).into() };
+                let length = if head >> 4 == 15 {
+                    self.number()?
+                } else {
+                    (head >> 4).into()
+                };
                 (0..length).try_for_each(|_| self.value(0, head & 15))?;
             }
             12 => self.structure()?,

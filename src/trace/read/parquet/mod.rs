@@ -27,7 +27,11 @@ pub fn read(file: File, options: &Options, bar: &indicatif::ProgressBar, intake:
     let schema = reader.metadata().file_metadata().schema_descr();
     // A list has no one value for a row.
     let name = |column: &ColumnDescriptor| (column.max_rep_level() == 0).then(|| column.path().string());
-    let names: Vec<_> = schema.columns().iter().map(|column| name(column).unwrap_or_default()).collect();
+    let names: Vec<_> = schema
+        .columns()
+        .iter()
+        .map(|column| name(column).unwrap_or_default())
+        .collect();
     let mut layout =
         Layout::find(&names, &options.columns, true).map_err(|mismatch| anyhow!(mismatch.explain("column", &names)))?;
     let used: Vec<_> = (0..names.len()).filter(|&index| layout.uses(index)).collect();
@@ -44,7 +48,11 @@ pub fn read(file: File, options: &Options, bar: &indicatif::ProgressBar, intake:
     for group in 0..reader.num_row_groups() {
         let open = || {
             let group = reader.get_row_group(group)?;
-            let pages = |index| group.get_column_page_reader(index).map(|pages| Box::new(CheckedPages(pages)));
+            let pages = |index| {
+                group
+                    .get_column_page_reader(index)
+                    .map(|pages| Box::new(CheckedPages(pages)))
+            };
             used.iter()
                 .map(|&index| Ok(get_column_reader(schema.column(index), pages(index)?)))
                 .collect::<Result<Vec<_>>>()
@@ -74,7 +82,13 @@ pub fn read(file: File, options: &Options, bar: &indicatif::ProgressBar, intake:
 
 fn time_unit(column: &ColumnDescriptor) -> Option<TimeUnit> {
     match (column.logical_type_ref(), column.converted_type()) {
-        (Some(LogicalType::Timestamp { unit: basic::TimeUnit::NANOS, .. }), _) => Some(TimeUnit::Ns),
+        (
+            Some(LogicalType::Timestamp {
+                unit: basic::TimeUnit::NANOS,
+                ..
+            }),
+            _,
+        ) => Some(TimeUnit::Ns),
         (_, ConvertedType::TIMESTAMP_MILLIS) => Some(TimeUnit::Ms),
         (_, ConvertedType::TIMESTAMP_MICROS) => Some(TimeUnit::Us),
         (_, ConvertedType::DATE) => Some(TimeUnit::S),
@@ -102,9 +116,11 @@ impl Batch {
             _ => write!(out, "{value}"),
         };
         let bytes = |out: &mut Vec<u8>, value: &[u8]| match value {
-            [first, rest @ ..] if kind == ConvertedType::DECIMAL && rest.len() < size_of::<i128>() => {
-                integer(out, rest.iter().fold((*first as i8).into(), |sum, &byte| sum << 8 | i128::from(byte)))
-            }
+            [first, rest @ ..] if kind == ConvertedType::DECIMAL && rest.len() < size_of::<i128>() => integer(
+                out,
+                rest.iter()
+                    .fold((*first as i8).into(), |sum, &byte| sum << 8 | i128::from(byte)),
+            ),
             _ => out.write_all(value),
         };
         match reader {
@@ -112,14 +128,28 @@ impl Batch {
                 self.fill_with(reader, column, |out, value| write!(out, "{value}"))
             }
             ColumnReader::Int32ColumnReader(reader) => self.fill_with(reader, column, |out, &value| {
-                integer(out, if kind == ConvertedType::UINT_32 { (value as u32).into() } else { value.into() })
+                integer(
+                    out,
+                    if kind == ConvertedType::UINT_32 {
+                        (value as u32).into()
+                    } else {
+                        value.into()
+                    },
+                )
             }),
             ColumnReader::Int64ColumnReader(reader) => self.fill_with(reader, column, |out, &value| {
-                integer(out, if kind == ConvertedType::UINT_64 { (value as u64).into() } else { value.into() })
+                integer(
+                    out,
+                    if kind == ConvertedType::UINT_64 {
+                        (value as u64).into()
+                    } else {
+                        value.into()
+                    },
+                )
             }),
-            ColumnReader::Int96ColumnReader(reader) => {
-                self.fill_with(reader, column, |out, value| integer(out, Int96::to_micros(value).into()))
-            }
+            ColumnReader::Int96ColumnReader(reader) => self.fill_with(reader, column, |out, value| {
+                integer(out, Int96::to_micros(value).into())
+            }),
             ColumnReader::FloatColumnReader(reader) => {
                 self.fill_with(reader, column, |out, &value| write!(out, "{}", f64::from(value)))
             }

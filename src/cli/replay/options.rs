@@ -1,0 +1,180 @@
+//! The flags that several commands share.
+
+use crate::config::{Amount, Size, Watermarks};
+use crate::replay::{Bandwidth, Congestion, Network, Room};
+use crate::report::distinct;
+use crate::settings::Edit;
+use crate::settings::Settings;
+use crate::trace::Log;
+use anyhow::{Context, Result, bail, ensure};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+/// Shares of the unique bytes, from a tight cache to a roomy one.
+const DEFAULT_DISKS: [Amount; 4] = [
+    Amount::Percent(1.0),
+    Amount::Percent(3.0),
+    Amount::Percent(10.0),
+    Amount::Percent(30.0),
+];
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Cache")]
+pub struct CacheOptions {
+    /// Capacities, as sizes or as shares of the log's unique bytes: 10TiB,5% [default: the config's]
+    #[arg(long, value_name = "SIZES", value_delimiter = ',', value_parser = amount, conflicts_with = "disk")]
+    capacity: Vec<Amount>,
+    /// Disks, in place of capacities, to compare with a stock XCache on the same disk [default: 1%,3%,10%,30%]
+    #[arg(long, value_name = "SIZES", value_delimiter = ',', value_parser = amount)]
+    disk: Vec<Amount>,
+    /// The shares of the capacity at which eviction stops and starts, such as 0.75,0.95
+    #[arg(long, value_name = "LOW,HIGH", value_parser = watermarks)]
+    watermarks: Option<Watermarks>,
+    /// The plugin's JSON config, site rules included
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Change one key of the config; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<Edit>,
+    /// Fixes every random choice [default: the config's]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Count a file's whole size for each request, as the papers do, and not the bytes read
+    #[arg(long)]
+    pub whole_file: bool,
+    /// How many policies run at once [default: one for each core]
+    #[arg(long, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+}
+
+/// Unlike a share of a file system, one of a log's unique bytes may be above 100 %.
+fn amount(text: &str) -> Result<Amount, String> {
+    let percent = text
+        .trim()
+        .strip_suffix('%')
+        .and_then(|percent| percent.trim().parse().ok());
+    percent
+        .filter(|percent| (0.0..f64::INFINITY).contains(percent))
+        .map(Amount::Percent)
+        .map_or_else(|| text.parse(), Ok)
+}
+
+fn watermarks(text: &str) -> Result<Watermarks, &'static str> {
+    let share = |text: &str| text.trim().parse::<f64>().ok().filter(|share| share.is_finite());
+    let pair = text.split_once(',').and_then(|(low, high)| share(low).zip(share(high)));
+    pair.map(|(low, high)| Watermarks { low, high })
+        .ok_or("expected two shares, such as 0.75,0.95")
+}
+
+impl CacheOptions {
+    /// The config with the flags laid over it. `defaults` lie between the two.
+    pub fn settings(&self, defaults: &[Edit]) -> Result<Settings> {
+        self.settings_or(|| Ok(Settings::default()), defaults)
+    }
+
+    /// `without_config` stands in for a config that was not given.
+    pub fn settings_or(
+        &self,
+        without_config: impl FnOnce() -> Result<Settings>,
+        defaults: &[Edit],
+    ) -> Result<Settings> {
+        let settings = self
+            .config
+            .as_deref()
+            .map_or_else(without_config, |path| Ok(Settings::load(path)?))?;
+        let mut edits = [defaults, &self.set].concat();
+        edits.extend(self.seed.map(|seed| Edit::new("seed", seed)));
+        if let Some(Watermarks { low, high }) = self.watermarks {
+            edits.extend([Edit::new("watermarks.low", low), Edit::new("watermarks.high", high)]);
+        }
+        settings.edited(&edits).context("on the command line")
+    }
+
+    pub fn limit_threads(&self) -> Result<()> {
+        let Some(jobs) = self.jobs else { return Ok(()) };
+        Ok(rayon::ThreadPoolBuilder::new()
+            .num_threads(jobs.get().min(1024))
+            .build_global()?)
+    }
+
+    pub fn has_sizes(&self) -> bool {
+        !(self.capacity.is_empty() && self.disk.is_empty())
+    }
+
+    /// Whether the sizes are disks.
+    pub fn by_disk(&self, settings: &Settings) -> bool {
+        !self.disk.is_empty() || (self.capacity.is_empty() && settings.config().cache.capacity.is_none())
+    }
+
+    pub fn rooms(&self, settings: &Settings, log: &Log) -> Result<Vec<Room>> {
+        let unique_bytes = log.summary().unique_bytes;
+        let configured = settings.config().cache.capacity;
+        let on_disk = |disk: &Amount| Room::of_disk(disk.of(unique_bytes), configured);
+        let rooms: Vec<Room> = match configured {
+            _ if !self.disk.is_empty() => self.disk.iter().map(on_disk).collect(),
+            _ if self.has_sizes() => self
+                .capacity
+                .iter()
+                .map(|size| Room::of_capacity(size.of(unique_bytes)))
+                .collect(),
+            Some(Amount::Bytes(capacity)) => vec![Room::of_capacity(capacity)],
+            Some(Amount::Percent(_)) => {
+                bail!(
+                    "the config's capacity is a share of a file system: give its size with --disk, or give --capacity"
+                )
+            }
+            None => DEFAULT_DISKS
+                .iter()
+                .map(|disk| Room::of_disk(disk.of(unique_bytes).max(2), None))
+                .collect(),
+        };
+        for &Room { capacity, disk, .. } in &rooms {
+            ensure!(
+                capacity > 0,
+                "a capacity must be above zero; the log's unique bytes are {}",
+                Size(unique_bytes)
+            );
+            ensure!(
+                capacity <= disk,
+                "the config's capacity, {}, is more than the disk, {}",
+                Size(capacity),
+                Size(disk)
+            );
+        }
+        Ok(distinct(rooms))
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Network")]
+pub struct NetworkOptions {
+    /// The link from each cache to the origin, such as 10Gbit/s or 100TB/day [default: no limit]
+    #[arg(long, value_name = "RATE")]
+    bandwidth: Option<Bandwidth>,
+    /// What happens when the link is full
+    #[arg(long, value_name = "MODEL", default_value = "redirect", requires = "bandwidth")]
+    congestion: Congestion,
+    /// The share of a day's budget from which misses are redirected
+    #[arg(long, value_name = "SHARE", default_value = "0.95", requires = "bandwidth", value_parser = share)]
+    redirect_at: f64,
+}
+
+pub fn share(text: &str) -> Result<f64, &'static str> {
+    let number = text
+        .strip_suffix('%')
+        .map_or(text.parse(), |percent| percent.parse().map(|share: f64| share / 100.0));
+    number
+        .ok()
+        .filter(|&share| 0.0 < share && share <= 1.0)
+        .ok_or("expected a share above 0 and up to 1, or a percentage")
+}
+
+impl NetworkOptions {
+    pub fn network(&self) -> Option<Network> {
+        self.bandwidth.map(|bandwidth| Network {
+            bandwidth,
+            congestion: self.congestion,
+            redirect_at: self.redirect_at,
+        })
+    }
+}

@@ -1,0 +1,113 @@
+//! Per-file storage that grows without ever moving what it holds.
+
+use branches::prefetch_read_data;
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
+
+/// A key that numbers its owners densely.
+pub trait Dense: Copy {
+    fn index(self) -> usize;
+}
+
+impl Dense for u32 {
+    fn index(self) -> usize {
+        self as usize
+    }
+}
+
+const PAGE: usize = 1024;
+const CACHE_LINE: usize = 64;
+
+/// Starts to fetch every cache line of a value.
+#[inline(always)]
+pub fn prefetch<T>(value: &T) {
+    let (start, size) = (std::ptr::from_ref(value).cast::<u8>(), size_of::<T>());
+    for line in 0..size.div_ceil(CACHE_LINE) {
+        prefetch_read_data::<_, 0>(start.wrapping_add(line * CACHE_LINE));
+    }
+    if size > size_of::<u64>() {
+        prefetch_read_data::<_, 0>(start.wrapping_add(size - 1));
+    }
+}
+
+/// An array in which every entry starts as the default. It grows a page at a time, because doubling
+/// a `Vec` of ten million entries would hold up an open.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct PagedVec<T> {
+    pages: Vec<Page<T>>,
+}
+
+/// Its length is in its type, which spares every access a check. It is stored as a list, full or empty.
+#[derive(Clone, Debug)]
+struct Page<T>(Option<Box<[T; PAGE]>>);
+
+impl<T: Serialize> Serialize for Page<T> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        self.0.as_ref().map_or(&[][..], |entries| &entries[..]).serialize(out)
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Page<T> {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        let entries = Some(Vec::<T>::deserialize(input)?).filter(|entries| !entries.is_empty());
+        entries
+            .map(TryInto::try_into)
+            .transpose()
+            .map(Self)
+            .map_err(|_| D::Error::custom("a page is not full"))
+    }
+}
+
+impl<T: Copy + Default> PagedVec<T> {
+    #[inline(always)]
+    pub fn get(&self, key: impl Dense) -> T {
+        let index = key.index();
+        match self.pages.get(index / PAGE) {
+            Some(Page(Some(entries))) => entries[index % PAGE],
+            _ => T::default(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, key: impl Dense) {
+        if let Some(Page(Some(entries))) = self.pages.get(key.index() / PAGE) {
+            prefetch(&entries[key.index() % PAGE]);
+        }
+    }
+
+    #[inline(always)]
+    pub fn get_mut(&mut self, key: impl Dense) -> &mut T {
+        let (page, offset) = (key.index() / PAGE, key.index() % PAGE);
+        if page >= self.pages.len() {
+            self.reach(page);
+        }
+        &mut self.pages[page].0.get_or_insert_with(Self::new_page)[offset]
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, key: impl Dense, value: T) {
+        *self.get_mut(key) = value;
+    }
+
+    /// Returns an entry and leaves the default, without allocating for one that was never set.
+    #[inline(always)]
+    pub fn take(&mut self, key: impl Dense) -> T {
+        let index = key.index();
+        match self.pages.get_mut(index / PAGE) {
+            Some(Page(Some(entries))) => std::mem::take(&mut entries[index % PAGE]),
+            _ => T::default(),
+        }
+    }
+
+    #[cold]
+    fn reach(&mut self, page: usize) {
+        self.pages.resize_with(page + 1, || Page(None));
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn new_page() -> Box<[T; PAGE]> {
+        vec![T::default(); PAGE]
+            .try_into()
+            .unwrap_or_else(|_| unreachable!("it has the length of a page"))
+    }
+}

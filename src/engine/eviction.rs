@@ -1,0 +1,254 @@
+//! Sweeps between the watermarks, and the other reasons for which a file goes.
+
+use super::Engine;
+use crate::policy::{Arrival, Pick, Reason};
+use crate::state::{CacheState, FileId, FileKey, LruList};
+use serde::{Deserialize, Serialize};
+
+/// Unbounded sweeps that may free nothing, one after another, before LRU steps in.
+const FRUITLESS_SWEEPS: u32 = 100;
+
+/// A file that has left the ledger, and that the host must now delete.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Victim {
+    pub file: FileKey,
+    pub bytes: u64,
+    pub reason: Reason,
+    /// Kept for a drop rule, should the file come back.
+    stored_at: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Step {
+    Victim(Victim),
+    /// Some bounded work is done: ask again.
+    Working,
+    /// Nothing is due.
+    Idle,
+}
+
+/// What became of a victim.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    Removed,
+    /// It is open.
+    Busy,
+    /// It was not there.
+    Gone,
+    /// It is still there, for another reason.
+    Failed,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+enum Phase {
+    #[default]
+    Idle,
+    Agent,
+    Fallback,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Sweep {
+    phase: Phase,
+    /// The high watermark was crossed, so the sweep must reach the low one.
+    forced: bool,
+    fruitless: u32,
+    /// The files that an admin put next in line.
+    demoted: LruList,
+    /// Files that must go because others were stored past the memory cap.
+    owed: u64,
+}
+
+impl Sweep {
+    pub fn restart(&mut self) {
+        self.phase = if self.forced { Phase::Agent } else { Phase::Idle };
+    }
+
+    /// Two files for one, so that the cap is reached in the end, yet a mistyped one does not empty the cache at once.
+    pub fn make_room(&mut self) {
+        self.owed += 2;
+    }
+
+    #[inline]
+    pub fn withdraw(&mut self, file: FileId) {
+        self.demoted.remove(file);
+    }
+
+    pub fn is_demoted(&self, file: FileId) -> bool {
+        self.demoted.contains(file)
+    }
+}
+
+impl Engine {
+    /// The next file to delete. Tell `settle` what became of it.
+    #[inline(always)]
+    pub fn next_eviction(&mut self, time: f64) -> Step {
+        self.set_time(time);
+        if let Some(file) = self.marks.first_due(time) {
+            return if self.remark(file) {
+                self.step(file, Reason::Rule)
+            } else {
+                Step::Working
+            };
+        }
+        if self.sweep.owed > 0 {
+            self.sweep.owed -= 1;
+            return self.step_by_recency();
+        }
+        let held = self.cache.ledger.resident();
+        self.sweep.forced |= self.cache.limits.over_high(held);
+        if self.sweep.phase == Phase::Idle {
+            if !self.sweep.forced && self.agents.tell_evictor(|agent| agent.wants_sweep(&self.cache)) != Some(true) {
+                return Step::Idle;
+            }
+            self.sweep.phase = Phase::Agent;
+        }
+        self.continue_sweep()
+    }
+
+    /// Whether `next_eviction` has work.
+    pub fn has_evictions_due(&self) -> bool {
+        let CacheState {
+            ledger, limits, time, ..
+        } = &self.cache;
+        let sweeps = self.sweep.phase != Phase::Idle
+            || limits.over_high(ledger.resident())
+            || self.agents.eviction().wants_sweep(&self.cache);
+        self.sweep.owed > 0 || self.marks.first_due(*time).is_some() || (sweeps && !ledger.candidates().is_empty())
+    }
+
+    #[inline]
+    pub fn settle(&mut self, victim: &Victim, outcome: Outcome) {
+        let file = victim.file.id;
+        match outcome {
+            Outcome::Removed => self.counters.count_eviction(victim.reason, victim.bytes),
+            Outcome::Gone => self.counters.count_eviction(Reason::Vanished, victim.bytes),
+            Outcome::Busy | Outcome::Failed if self.is_current(victim.file) => {
+                if !self.cache.ledger.resident().contains(file) {
+                    self.enter(file, victim.bytes, Arrival::Returned);
+                }
+                // A file that is due to be dropped waits a little, or it would keep all others from their turn.
+                const RETRY_SECONDS: f64 = 2.0;
+                let rule = self.rule_for(file, self.cache.catalog.file(file).size()).cloned();
+                let age = rule
+                    .as_ref()
+                    .and_then(|rule| rule.expires_after)
+                    .map_or(0.0, |age| age.0.as_secs_f64());
+                let stored_at = victim
+                    .stored_at
+                    .unwrap_or(self.cache.time)
+                    .max(self.cache.time - age + RETRY_SECONDS);
+                self.mark(file, rule.as_ref(), stored_at);
+            }
+            Outcome::Busy | Outcome::Failed => {}
+        }
+    }
+
+    /// Evicts all that is due, however long it takes, for a cache that exists only in the ledger.
+    #[inline]
+    pub fn evict_due(&mut self, time: f64, mut evicted: impl FnMut(&Self, &Victim)) {
+        loop {
+            match self.next_eviction(time) {
+                Step::Victim(victim) => {
+                    self.settle(&victim, Outcome::Removed);
+                    evicted(self, &victim);
+                }
+                Step::Working => {}
+                Step::Idle => return,
+            }
+        }
+    }
+
+    /// Makes a cached file a victim at an admin's word, even if it is pinned.
+    pub fn evict(&mut self, file: FileId) -> Option<Victim> {
+        self.take(file, Reason::Admin)
+    }
+
+    /// Puts a file first in line for the next sweep. Returns false if it is pinned or not cached.
+    pub fn demote(&mut self, file: FileId) -> bool {
+        let is_candidate = self.cache.ledger.candidates().contains(file);
+        if is_candidate {
+            self.sweep.demoted.touch(file);
+        }
+        is_candidate
+    }
+
+    #[inline(always)]
+    fn continue_sweep(&mut self) -> Step {
+        let over_low = self.cache.limits.over_low(self.cache.ledger.resident());
+        let unbounded = self.sweep.phase == Phase::Agent
+            && self.agents.tell_evictor(|agent| agent.sweeps_unbounded()) == Some(true);
+        if !(over_low || unbounded) || self.cache.ledger.candidates().is_empty() {
+            if self.sweep.phase == Phase::Agent {
+                self.agents.tell_evictor(|agent| agent.sweep_ended(&self.cache));
+            }
+            return self.end_sweep();
+        }
+        if let Some(file) = self.sweep.demoted.oldest().filter(|_| over_low) {
+            return self.step(file, Reason::Admin);
+        }
+        if self.sweep.phase == Phase::Fallback {
+            return self.step_by_recency();
+        }
+        match self
+            .agents
+            .tell_evictor(|agent| agent.pick(&self.cache))
+            .unwrap_or(Pick::Done)
+        {
+            Pick::Victim(file) if self.cache.ledger.candidates().contains(file) => {
+                self.sweep.fruitless = 0;
+                self.step(file, Reason::Policy)
+            }
+            Pick::Victim(_) | Pick::Working => Step::Working,
+            Pick::Done => self.agent_is_done(unbounded),
+        }
+    }
+
+    fn agent_is_done(&mut self, unbounded: bool) -> Step {
+        self.agents.tell_evictor(|agent| agent.sweep_ended(&self.cache));
+        let must_go_on = if unbounded {
+            self.cache.limits.over_high(self.cache.ledger.resident())
+        } else {
+            self.sweep.forced
+        };
+        if !must_go_on {
+            return self.end_sweep();
+        }
+        self.sweep.fruitless += 1;
+        if !unbounded || self.sweep.fruitless > FRUITLESS_SWEEPS {
+            self.sweep.phase = Phase::Fallback;
+        }
+        Step::Working
+    }
+
+    #[inline(always)]
+    fn end_sweep(&mut self) -> Step {
+        (self.sweep.phase, self.sweep.forced, self.sweep.fruitless) = (Phase::Idle, false, 0);
+        Step::Idle
+    }
+
+    fn step_by_recency(&mut self) -> Step {
+        self.cache
+            .ledger
+            .order()
+            .oldest()
+            .map_or(Step::Working, |file| self.step(file, Reason::Fallback))
+    }
+
+    #[inline(always)]
+    fn step(&mut self, file: FileId, reason: Reason) -> Step {
+        self.take(file, reason).map_or(Step::Working, Step::Victim)
+    }
+
+    #[inline(always)]
+    fn take(&mut self, file: FileId, reason: Reason) -> Option<Victim> {
+        let stored_at = self.marks.get(file).map(|mark| mark.stored_at);
+        let bytes = self.leave(file, reason)?;
+        Some(Victim {
+            file: self.cache.catalog.paths().key(file),
+            bytes,
+            reason,
+            stored_at,
+        })
+    }
+}

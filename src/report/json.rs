@@ -1,0 +1,71 @@
+//! The object that `--json` prints.
+
+use super::Results;
+use crate::policy::Reason;
+use crate::replay::metrics::{Figures, MEASURES};
+use crate::replay::{Run, Study};
+use serde_json::{Map, Value, json};
+
+pub fn results(results: &Results) -> Value {
+    let runs = |runs: &[Run]| runs.iter().map(|each| run(results.study, each)).collect::<Value>();
+    json!({ "trace": trace(results.study), "runs": runs(&results.asked), "references": runs(&results.added) })
+}
+
+pub fn trace(study: &Study) -> Value {
+    let summary = study.workload.log.summary();
+    let seconds = |time: f64| {
+        if time.fract() == 0.0 {
+            Value::from(time as u64)
+        } else {
+            Value::from(time)
+        }
+    };
+    let mut trace = json!(summary);
+    trace["requested_bytes"] = study.requested_bytes().into();
+    trace["first_time"] = seconds(summary.first_time);
+    trace["last_time"] = seconds(summary.last_time);
+    trace["warm_up_requests"] = study.uncounted.into();
+    trace
+}
+
+pub fn run(study: &Study, run: &Run) -> Value {
+    let mut object = figures("policy", run.label(), &run.total);
+    let watermarks = run.plan.contender.settings.config().cache.watermarks;
+    let daily_means = MEASURES.iter().map(|(name, measure)| (*name, run.daily_mean(measure)));
+    let evicted = Reason::ALL
+        .iter()
+        .map(|reason| reason.name())
+        .zip(run.evictions.by_reason);
+    let more = [
+        ("disk_bytes", run.plan.room.disk.into()),
+        ("watermarks", json!(watermarks)),
+        ("used_bytes", run.used_bytes.into()),
+        ("evicted_by_reason", evicted.collect()),
+        ("daily_means", daily_means.collect()),
+        (
+            "agents",
+            run.report.gauges.iter().chain(&run.report.totals).copied().collect(),
+        ),
+        ("troubles", json!(run.report.troubles)),
+    ];
+    object.extend(more.map(|(key, value)| (key.to_owned(), value)));
+    if study.workload.is_split() {
+        let nodes = study
+            .workload
+            .nodes
+            .iter()
+            .zip(&run.nodes)
+            .map(|(node, of)| figures("name", &node.name, of));
+        object.insert("nodes".into(), nodes.collect());
+    }
+    object.into()
+}
+
+fn figures(key: &str, name: &str, figures: &Figures) -> Map<String, Value> {
+    let head = [(key, name.into()), ("capacity_bytes", figures.capacity.into())];
+    let named = figures.named().map(|(key, value)| (key.to_owned(), value));
+    head.into_iter()
+        .map(|(key, value)| (key.to_owned(), value))
+        .chain(named)
+        .collect()
+}
