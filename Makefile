@@ -138,3 +138,5 @@ $(NATIVE)/close_race.so: tests/support/close_race.cc | needs-build
 test-tools: $(SHIM_OBJECTS) $(NATIVE)/client $(NATIVE)/close_race.so
 	$(call link_shim,$(TOOLS))
 	cp -fp $(NATIVE)/client $(NATIVE)/close_race.so $(TOOLS)/
+
+include cpp-shim/shim.mk

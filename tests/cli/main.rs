@@ -1,5 +1,6 @@
 //! The command line, run as a user runs it.
 
 mod config_reference;
+mod golden;
 mod logs;
 mod study;

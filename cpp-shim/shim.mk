@@ -1,0 +1,1 @@
+# Targets that check and measure the shim.

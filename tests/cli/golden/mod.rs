@@ -1,0 +1,1 @@
+//! Each policy's exact results, so that no change alters one unnoticed.

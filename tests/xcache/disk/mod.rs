@@ -1,0 +1,1 @@
+//! The ledger against the disk of a real XCache.

@@ -1,0 +1,1 @@
+//! What clients read through a real XCache, beside a stock one.

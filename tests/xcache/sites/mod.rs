@@ -1,0 +1,1 @@
+//! The configs and the software that sites run.

@@ -1,0 +1,1 @@
+//! Our figures against counts at the origin and on the disk.
