@@ -37,7 +37,7 @@ CORE := $(TARGET)/server/$(PROFILE_DIR)/libxcache_rl.so
 STAGE := $(TARGET)/stage/$(PROFILE_DIR)
 NATIVE := $(TARGET)/native/$(or $(subst /,_,$(XROOTD_PREFIX)),system)
 
-RUST_SOURCES := Cargo.toml Cargo.lock $(shell find src -type f)
+RUST_SOURCES := Cargo.toml Cargo.lock build.rs $(shell find src -type f)
 SHIM_OBJECTS := $(patsubst cpp-shim/%.cc,$(NATIVE)/%.o,$(wildcard cpp-shim/*.cc))
 COMPILE_CXX = $(CXX) -std=c++17 -pthread $(WARNINGS) -isystem $(XROOTD_INCLUDE) $(CPPFLAGS) $(CXXFLAGS)
 # Linked straight into the folder of the libxcache_rl.so that it will load.

@@ -9,21 +9,13 @@ use crate::support::{Tools, run};
 
 #[test]
 fn the_header_is_current() {
-    let root = Path::new(ROOT);
-    let config = cbindgen::Config::from_file(root.join("include/cbindgen.toml")).unwrap();
-    let bindings = cbindgen::Builder::new()
-        .with_config(config)
-        .with_src(root.join("src/ffi/mod.rs"))
-        .generate()
-        .unwrap();
-    let path = root.join("include/xcache_rl.h");
+    let generated = include_str!(concat!(env!("OUT_DIR"), "/xcache_rl.h"));
+    let path = Path::new(ROOT).join("include/xcache_rl.h");
     if std::env::var_os("XCRL_WRITE_HEADER").is_some() {
-        bindings.write_to_file(&path);
+        std::fs::write(&path, generated).unwrap();
     }
-    let mut generated = Vec::new();
-    bindings.write(&mut generated);
     assert!(
-        std::fs::read(path).unwrap() == generated,
+        std::fs::read_to_string(path).unwrap() == generated,
         "include/xcache_rl.h is stale: run `make header`"
     );
 }
