@@ -43,6 +43,13 @@ pub struct ServerConfig {
     /// New limits or a new mode that would delete more than this wait for `xcache-rl go-ahead`: a size, or a share
     /// of what is cached.
     pub go_ahead_above: Amount,
+    /// Lets the policy decline files on a server where the plugin cannot make a declined file read as well as a stored
+    /// one. Otherwise the policy only evicts there.
+    pub allow_unsafe_declines: bool,
+    /// Lets a client ask, with a key in its URL, that a file be stored. A `never-store` rule still holds.
+    pub allow_store_requests: bool,
+    /// The memory that all readers of declined files share for read-ahead.
+    pub read_ahead_memory: Size,
     /// A log of requests that replay can read.
     pub access_log: AccessLog,
     /// Where Prometheus finds the metrics.
@@ -60,6 +67,9 @@ impl Default for ServerConfig {
             burst_window: Span::seconds(10),
             pacing: Pacing::default(),
             go_ahead_above: Amount::Percent(25.0),
+            allow_unsafe_declines: false,
+            allow_store_requests: false,
+            read_ahead_memory: Size(512 << 20),
             access_log: AccessLog::default(),
             metrics: Metrics::default(),
         }

@@ -39,14 +39,14 @@ impl Clock {
 
 /// Eases a clock towards the system's.
 #[derive(Default)]
-pub struct Steering {
+pub struct Slew {
     uptime: f64,
     lag: f64,
 }
 
-impl Steering {
+impl Slew {
     /// Returns the step that the system clock has taken since the last call, if that is a jump.
-    pub fn steer(&mut self, clock: &Clock, system_time: f64) -> Option<f64> {
+    pub fn adjust(&mut self, clock: &Clock, system_time: f64) -> Option<f64> {
         let (lag, uptime) = (system_time - clock.now(), clock.uptime());
         let most = SLEW * (uptime - self.uptime).clamp(0.0, 1.0);
         let correction = lag.clamp(-most, most);
@@ -69,14 +69,13 @@ mod tests {
 
     #[test]
     fn a_jump_is_told_once_and_not_followed() {
-        let (clock, mut steering) = (Clock::new(), Steering::default());
-        let mut steer = |offset: f64| {
-            steering
-                .steer(&clock, system_time() + offset)
+        let (clock, mut slew) = (Clock::new(), Slew::default());
+        let mut adjust = |offset: f64| {
+            slew.adjust(&clock, system_time() + offset)
                 .map(|step| (step / 1e6).round())
         };
         assert_eq!(
-            [0.0, 5e6, 5e6, -2e6].map(&mut steer),
+            [0.0, 5e6, 5e6, -2e6].map(&mut adjust),
             [None, Some(5.0), None, Some(-7.0)]
         );
         assert!((clock.now() - system_time()).abs() < 1.0);

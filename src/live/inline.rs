@@ -1,7 +1,8 @@
 //! The engine with no threads or files, stepped as replay steps it: open, close, training, evictions.
 
-use super::change::Change;
-use super::{Access, ConfigSource, HostTrouble};
+use super::access::{Access, HostTrouble, lacks_size};
+use super::lock::Event;
+use super::supervisor::ConfigSource;
 use crate::config::Amount;
 use crate::engine::{Engine, Open, Outcome, Step, Victim};
 use crate::state::Served;
@@ -20,7 +21,7 @@ struct State {
 
 impl State {
     fn close(&mut self, access: &Access) {
-        Change::StrayClose(access.as_close()).apply(&mut self.engine, access.path);
+        Event::StrayClose(access.as_close()).apply(&mut self.engine, access.path);
         self.engine.train();
     }
 }
@@ -52,8 +53,7 @@ impl Inline {
     }
 
     pub fn needs_size(&self, path: &[u8]) -> bool {
-        self.with(|state| super::lacks_size(&state.engine, path))
-            .unwrap_or(false)
+        self.with(|state| lacks_size(&state.engine, path)).unwrap_or(false)
     }
 
     /// Returns whether the file is to be on the disk.
@@ -79,7 +79,7 @@ impl Inline {
         let Access {
             size, bytes_on_disk, ..
         } = *news;
-        self.with(|state| Change::Update { size, bytes_on_disk }.apply(&mut state.engine, news.path));
+        self.with(|state| Event::Update { size, bytes_on_disk }.apply(&mut state.engine, news.path));
     }
 
     pub fn close(&self, access: &Access) {
@@ -105,7 +105,7 @@ impl Inline {
     }
 
     pub fn report_eviction(&self, path: &[u8], outcome: Outcome) {
-        self.with(|State { engine, chosen, .. }| Change::Settle(chosen.remove(path), outcome).apply(engine, path));
+        self.with(|State { engine, chosen, .. }| Event::Settle(chosen.remove(path), outcome).apply(engine, path));
     }
 
     pub fn report_trouble(&self, trouble: HostTrouble, detail: &str) {

@@ -1,88 +1,39 @@
 //! The engine in a server.
 //!
-//! The host's threads run `requests` and `evictor`. Everything slow is on the threads of `workers`.
+//! The host's threads run `request` and `eviction`. Everything slow is on the threads that `threads` starts.
+//! `context` holds what these parts share, and gives the order of the locks.
 
-mod access_log;
-mod backlog;
-mod books;
-mod bounds;
-mod change;
+mod access;
+mod alerts;
 mod clock;
+mod context;
 pub mod control;
-mod core;
-mod evictor;
-mod files;
-mod http;
+mod eviction;
 mod inline;
-mod keeper;
-mod metrics;
-mod pacer;
-mod report;
-mod requests;
-mod saver;
-mod scan;
-mod shared;
-mod source;
+mod limits;
+mod lock;
+mod observe_mode;
+mod request;
 pub mod status;
-mod store;
-mod troubles;
-mod visits;
-mod workers;
+mod storage;
+mod supervisor;
+mod tally;
+mod threads;
 
 pub use crate::engine::Outcome;
-pub use source::ConfigSource;
+pub use access::{Access, HostTrouble};
+pub use supervisor::ConfigSource;
 #[cfg(feature = "cli")]
-pub use {bounds::Bounds, keeper::describe};
+pub use {limits::ConfiguredLimits, supervisor::describe};
 
 use self::inline::Inline;
-use self::workers::Server;
-use crate::engine::{Close, Engine};
+use self::threads::Server;
 use std::path::Path;
 
 pub struct Options {
     pub config: ConfigSource,
     /// No thread and no file: training runs inside the calls, by the caller's clock, as in replay.
     pub inline: bool,
-}
-
-/// What the host knows of one open of one file.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Access<'a> {
-    pub path: &'a [u8],
-    /// Unix seconds. A server goes by its own steady clock instead.
-    pub time: f64,
-    pub client: Option<u64>,
-    pub size: Option<u64>,
-    pub bytes_read: Option<u64>,
-    pub bytes_on_disk: Option<u64>,
-    pub duration: Option<f64>,
-}
-
-impl Access<'_> {
-    fn as_close(&self) -> Close {
-        let Self {
-            size,
-            bytes_read,
-            bytes_on_disk,
-            duration,
-            ..
-        } = *self;
-        Close {
-            size,
-            bytes_read,
-            bytes_on_disk,
-            duration: duration.map(|seconds| seconds as f32),
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum HostTrouble {
-    NoEviction,
-    /// The host sees no closes, so each open stands for its close too.
-    NoWrapper,
-    Error,
-    Panic,
 }
 
 /// The decision maker of one cache. Every method may be called from any thread.
@@ -93,12 +44,12 @@ enum Kind {
     Server(Server),
 }
 
-/// Both kinds have the same methods.
+/// `Inline` and `RequestPath` have the same methods for opens and closes.
 macro_rules! either {
     ($plugin:ident.$($call:tt)*) => {
         match &$plugin.0 {
             Kind::Inline(inline) => inline.$($call)*,
-            Kind::Server(server) => server.core.$($call)*,
+            Kind::Server(server) => server.requests.$($call)*,
         }
     };
 }
@@ -113,12 +64,15 @@ impl Plugin {
     }
 
     pub fn config_ok(&self) -> bool {
-        either!(self.config_ok())
+        match &self.0 {
+            Kind::Inline(inline) => inline.config_ok(),
+            Kind::Server(server) => server.context.config_ok(),
+        }
     }
 
     pub fn attach(&self, data_dir: &Path, xrootd_config: Option<&Path>) {
         if let Kind::Server(server) = &self.0 {
-            server.core.attach(data_dir, xrootd_config);
+            server.context.attach(data_dir, xrootd_config);
         }
     }
 
@@ -145,26 +99,24 @@ impl Plugin {
     pub fn choose_evictions(&self, now: f64) -> Vec<Vec<u8>> {
         match &self.0 {
             Kind::Inline(inline) => inline.choose_evictions(now),
-            Kind::Server(server) => server.core.choose_evictions(),
+            Kind::Server(server) => server.evictor.choose_evictions(),
         }
     }
 
     pub fn report_eviction(&self, path: &[u8], outcome: Outcome, _now: f64) {
-        either!(self.report_eviction(path, outcome));
+        match &self.0 {
+            Kind::Inline(inline) => inline.report_eviction(path, outcome),
+            Kind::Server(server) => {
+                server.requests.stop_waiting_for_size(&Access {
+                    path,
+                    ..Access::default()
+                });
+                server.evictor.report_eviction(path, outcome);
+            }
+        }
     }
 
     pub fn report_trouble(&self, trouble: HostTrouble, detail: &str) {
         either!(self.report_trouble(trouble, detail));
     }
-}
-
-/// Whether the host should ask the origin for a missed file's size.
-fn lacks_size(engine: &Engine, path: &[u8]) -> bool {
-    /// In a cache this small, one file may be larger than all of it, and storing that would evict every other.
-    const SMALL_CACHE: u64 = 16 << 30;
-    let matters = engine.needs_size() || engine.cache().limits.low_bytes < SMALL_CACHE;
-    matters
-        && engine
-            .find(path)
-            .is_none_or(|file| engine.cache().catalog.file(file).size().is_none())
 }

@@ -2,7 +2,7 @@
 
 use super::{DEFAULT_CONFIG, exit_code, shim, shown};
 use crate::live::control::config_identity;
-use crate::live::{Bounds, describe};
+use crate::live::{ConfiguredLimits, describe};
 use crate::settings::Settings;
 use crate::xrootd::{Directive, Disk, XrootdConfig};
 use anyhow::{Error, Result};
@@ -89,7 +89,7 @@ impl Check {
             }
             check_wrapper(xrootd, path, decision.map(|(_, words)| &*words[0]), &mut findings);
             if let Some(settings) = &settings {
-                check_capacity(xrootd, Bounds::of(settings), &mut findings);
+                check_capacity(xrootd, ConfiguredLimits::of(settings), &mut findings);
             }
         }
 
@@ -131,7 +131,7 @@ fn check_wrapper(xrootd: &XrootdConfig, path: &Path, library: Option<&str>, find
     });
 }
 
-fn check_capacity(xrootd: &XrootdConfig, bounds: Bounds, findings: &mut Findings) {
+fn check_capacity(xrootd: &XrootdConfig, bounds: ConfiguredLimits, findings: &mut Findings) {
     let purge = match xrootd.purge() {
         Ok(purge) => purge,
         Err(problem) => return findings.errors.push(problem),

@@ -4,7 +4,7 @@ use super::client::connect;
 use super::{DEFAULT_CONFIG, exit_code, shown};
 use crate::config::Size;
 use crate::live::control::{Command, Fate, Reply};
-use crate::live::status::Removed;
+use crate::live::status::FilesAndBytes;
 use anyhow::{Result, bail};
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -124,7 +124,7 @@ fn words(fate: Fate) -> &'static str {
 
 impl Evict {
     pub fn run(self) -> Result<ExitCode> {
-        let (mut totals, mut unmatched) = (BTreeMap::<Fate, Removed>::new(), Vec::new());
+        let (mut totals, mut unmatched) = (BTreeMap::<Fate, FilesAndBytes>::new(), Vec::new());
         for pattern in self.patterns.into_iter().map(key) {
             let (name, mut matched) = (shown(&pattern), false);
             let command = Command::Evict {

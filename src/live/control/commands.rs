@@ -2,12 +2,14 @@
 
 use super::{Command, Fate, Reply};
 use crate::engine::{Engine, Outcome};
-use crate::live::core::{Core, Role};
-use crate::live::evictor::Order;
-use crate::live::troubles::Trouble;
+use crate::live::alerts::Trouble;
+use crate::live::context::{Context, Role};
+use crate::live::eviction::{Evictor, Order};
+use crate::live::status::StatusSource;
 use crate::state::FileId;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
@@ -17,57 +19,77 @@ const STOPPING: &str = "the plugin is stopping";
 
 type Send<'a> = &'a mut dyn FnMut(Reply) -> Result<(), String>;
 
-/// Returns the last words for the client.
-pub fn run(core: &Core, command: Command, send: Send) -> Result<String, String> {
-    match command {
-        Command::Status => send(Reply::Status(Box::new(core.status())))?,
-        _ if core.role() == Role::Off => return Err("the plugin has no valid config; see `xcache-rl status`".into()),
-        Command::Explain { path, size } => {
-            let mut facts = step(core, |engine| engine.explain(&path, size, core.clock.now()))?;
-            match core.role() {
-                Role::Observing => facts.push(("note".into(), "this is the virtual cache of observe mode".into())),
-                Role::Following => facts.push(("note".into(), "every miss is stored for now; see `status`".into())),
-                Role::Off | Role::Deciding => {}
-            }
-            send(Reply::Facts(facts))?;
-        }
-        Command::Evict { pattern, next, dry_run } => return Eviction { core, next, dry_run }.run(&pattern, send),
-        Command::GoAhead => return go_ahead(core),
-        #[cfg(debug_assertions)]
-        Command::InjectPanic => step(core, Engine::inject_panic)?,
-        #[cfg(debug_assertions)]
-        Command::InjectNan => step(core, Engine::inject_nan)?,
-    }
-    Ok(String::new())
+pub struct Commands {
+    pub context: Arc<Context>,
+    pub evictor: Arc<Evictor>,
+    pub status: Arc<StatusSource>,
 }
 
-fn step<T>(core: &Core, step: impl FnMut(&mut Engine) -> T) -> Result<T, String> {
-    core.when_able(step).ok_or_else(|| STOPPING.into())
+impl Commands {
+    /// Returns the last words for the client.
+    pub fn run(&self, command: Command, send: Send) -> Result<String, String> {
+        let (context, evictor) = (&*self.context, &*self.evictor);
+        match command {
+            Command::Status => send(Reply::Status(Box::new(self.status.status())))?,
+            _ if context.role() == Role::Off => {
+                return Err("the plugin has no valid config; see `xcache-rl status`".into());
+            }
+            Command::Explain { path, size } => {
+                let mut facts = step(context, |engine| engine.explain(&path, size, context.clock.now()))?;
+                match context.role() {
+                    Role::Observing => facts.push(("note".into(), "this is the virtual cache of observe mode".into())),
+                    Role::Following => facts.push(("note".into(), "every miss is stored for now; see `status`".into())),
+                    Role::Off | Role::Deciding => {}
+                }
+                send(Reply::Facts(facts))?;
+            }
+            Command::Evict { pattern, next, dry_run } => {
+                return Eviction {
+                    context,
+                    evictor,
+                    next,
+                    dry_run,
+                }
+                .run(&pattern, send);
+            }
+            Command::GoAhead => return go_ahead(context),
+            #[cfg(debug_assertions)]
+            Command::InjectPanic => step(context, Engine::inject_panic)?,
+            #[cfg(debug_assertions)]
+            Command::InjectNan => step(context, Engine::inject_nan)?,
+        }
+        Ok(String::new())
+    }
+}
+
+fn step<T>(context: &Context, step: impl FnMut(&mut Engine) -> T) -> Result<T, String> {
+    context.update_engine(step).ok_or_else(|| STOPPING.into())
 }
 
 /// It holds for the limits that are waiting now, and for no later ones.
-fn go_ahead(core: &Core) -> Result<String, String> {
+fn go_ahead(context: &Context) -> Result<String, String> {
     let effect = {
-        let mut progress = core.progress.lock();
+        let mut progress = context.housekeeping.lock();
         let request = progress.go_ahead.as_mut().ok_or("nothing is waiting for a go-ahead")?;
         request.is_granted = true;
         request.effect.clone()
     };
     tracing::info!("go-ahead given: {effect}");
-    while core
-        .progress
+    while context
+        .housekeeping
         .lock()
         .go_ahead
         .as_ref()
         .is_some_and(|request| request.is_granted)
     {
-        core.rest(Duration::from_millis(20)).then_some(()).ok_or(STOPPING)?;
+        context.sleep(Duration::from_millis(20)).then_some(()).ok_or(STOPPING)?;
     }
     Ok(format!("Going ahead, although {effect}."))
 }
 
 struct Eviction<'a> {
-    core: &'a Core,
+    context: &'a Context,
+    evictor: &'a Evictor,
     next: bool,
     dry_run: bool,
 }
@@ -90,17 +112,17 @@ fn cached(engine: &Engine, file: FileId) -> Option<Cached> {
 impl Eviction<'_> {
     /// A pattern that is the very name of a cached file means that file alone.
     fn run(&self, pattern: &[u8], send: Send) -> Result<String, String> {
-        let core = self.core;
-        if core.role() == Role::Observing {
+        let context = self.context;
+        if context.role() == Role::Observing {
             return Err("the plugin is in observe mode, in which it deletes nothing".into());
         }
-        if core.troubles.is_active(Trouble::NoEviction) {
+        if context.alerts.is_active(Trouble::NoEviction) {
             return Err("this server cannot delete files; see `xcache-rl status`".into());
         }
-        if let Some(file) = step(core, |engine| cached(engine, engine.find(pattern)?))? {
+        if let Some(file) = step(context, |engine| cached(engine, engine.find(pattern)?))? {
             return self.apply(vec![file], send).map(|()| String::new());
         }
-        let is_listing = !core.progress.lock().scanned;
+        let is_listing = !context.housekeeping.lock().scanned;
         if let Some(glob) = str::from_utf8(pattern)
             .ok()
             .filter(|text| text.contains(['*', '?', '[', '{', '\\']))
@@ -108,10 +130,12 @@ impl Eviction<'_> {
             let glob = crate::config::glob(glob)
                 .map_err(|problem| format!("{glob:?} {problem}"))?
                 .compile_matcher();
-            let highest = step(core, |engine| engine.cache().catalog.paths().highest())?;
+            let highest = step(context, |engine| engine.cache().catalog.paths().highest())?;
             for first in (1..=highest).step_by(BATCH) {
                 let files = || (first..=highest).take(BATCH).map(FileId);
-                let mut files: Vec<_> = step(core, |engine| files().filter_map(|file| cached(engine, file)).collect())?;
+                let mut files: Vec<_> = step(context, |engine| {
+                    files().filter_map(|file| cached(engine, file)).collect()
+                })?;
                 files.retain(|file| glob.is_match(OsStr::from_bytes(&file.path)));
                 self.apply(files, send)?;
             }
@@ -133,7 +157,7 @@ impl Eviction<'_> {
                 (false, _) => Fate::WouldEvict,
                 (true, _) if is_pinned => Fate::Pinned,
                 (true, true) => Fate::WouldBeNextInLine,
-                (true, false) if step(self.core, demote)? => Fate::NextInLine,
+                (true, false) if step(self.context, demote)? => Fate::NextInLine,
                 (true, false) => Fate::AlreadyGone,
             };
             send(Reply::File { path, bytes, fate })
@@ -150,11 +174,11 @@ impl Eviction<'_> {
             path: file.path.clone(),
             reply: reply.clone(),
         });
-        self.core.evictor.lock().orders.extend(orders);
+        self.evictor.order(orders);
         loop {
             let (path, outcome) = match outcomes.recv_timeout(Duration::from_millis(200)) {
                 Ok(answer) => answer,
-                Err(RecvTimeoutError::Timeout) if self.core.rest(Duration::ZERO) => continue,
+                Err(RecvTimeoutError::Timeout) if self.context.sleep(Duration::ZERO) => continue,
                 Err(RecvTimeoutError::Timeout) => return Err(STOPPING.into()),
                 Err(RecvTimeoutError::Disconnected) => return Ok(()),
             };

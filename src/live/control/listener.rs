@@ -1,15 +1,11 @@
 //! Accepts connections, from root and the cache's own user only.
 
-use super::{Reply, SLOTS, abstract_address, commands, with_folder_socket};
-use crate::live::core::Core;
-use crate::live::files::{PRIVATE, unless_missing};
-use crate::live::troubles::Trouble;
+use super::commands::Commands;
+use super::{Reply, SLOTS, abstract_address};
+use crate::live::alerts::Trouble;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use std::fs::{self, Permissions};
 use std::io::{self, BufRead, BufReader, Read, Write};
-use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::{UnixListener, UnixStream};
-use std::path::Path;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -19,43 +15,36 @@ const MAX_CONVERSATIONS: usize = 32;
 /// How long a client may take to send its command or to read a line.
 const PATIENCE: Duration = Duration::from_secs(30);
 
-/// The caller must hold the folder's lock, so that a socket found there is a dead server's.
-pub fn listen_in(state_dir: &Path) -> io::Result<UnixListener> {
-    with_folder_socket(state_dir, |path| {
-        unless_missing(fs::remove_file(path))?;
-        let listener = UnixListener::bind(path)?;
-        fs::set_permissions(path, Permissions::from_mode(PRIVATE))?;
-        listener.set_nonblocking(true).map(|()| listener)
-    })
-}
-
 pub struct Listener {
+    commands: Arc<Commands>,
     by_config: Option<Arc<UnixListener>>,
     conversations: Vec<JoinHandle<()>>,
 }
 
 impl Listener {
-    pub fn new(core: &Core) -> Self {
-        let by_config = core.config_path.as_ref().and_then(|config| {
+    pub fn new(commands: Commands) -> Self {
+        let context = &commands.context;
+        let by_config = context.config_path.as_ref().and_then(|config| {
             let bind = |slot| UnixListener::bind_addr(&abstract_address(config, slot)?);
             let bound = (1..SLOTS).fold(bind(0), |bound, slot| bound.or_else(|_| bind(slot)));
             let bound = bound.and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
             let problem = |error| format!("commands can come only through the state folder: {error}");
-            core.troubles.track(Trouble::Control, bound.map_err(problem))
+            context.alerts.track(Trouble::Control, bound.map_err(problem))
         });
         Self {
+            commands: Arc::new(commands),
             by_config: by_config.map(Arc::new),
             conversations: Vec::new(),
         }
     }
 
-    /// Waits briefly for a connection, and returns how long to rest.
-    pub fn serve(&mut self, core: &Arc<Core>) -> Duration {
+    /// Waits briefly for a connection, and returns how long to sleep.
+    pub fn serve(&mut self) -> Duration {
         let listeners: Vec<_> = self
             .by_config
             .iter()
             .cloned()
-            .chain(core.folder_socket.lock().clone())
+            .chain(self.commands.context.folder_socket.lock().clone())
             .collect();
         let mut watched: Vec<_> = listeners
             .iter()
@@ -73,7 +62,7 @@ impl Listener {
             .for_each(|thread| _ = thread.join());
         for listener in &listeners {
             match listener.accept() {
-                Ok((stream, _)) => _ = self.admit(stream, core),
+                Ok((stream, _)) => _ = self.admit(stream),
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
                 // Out of descriptors, most likely. The connection stays queued, and polling again would spin.
                 Err(_) => return Duration::from_millis(200),
@@ -82,7 +71,7 @@ impl Listener {
         Duration::ZERO
     }
 
-    fn admit(&mut self, stream: UnixStream, core: &Arc<Core>) -> io::Result<()> {
+    fn admit(&mut self, stream: UnixStream) -> io::Result<()> {
         let user = rustix::net::sockopt::socket_peercred(&stream)?.uid;
         if !user.is_root() && user != rustix::process::geteuid() {
             return send(
@@ -98,10 +87,10 @@ impl Listener {
         }
         stream.set_read_timeout(Some(PATIENCE))?;
         stream.set_write_timeout(Some(PATIENCE))?;
-        let core = core.clone();
+        let commands = self.commands.clone();
         let thread = std::thread::Builder::new().name("xcrl-command".into());
         self.conversations
-            .push(thread.spawn(move || _ = converse(&stream, &core))?);
+            .push(thread.spawn(move || _ = converse(&stream, &commands))?);
         Ok(())
     }
 }
@@ -112,17 +101,13 @@ impl Drop for Listener {
     }
 }
 
-fn converse(stream: &UnixStream, core: &Core) -> io::Result<()> {
+fn converse(stream: &UnixStream, commands: &Commands) -> io::Result<()> {
     let mut line = Vec::new();
     BufReader::new(stream.take(MAX_COMMAND_BYTES)).read_until(b'\n', &mut line)?;
     let version = env!("CARGO_PKG_VERSION");
     let outcome = serde_json::from_slice(&line)
         .map_err(|error| format!("the plugin, which is version {version}, does not know this command: {error}"))
-        .and_then(|command| {
-            commands::run(core, command, &mut |reply| {
-                send(stream, &reply).map_err(|e| e.to_string())
-            })
-        });
+        .and_then(|command| commands.run(command, &mut |reply| send(stream, &reply).map_err(|e| e.to_string())));
     send(stream, &outcome.map_or_else(Reply::Refused, Reply::Done))
 }
 

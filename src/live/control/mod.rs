@@ -6,14 +6,15 @@
 mod commands;
 mod listener;
 
-pub use listener::{Listener, listen_in};
+#[cfg(feature = "cli")]
+pub use super::storage::socket::with_folder_socket;
+pub(super) use commands::Commands;
+pub(super) use listener::Listener;
 
 use super::status::Status;
 use crate::policy::Facts;
 use serde::{Deserialize, Serialize};
-use std::fs::File;
 use std::io;
-use std::os::fd::AsRawFd;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::SocketAddr;
@@ -86,15 +87,4 @@ pub fn abstract_address(identity: &Path, slot: u32) -> io::Result<SocketAddr> {
     let path = identity.as_os_str().as_bytes();
     let prefix = format!("xcache-rl:{slot}:{:08x}:", crc32c::crc32c(path));
     SocketAddr::from_abstract_name([prefix.as_bytes(), &path[path.len().saturating_sub(80)..]].concat())
-}
-
-/// Calls `call` with a name for the state folder's socket that is short enough for the kernel.
-pub fn with_folder_socket<T>(state_dir: &Path, call: impl FnOnce(&Path) -> io::Result<T>) -> io::Result<T> {
-    const LONGEST: usize = 107;
-    let plain = state_dir.join("control.sock");
-    if plain.as_os_str().len() <= LONGEST {
-        return call(&plain);
-    }
-    let folder = File::open(state_dir)?;
-    call(Path::new(&format!("/proc/self/fd/{}/control.sock", folder.as_raw_fd())))
 }

@@ -1,6 +1,8 @@
 //! What a running plugin tells of itself. The field names are the keys of `status --json`.
 
 use crate::config::server::Mode;
+use crate::live::alerts::TroubleReport;
+use crate::live::tally::{FilesAndBytes, Tally};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -60,7 +62,7 @@ pub struct Figures {
     pub evicted: u64,
     pub evicted_bytes: u64,
     /// With `vanished`, which `evicted` leaves out.
-    pub evictions: BTreeMap<String, Removed>,
+    pub evictions: BTreeMap<String, FilesAndBytes>,
     pub used_bytes: u64,
     pub capacity_bytes: u64,
     pub pinned_bytes: u64,
@@ -77,40 +79,6 @@ pub struct Figures {
     pub observed: Observed,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Tally {
-    pub requests: u64,
-    pub hits: u64,
-    pub stored: u64,
-    pub declined: u64,
-    pub requested_bytes: u64,
-    pub hit_bytes: u64,
-    pub miss_bytes: u64,
-    pub written_bytes: u64,
-}
-
-impl Tally {
-    pub fn combine(self, other: Self, with: fn(u64, u64) -> u64) -> Self {
-        Self {
-            requests: with(self.requests, other.requests),
-            hits: with(self.hits, other.hits),
-            stored: with(self.stored, other.stored),
-            declined: with(self.declined, other.declined),
-            requested_bytes: with(self.requested_bytes, other.requested_bytes),
-            hit_bytes: with(self.hit_bytes, other.hit_bytes),
-            miss_bytes: with(self.miss_bytes, other.miss_bytes),
-            written_bytes: with(self.written_bytes, other.written_bytes),
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Removed {
-    pub files: u64,
-    pub bytes: u64,
-}
-
 /// The requests that came in observe mode, as the real cache and the virtual one served them.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -119,12 +87,6 @@ pub struct Observed {
     pub r#virtual: Tally,
     pub virtual_evicted: u64,
     pub virtual_used_bytes: u64,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct TroubleReport {
-    pub name: String,
-    pub message: String,
 }
 
 impl Status {

@@ -1,15 +1,23 @@
-//! What the host's threads and ours have in common.
+//! What the parts of a server share: the engine, the config, the clock and the troubles.
+//!
+//! # The order of the locks
+//!
+//! A thread that holds one of these locks takes only those further down.
+//!
+//! 1. The `Supervisor`, which only its own thread and the shutdown lock.
+//! 2. `EngineLock::rebuilding`.
+//! 3. The `StateDir` of the `Checkpointer`.
+//! 4. `Evictor::state`.
+//! 5. `EngineLock::background`.
+//! 6. `EngineLock::state`, which is the lock that opens need.
+//! 7. A shard of `Sessions`.
+//! 8. Every other lock. Nothing is locked while one of those is held.
 
-use super::HostTrouble;
-use super::access_log::Queue;
-use super::books::Books;
-use super::bounds::Request;
+use super::alerts::Alerts;
 use super::clock::Clock;
-use super::evictor::Evictor;
-use super::report::Reading;
-use super::shared::Shared;
-use super::troubles::{Trouble, Troubles};
-use super::visits::Visits;
+use super::limits::GoAheadRequest;
+use super::lock::EngineLock;
+use super::observe_mode::ObserveCounters;
 use crate::config::server::Mode;
 use crate::engine::Engine;
 use crate::settings::Settings;
@@ -19,7 +27,7 @@ use parking_lot::{Condvar, Mutex};
 use std::os::unix::net::UnixListener;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::time::Duration;
 
 /// The engine's capacity until the real one is known.
@@ -43,9 +51,9 @@ pub struct Site {
     pub xrootd: Result<XrootdConfig, String>,
 }
 
-/// What the keeper has done, for `status` and the commands.
+/// What the supervisor has done, for `status` and the commands.
 #[derive(Clone, Default)]
-pub struct Progress {
+pub struct Housekeeping {
     pub loading: bool,
     /// Whether the disk has been walked since the start or the last change of mode.
     pub scanned: bool,
@@ -54,28 +62,19 @@ pub struct Progress {
     /// The uptime at the last checkpoint.
     pub checkpointed_at: Option<f64>,
     pub capacity: Option<u64>,
-    pub go_ahead: Option<Request>,
+    pub go_ahead: Option<GoAheadRequest>,
 }
 
-pub struct Core {
-    pub shared: Shared,
+pub struct Context {
+    pub engine: EngineLock,
     pub clock: Clock,
-    pub troubles: Troubles,
-    pub visits: Visits,
-    pub access_log: Queue,
-    pub evictor: Mutex<Evictor>,
-    pub books: Mutex<Books>,
-    pub progress: Mutex<Progress>,
-    /// The engine's last figures, for while it is away.
-    pub reading: Mutex<Reading>,
+    pub alerts: Alerts,
+    pub observe_counters: Mutex<ObserveCounters>,
+    pub housekeeping: Mutex<Housekeeping>,
     pub site: OnceCell<Site>,
     pub config_path: Option<PathBuf>,
     /// The control socket in the state folder.
     pub folder_socket: Mutex<Option<Arc<UnixListener>>>,
-    /// Whether the engine's limits may be enforced.
-    pub evicts: AtomicBool,
-    pub sees_closes: AtomicBool,
-    pub merged_opens: AtomicU64,
     role: AtomicU8,
     /// The latest valid config.
     settings: Mutex<Option<Settings>>,
@@ -83,41 +82,30 @@ pub struct Core {
     stop_signal: Condvar,
 }
 
-impl Core {
+impl Context {
     pub fn new(config_path: Option<PathBuf>, settings: Option<&Settings>) -> Self {
-        let core = Self {
-            shared: Shared::awaiting_rebuild(&settings.cloned().unwrap_or_default(), UNLIMITED),
+        let role = match settings.map(|settings| settings.config().server.mode) {
+            None => Role::Off,
+            Some(Mode::Observe) => Role::Observing,
+            Some(Mode::Enforce) => Role::Deciding,
+        };
+        Self {
+            engine: EngineLock::awaiting_rebuild(&settings.cloned().unwrap_or_default(), UNLIMITED),
             clock: Clock::new(),
-            troubles: Troubles::default(),
-            visits: Visits::default(),
-            access_log: Queue::default(),
-            evictor: Mutex::default(),
-            books: Mutex::default(),
-            progress: Mutex::new(Progress {
+            alerts: Alerts::default(),
+            observe_counters: Mutex::default(),
+            housekeeping: Mutex::new(Housekeeping {
                 loading: settings.is_some(),
-                ..Progress::default()
+                ..Housekeeping::default()
             }),
-            reading: Mutex::default(),
             site: OnceCell::new(),
             config_path,
             folder_socket: Mutex::default(),
-            evicts: false.into(),
-            sees_closes: true.into(),
-            merged_opens: 0.into(),
-            role: (Role::Off as u8).into(),
-            settings: Mutex::default(),
+            role: (role as u8).into(),
+            settings: Mutex::new(settings.cloned()),
             stopping: false.into(),
             stop_signal: Condvar::new(),
-        };
-        if let Some(settings) = settings {
-            core.set_settings(settings);
-            core.set_role(if settings.config().server.mode == Mode::Observe {
-                Role::Observing
-            } else {
-                Role::Deciding
-            });
         }
-        core
     }
 
     #[inline]
@@ -134,9 +122,6 @@ impl Core {
     }
 
     pub fn set_settings(&self, settings: &Settings) {
-        let server = &settings.config().server;
-        self.visits.set_burst_window(server.burst_window.0);
-        self.access_log.enable(server.access_log.enabled);
         // Dropped outside the lock, since it may free a large dataset table.
         let _old = self.settings.lock().replace(settings.clone());
     }
@@ -154,31 +139,20 @@ impl Core {
         });
     }
 
-    pub fn report_trouble(&self, trouble: HostTrouble, detail: &str) {
-        let trouble = match trouble {
-            HostTrouble::NoEviction => Trouble::NoEviction,
-            HostTrouble::NoWrapper => Trouble::NoWrapper,
-            HostTrouble::Error => Trouble::Server,
-            HostTrouble::Panic => Trouble::Panic,
-        };
-        self.sees_closes.fetch_and(trouble != Trouble::NoWrapper, Relaxed);
-        self.troubles.raise(trouble, detail);
-    }
-
     /// A short step of background work, once the engine can take it. `None` if the plugin stops first.
-    pub fn when_able<T>(&self, mut step: impl FnMut(&mut Engine) -> T) -> Option<T> {
+    pub fn update_engine<T>(&self, mut step: impl FnMut(&mut Engine) -> T) -> Option<T> {
         loop {
-            if let Some(result) = self.shared.try_update(&mut step) {
+            if let Some(result) = self.engine.try_update(&mut step) {
                 return Some(result);
             }
-            if !self.rest(Duration::from_millis(5)) {
+            if !self.sleep(Duration::from_millis(5)) {
                 return None;
             }
         }
     }
 
     /// Sleeps, and returns false if the plugin is stopping.
-    pub fn rest(&self, time: Duration) -> bool {
+    pub fn sleep(&self, time: Duration) -> bool {
         let mut stopping = self.stopping.lock();
         if !*stopping && !time.is_zero() {
             self.stop_signal.wait_for(&mut stopping, time);

@@ -10,7 +10,7 @@ pub enum ConfigSource {
 }
 
 impl ConfigSource {
-    pub(super) fn load(&self) -> Result<Settings, String> {
+    pub(in crate::live) fn load(&self) -> Result<Settings, String> {
         match self {
             Self::File(path) => Settings::load(path),
             Self::Text(bytes) => {
@@ -40,14 +40,14 @@ fn stamp(path: Option<&Path>) -> Stamp {
 }
 
 /// Watches the config and the dataset table that it names. It polls, which also works on network file systems.
-pub struct Watcher {
+pub struct ConfigWatcher {
     source: ConfigSource,
     table: Option<PathBuf>,
     loaded: [Stamp; 2],
     seen: [Stamp; 2],
 }
 
-impl Watcher {
+impl ConfigWatcher {
     pub fn new(source: ConfigSource) -> Self {
         // XRootD changes its working folder after it has loaded its plugins.
         let source = source

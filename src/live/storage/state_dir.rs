@@ -1,11 +1,11 @@
 //! The state folder: its lock, the last two checkpoints, and the files that could not be loaded.
 
-use super::books::Books;
-use super::bounds::Bounds;
-use super::files::{self, unless_missing, with_suffix};
-use super::troubles::{Trouble, Troubles};
+use super::atomic_file::{self, unless_missing, with_suffix};
 use crate::checkpoint::{self, LoadError, Loaded};
 use crate::engine::Engine;
+use crate::live::alerts::{Alerts, Trouble};
+use crate::live::limits::ConfiguredLimits;
+use crate::live::observe_mode::ObserveCounters;
 use crate::settings::Settings;
 use serde::{Deserialize, Serialize};
 use std::fs::{self, File, TryLockError};
@@ -19,10 +19,10 @@ const LOCK_PATIENCE: Duration = Duration::from_secs(2);
 
 /// What a server keeps beside the engine. A state without it comes from replay.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Note {
-    pub books: Books,
+pub struct HostState {
+    pub books: ObserveCounters,
     /// The bounds that were being enforced.
-    pub approved: Option<Bounds>,
+    pub approved: Option<ConfiguredLimits>,
     /// The bytes of the disk that hold other things than cached data.
     pub foreign_bytes: u64,
 }
@@ -33,7 +33,7 @@ pub enum Refusal {
     Io(io::Error),
 }
 
-pub struct Store {
+pub struct StateDir {
     dir: PathBuf,
     /// The lock is on the folder itself, so that it needs no write.
     folder: File,
@@ -41,9 +41,9 @@ pub struct Store {
     in_the_way: Vec<(PathBuf, &'static str)>,
 }
 
-impl Store {
+impl StateDir {
     pub fn acquire(dir: &Path) -> Result<Self, Refusal> {
-        let folder = files::make_private_dir(dir)
+        let folder = atomic_file::make_private_dir(dir)
             .and_then(|()| File::open(dir))
             .map_err(Refusal::Io)?;
         let start = Instant::now();
@@ -62,7 +62,7 @@ impl Store {
     }
 
     /// The newest checkpoint that can be loaded. Any newer one is set aside.
-    pub fn load(&mut self, settings: &Settings, troubles: &Troubles) -> Option<(Engine, Option<Note>)> {
+    pub fn load(&mut self, settings: &Settings, troubles: &Alerts) -> Option<(Engine, Option<HostState>)> {
         let (mut problems, mut loaded) = (Vec::new(), None);
         for path in [self.current(), self.previous()] {
             match read(&path, settings) {
@@ -104,7 +104,7 @@ impl Store {
     /// Finds a full or read-only folder without waiting for the first checkpoint.
     pub fn probe(&self) -> io::Result<()> {
         let draft = self.draft();
-        let written = files::private()
+        let written = atomic_file::private()
             .write(true)
             .truncate(true)
             .open(&draft)
@@ -113,13 +113,13 @@ impl Store {
     }
 
     /// At every instant the folder holds a whole checkpoint, under one of its two names.
-    pub fn save(&mut self, engine: Arc<Engine>, note: &Note) -> io::Result<()> {
+    pub fn save(&mut self, engine: Arc<Engine>, note: &HostState) -> io::Result<()> {
         let write = || {
             while let Some((path, word)) = self.in_the_way.last() {
                 unless_missing(set_aside(path, word).map(drop))?;
                 self.in_the_way.pop();
             }
-            let file = files::private().write(true).truncate(true).open(self.draft())?;
+            let file = atomic_file::private().write(true).truncate(true).open(self.draft())?;
             checkpoint::save(&engine, &serde_json::to_vec(note)?, &file)?;
             // The engine thaws here, and does not wait for the disk.
             drop(engine);
@@ -156,7 +156,7 @@ pub fn unwritable(dir: &Path, error: &io::Error) -> String {
     )
 }
 
-pub fn read(path: &Path, settings: &Settings) -> Result<(Engine, Option<Note>), LoadError> {
+pub fn read(path: &Path, settings: &Settings) -> Result<(Engine, Option<HostState>), LoadError> {
     let Loaded { engine, note } = checkpoint::load(File::open(path)?, settings)?;
     Ok((engine, serde_json::from_slice(&note).ok()))
 }

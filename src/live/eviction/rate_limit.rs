@@ -6,7 +6,7 @@ use crate::config::server::Pacing;
 const BURST_SECONDS: f64 = 0.25;
 
 #[derive(Default)]
-pub struct Pacer {
+pub struct RateLimit {
     /// The time by which the evictions so far are paid for.
     paid_until: f64,
     /// The files and bytes that have been stored in all.
@@ -15,7 +15,7 @@ pub struct Pacer {
     owed: [u64; 2],
 }
 
-impl Pacer {
+impl RateLimit {
     pub fn allows(&self, now: f64) -> bool {
         self.paid_until <= now || self.owed != [0; 2]
     }
@@ -53,11 +53,11 @@ mod tests {
     use crate::config::Size;
 
     fn evictions_in_ten_seconds(bytes: u64) -> u32 {
-        let (mut pacer, mut count) = (Pacer::default(), 0);
+        let (mut rate_limit, mut count) = (RateLimit::default(), 0);
         for step in 0..=200 {
             let now = 1000.0 + f64::from(step) * 0.05;
-            while pacer.allows(now) {
-                pacer.spend(
+            while rate_limit.allows(now) {
+                rate_limit.spend(
                     bytes,
                     &Pacing {
                         files_per_second: 64,
@@ -73,16 +73,16 @@ mod tests {
 
     #[test]
     fn what_is_stored_during_a_sweep_is_made_up_for_at_once() {
-        let (mut pacer, slow) = (
-            Pacer::default(),
+        let (mut rate_limit, slow) = (
+            RateLimit::default(),
             Pacing {
                 files_per_second: 1,
                 bytes_per_second: Size(1024),
             },
         );
-        pacer.note_inflow(1000, 100_000);
-        pacer.note_inflow(1002, 100_500);
-        let evictions = std::iter::from_fn(|| pacer.allows(10.0).then(|| pacer.spend(100, &slow, 10.0)));
+        rate_limit.note_inflow(1000, 100_000);
+        rate_limit.note_inflow(1002, 100_500);
+        let evictions = std::iter::from_fn(|| rate_limit.allows(10.0).then(|| rate_limit.spend(100, &slow, 10.0)));
         assert_eq!(evictions.count(), 5 + 1);
     }
 

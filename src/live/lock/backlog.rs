@@ -1,32 +1,32 @@
-//! The changes that wait while the engine is frozen or away.
+//! The events that wait while the engine is frozen or reloading.
 //!
 //! They are packed in pages. With an allocation for each, glibc would later merge a million free pieces in one go,
 //! inside some open.
 
-use super::change::Change;
+use super::event::Event;
 use crate::engine::Engine;
 use std::collections::{LinkedList, VecDeque};
 
-/// Past this, changes are dropped and counted. The next look at the disk mends the ledger.
+/// Past this, events are dropped and counted. The next look at the disk mends the ledger.
 const MAX_BYTES: usize = 128 << 20;
-const CHANGES_IN_PAGE: usize = 256;
+const EVENTS_IN_PAGE: usize = 256;
 const TEXT_IN_PAGE: usize = 32 << 10;
 
 pub struct Page {
     /// Each with the length of its path.
-    changes: VecDeque<(Change, usize)>,
+    events: VecDeque<(Event, usize)>,
     text: Vec<u8>,
-    /// Where the path of the first change starts.
+    /// Where the path of the first event starts.
     start: usize,
 }
 
 impl Page {
     fn bytes(&self) -> usize {
-        self.text.capacity() + CHANGES_IN_PAGE * size_of::<(Change, usize)>()
+        self.text.capacity() + EVENTS_IN_PAGE * size_of::<(Event, usize)>()
     }
 
     fn has_room(&self, path: &[u8]) -> bool {
-        self.changes.len() < CHANGES_IN_PAGE && self.text.len() + path.len() <= self.text.capacity()
+        self.events.len() < EVENTS_IN_PAGE && self.text.len() + path.len() <= self.text.capacity()
     }
 }
 
@@ -37,7 +37,7 @@ pub struct Backlog {
     spent: LinkedList<Page>,
     bytes: usize,
     dropped: u64,
-    /// How many of the changes are outcomes of evictions.
+    /// How many of the events are outcomes of evictions.
     outcomes: usize,
 }
 
@@ -55,11 +55,11 @@ impl Backlog {
         self.outcomes > 0
     }
 
-    pub fn push(&mut self, path: &[u8], change: Change) {
+    pub fn push(&mut self, path: &[u8], event: Event) {
         if !self.pages.back().is_some_and(|page| page.has_room(path)) && self.bytes < MAX_BYTES {
             let text = Vec::with_capacity(TEXT_IN_PAGE.max(path.len()));
             let page = Page {
-                changes: VecDeque::with_capacity(CHANGES_IN_PAGE),
+                events: VecDeque::with_capacity(EVENTS_IN_PAGE),
                 text,
                 start: 0,
             };
@@ -68,9 +68,9 @@ impl Backlog {
         }
         match self.pages.back_mut().filter(|page| page.has_room(path)) {
             Some(page) => {
-                page.changes.push_back((change, path.len()));
+                page.events.push_back((event, path.len()));
                 page.text.extend_from_slice(path);
-                self.outcomes += usize::from(matches!(change, Change::Settle(..)));
+                self.outcomes += usize::from(matches!(event, Event::Settle(..)));
             }
             None => self.dropped += 1,
         }
@@ -78,21 +78,23 @@ impl Backlog {
 
     pub fn apply_first(&mut self, engine: &mut Engine) {
         let Some(page) = self.pages.front_mut() else { return };
-        let Some((change, length)) = page.changes.pop_front() else {
+        let Some((event, length)) = page.events.pop_front() else {
             return;
         };
-        self.outcomes -= usize::from(matches!(change, Change::Settle(..)));
+        self.outcomes -= usize::from(matches!(event, Event::Settle(..)));
         let path = page.start..page.start + length;
         page.start = path.end;
-        // Moved first, so that a panic in the change leaves no empty page behind.
-        let page = if page.changes.is_empty() {
+        // Moved first, so that a panic in the event leaves no empty page behind.
+        let page = if page.events.is_empty() {
             self.bytes -= page.bytes();
             self.spent.extend(self.pages.pop_front());
             self.spent.back()
         } else {
             self.pages.front()
         };
-        page.inspect(|page| change.apply(engine, &page.text[path]));
+        if let Some(page) = page {
+            event.apply(engine, &page.text[path]);
+        }
     }
 
     /// The pages that have been applied. Giving memory back can take milliseconds, so drop them off the lock.

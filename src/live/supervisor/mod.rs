@@ -1,12 +1,20 @@
 //! Keeps the engine in step with the config, the disk and the state folder. One thread owns it.
 
-use super::bounds::{self, Bounds, Contents, Request};
-use super::core::{Core, Role, UNLIMITED};
-use super::saver::{RETRY_SECONDS, Saver};
-use super::scan::{self, Plan, Summary};
-use super::source::Watcher;
-use super::store::{self, Note, Refusal, Store};
-use super::troubles::Trouble;
+mod config_watcher;
+mod reconcile;
+
+pub use config_watcher::{ConfigSource, ConfigWatcher};
+
+use self::reconcile::{Plan, Summary};
+use super::alerts::Trouble;
+use super::context::{Context, Role, UNLIMITED};
+use super::eviction::Evictor;
+use super::limits::{self, ConfiguredLimits, GoAheadRequest};
+use super::request::RequestPath;
+use super::storage::checkpointer::{Checkpointer, RETRY_SECONDS};
+use super::storage::socket;
+use super::storage::state_dir::{self, HostState, Refusal, StateDir};
+use super::tally::FilesAndBytes;
 use crate::config::Size;
 use crate::config::server::Mode;
 use crate::engine::Engine;
@@ -27,19 +35,21 @@ struct Walk {
 enum Folder {
     /// It is to be opened at this uptime.
     Closed(f64),
-    Open(Saver),
+    Open(Checkpointer),
     /// It is not tried again, or we would take over the other server's state when that one restarts.
     Taken,
 }
 
-pub struct Keeper {
-    core: Arc<Core>,
-    watcher: Watcher,
+pub struct Supervisor {
+    context: Arc<Context>,
+    requests: Arc<RequestPath>,
+    evictor: Arc<Evictor>,
+    watcher: ConfigWatcher,
     folder: Folder,
     /// The bounds that are being enforced, which may be an earlier config's.
-    approved: Option<Bounds>,
+    approved: Option<ConfiguredLimits>,
     /// The bounds and capacity that the engine has. `None` if it lacks the latest config.
-    applied: Option<(Bounds, Option<u64>)>,
+    applied: Option<(ConfiguredLimits, Option<u64>)>,
     room: Option<Room>,
     foreign_bytes: u64,
     /// The uptime at which `room` was measured.
@@ -56,10 +66,17 @@ pub struct Keeper {
     must_save: bool,
 }
 
-impl Keeper {
-    pub fn new(core: Arc<Core>, watcher: Watcher) -> Self {
+impl Supervisor {
+    pub fn new(
+        context: Arc<Context>,
+        requests: Arc<RequestPath>,
+        evictor: Arc<Evictor>,
+        watcher: ConfigWatcher,
+    ) -> Self {
         Self {
-            core,
+            context,
+            requests,
+            evictor,
             watcher,
             folder: Folder::Closed(0.0),
             approved: None,
@@ -76,16 +93,16 @@ impl Keeper {
         }
     }
 
-    /// Does what is due, and returns how long to rest.
+    /// Does what is due, and returns how long to sleep.
     pub fn tick(&mut self) -> Duration {
         const AT_EASE: Duration = Duration::from_millis(200);
         if let Some(loaded) = self.watcher.poll() {
             self.reload(loaded);
         }
-        let Some(settings) = self.core.settings() else {
+        let Some(settings) = self.context.settings() else {
             return AT_EASE;
         };
-        if matches!(self.folder, Folder::Closed(due) if due <= self.core.clock.uptime()) {
+        if matches!(self.folder, Folder::Closed(due) if due <= self.context.clock.uptime()) {
             self.open_folder(&settings);
         }
         self.follow_mode(&settings);
@@ -94,14 +111,14 @@ impl Keeper {
         self.follow_bounds(&settings);
         self.start_walk(&settings);
         let interval = settings.config().server.checkpoint_interval.0;
-        if let Folder::Open(saver) = &mut self.folder
-            && saver.is_due(&self.core, if self.must_save { Duration::ZERO } else { interval })
+        if let Folder::Open(checkpointer) = &mut self.folder
+            && checkpointer.is_due(&self.context, if self.must_save { Duration::ZERO } else { interval })
         {
-            saver.start(&self.core, self.approved, self.foreign_bytes);
+            checkpointer.start(&self.context, self.approved, self.foreign_bytes);
             self.must_save = false;
         }
         // Nothing is evicted from a new cache until the first walk has been taken in.
-        let is_starting = !self.core.progress.lock().scanned && self.core.clock.uptime() < 10.0;
+        let is_starting = !self.context.housekeeping.lock().scanned && self.context.clock.uptime() < 10.0;
         interval.min(if is_starting { AT_EASE / 10 } else { AT_EASE })
     }
 
@@ -112,68 +129,71 @@ impl Keeper {
     }
 
     fn reload(&mut self, loaded: Result<Settings, String>) {
-        let running = self.core.settings();
+        let running = self.context.settings();
         let settings = match loaded {
             Ok(settings) => settings,
-            Err(problem) => return report_bad_config(&self.core, &problem),
+            Err(problem) => return report_bad_config(&self.context, &problem),
         };
-        self.core.troubles.clear(Trouble::Config);
+        self.context.alerts.clear(Trouble::Config);
         tracing::info!("reloaded the config: {}", describe(&settings));
         let moved = running.is_none_or(|old| old.config().server.state_dir != settings.config().server.state_dir);
         if moved || !matches!(self.folder, Folder::Open(_)) {
             self.save_and_wait();
-            *self.core.folder_socket.lock() = None;
+            *self.context.folder_socket.lock() = None;
             self.folder = Folder::Closed(0.0);
         }
-        self.core.set_settings(&settings);
+        self.requests.configure(&settings.config().server);
+        self.context.set_settings(&settings);
         self.applied = None;
     }
 
     /// Takes the state folder and its state. Without one there, the state that is running goes on.
     fn open_folder(&mut self, settings: &Settings) {
-        let (core, server) = (self.core.clone(), &settings.config().server);
-        let (dir, is_start) = (&server.state_dir, core.shared.is_away());
-        core.troubles.clear(Trouble::StateLocked);
-        self.folder = match Store::acquire(dir) {
+        let (context, server) = (self.context.clone(), &settings.config().server);
+        let (dir, is_start) = (&server.state_dir, context.engine.is_reloading());
+        context.alerts.clear(Trouble::StateLocked);
+        self.folder = match StateDir::acquire(dir) {
             Ok(store) => {
-                core.troubles.track(
+                context.alerts.track(
                     Trouble::StateUnwritable,
-                    store.probe().map_err(|error| store::unwritable(dir, &error)),
+                    store.probe().map_err(|error| state_dir::unwritable(dir, &error)),
                 );
-                *core.folder_socket.lock() = super::control::listen_in(dir).ok().map(Arc::new);
-                Folder::Open(Saver::new(store, &core))
+                *context.folder_socket.lock() = socket::listen_in(dir).ok().map(Arc::new);
+                Folder::Open(Checkpointer::new(store, &context))
             }
             Err(Refusal::Locked) => {
                 let problem = "is in use by another server, so this one saves nothing; give each its own `state_dir`";
-                core.troubles
+                context
+                    .alerts
                     .raise(Trouble::StateLocked, format!("{} {problem}", dir.display()));
                 Folder::Taken
             }
             Err(Refusal::Io(error)) => {
-                core.troubles
-                    .raise(Trouble::StateUnwritable, store::unwritable(dir, &error));
-                Folder::Closed(core.clock.uptime() + RETRY_SECONDS)
+                context
+                    .alerts
+                    .raise(Trouble::StateUnwritable, state_dir::unwritable(dir, &error));
+                Folder::Closed(context.clock.uptime() + RETRY_SECONDS)
             }
         };
         if is_start || matches!(self.folder, Folder::Open(_)) {
             self.cancel_walk();
-            core.progress.lock().loading = true;
-            core.shared.rebuild(|engine| self.load(engine, settings, is_start));
-            core.progress.lock().loading = false;
+            context.housekeeping.lock().loading = true;
+            context.engine.rebuild(|engine| self.load(engine, settings, is_start));
+            context.housekeeping.lock().loading = false;
         }
     }
 
     fn load(&mut self, engine: &mut Engine, settings: &Settings, is_start: bool) {
-        let (core, server) = (self.core.clone(), &settings.config().server);
-        let saved = if let Folder::Open(saver) = &self.folder {
-            saver.store().load(settings, &core.troubles)
+        let (context, server) = (self.context.clone(), &settings.config().server);
+        let saved = if let Folder::Open(checkpointer) = &self.folder {
+            checkpointer.store().load(settings, &context.alerts)
         } else {
             None
         };
         let trained = || {
             let path = server.initial_state.as_ref().filter(|_| is_start)?;
-            let state = store::read(path, settings).map_err(|error| format!("{} {error}", path.display()));
-            let (engine, _) = core.troubles.track(Trouble::InitialState, state)?;
+            let state = state_dir::read(path, settings).map_err(|error| format!("{} {error}", path.display()));
+            let (engine, _) = context.alerts.track(Trouble::InitialState, state)?;
             tracing::info!("starting from {}", path.display());
             Some((engine, None))
         };
@@ -183,22 +203,22 @@ impl Keeper {
             if self.ledger_is_new {
                 engine.empty();
             }
-            let Note {
+            let HostState {
                 books,
                 approved,
                 foreign_bytes,
             } = note.unwrap_or_default();
-            let mut running = core.books.lock();
+            let mut running = context.observe_counters.lock();
             *running = if is_start { books.continuing(&running) } else { books };
             drop(running);
             (self.approved, self.foreign_bytes) = (approved, foreign_bytes);
             self.stale_tick = engine.cache().tick;
-            core.progress.lock().scanned = false;
+            context.housekeeping.lock().scanned = false;
         } else if is_start {
             *engine = Engine::new(settings, UNLIMITED);
         }
         // The requests that have waited must meet the engine as it is meant to be.
-        core.evicts.store(false, Relaxed);
+        self.evictor.enable(false);
         engine.keep_shadow();
         self.switch_mode(engine, server.mode);
         self.measure(None);
@@ -206,30 +226,30 @@ impl Keeper {
     }
 
     fn follow_mode(&mut self, settings: &Settings) {
-        let (core, mode) = (self.core.clone(), settings.config().server.mode);
-        if core.books.lock().is_observing() != (mode == Mode::Observe) {
+        let (context, mode) = (self.context.clone(), settings.config().server.mode);
+        if context.observe_counters.lock().is_observing() != (mode == Mode::Observe) {
             self.cancel_walk();
-            core.when_able(|engine| self.switch_mode(engine, mode));
+            context.update_engine(|engine| self.switch_mode(engine, mode));
         }
     }
 
     fn switch_mode(&mut self, engine: &Engine, mode: Mode) {
         let observes = mode == Mode::Observe;
-        let mut books = self.core.books.lock();
+        let mut books = self.context.observe_counters.lock();
         if books.is_observing() != observes {
             books.set_observing(observes, engine.counters());
             drop(books);
             (self.approved, self.ledger_is_virtual, self.must_save) = (None, !observes, true);
-            self.core.evicts.store(false, Relaxed);
-            self.core.progress.lock().scanned = false;
+            self.evictor.enable(false);
+            self.context.housekeeping.lock().scanned = false;
         }
-        self.core
+        self.context
             .set_role(if observes { Role::Observing } else { Role::Deciding });
     }
 
     /// Gives the engine the config, with the bounds that may be enforced.
     fn configure(&mut self, engine: &mut Engine, settings: &Settings) {
-        let bounds = self.approved.unwrap_or(Bounds::of(settings));
+        let bounds = self.approved.unwrap_or(ConfiguredLimits::of(settings));
         let capacity = bounds.capacity(self.room);
         // Until the disk is measured, a loaded engine's own capacity is the best guess.
         if let Some(capacity) = capacity.or(self.room.map(|_| UNLIMITED)) {
@@ -237,11 +257,11 @@ impl Keeper {
         }
         engine.configure(&bounds.applied_to(settings));
         self.applied = Some((bounds, capacity));
-        self.core.progress.lock().capacity = capacity;
+        self.context.housekeeping.lock().capacity = capacity;
     }
 
     fn follow_bounds(&mut self, settings: &Settings) {
-        let (core, wanted) = (self.core.clone(), Bounds::of(settings));
+        let (context, wanted) = (self.context.clone(), ConfiguredLimits::of(settings));
         let enforces = settings.config().server.mode == Mode::Enforce;
         let request = if enforces && self.approved != Some(wanted) {
             self.vet(wanted, settings)
@@ -265,42 +285,43 @@ impl Keeper {
         match self.applied {
             Some(applied) if applied == (bounds, capacity) => {}
             Some((same, Some(_))) if same == bounds && capacity.is_some() => {
-                core.when_able(|engine| engine.set_capacity(capacity.unwrap_or(UNLIMITED)));
-                (self.applied, core.progress.lock().capacity) = (Some((bounds, capacity)), capacity);
+                context.update_engine(|engine| engine.set_capacity(capacity.unwrap_or(UNLIMITED)));
+                (self.applied, context.housekeeping.lock().capacity) = (Some((bounds, capacity)), capacity);
             }
-            _ => core.shared.rebuild(|engine| self.configure(engine, settings)),
+            _ => context.engine.rebuild(|engine| self.configure(engine, settings)),
         }
         if enforces {
             let is_held = (request.is_some() && self.approved.is_none()) || (self.room.is_some() && capacity.is_none());
-            core.set_role(if is_held { Role::Following } else { Role::Deciding });
+            context.set_role(if is_held { Role::Following } else { Role::Deciding });
         }
-        core.evicts
-            .store(self.approved.is_some() && capacity.is_some(), Relaxed);
+        self.evictor.enable(self.approved.is_some() && capacity.is_some());
         if let Some(room) = self.room {
-            core.troubles.track(Trouble::Capacity, bounds.check_against_purge(room));
+            context
+                .alerts
+                .track(Trouble::Capacity, bounds.check_against_purge(room));
         }
         // Last, so that a go-ahead is answered once its limits are in force.
-        let mut progress = core.progress.lock();
+        let mut progress = context.housekeeping.lock();
         let granted = progress
             .go_ahead
             .take()
             .filter(|old| old.is_granted)
             .map(|old| old.bounds);
-        progress.go_ahead = request.map(|request| Request {
+        progress.go_ahead = request.map(|request| GoAheadRequest {
             is_granted: granted == Some(request.bounds),
             ..request
         });
         drop(progress);
-        core.troubles.track(Trouble::GoAhead, effect);
+        context.alerts.track(Trouble::GoAhead, effect);
     }
 
     /// Approves new bounds, or returns the request that they wait on. Neither can be done before the ledger is true.
-    fn vet(&mut self, wanted: Bounds, settings: &Settings) -> Option<Request> {
-        let progress = self.core.progress.lock().clone();
+    fn vet(&mut self, wanted: ConfiguredLimits, settings: &Settings) -> Option<GoAheadRequest> {
+        let progress = self.context.housekeeping.lock().clone();
         let new = wanted.limits(self.room).filter(|_| progress.scanned)?;
-        let held = self.core.when_able(|engine| {
+        let held = self.context.update_engine(|engine| {
             let held = engine.cache().ledger.resident();
-            Contents {
+            FilesAndBytes {
                 bytes: held.used(),
                 files: held.files(),
             }
@@ -309,8 +330,8 @@ impl Keeper {
         let is_granted = progress
             .go_ahead
             .is_some_and(|request| request.is_granted && request.bounds == wanted);
-        let effect = bounds::large_deletion(held, old, new, settings.config().server.go_ahead_above);
-        let request = effect.filter(|_| !is_granted).map(|effect| Request {
+        let effect = limits::large_deletion(held, old, new, settings.config().server.go_ahead_above);
+        let request = effect.filter(|_| !is_granted).map(|effect| GoAheadRequest {
             bounds: wanted,
             effect,
             is_granted,
@@ -324,10 +345,12 @@ impl Keeper {
 
     /// Other files on the disk come and go, and with them the point at which XCache's purge starts.
     fn follow_disk(&mut self, settings: &Settings) {
-        let ledger_is_true = settings.config().server.mode == Mode::Enforce && self.core.progress.lock().scanned;
-        if ledger_is_true && self.core.clock.uptime() - self.measured_at >= MEASURE_SECONDS {
+        let ledger_is_true = settings.config().server.mode == Mode::Enforce && self.context.housekeeping.lock().scanned;
+        if ledger_is_true && self.context.clock.uptime() - self.measured_at >= MEASURE_SECONDS {
             self.measure(Some(
-                self.core.shared.read(|engine| engine.cache().ledger.resident().used()),
+                self.context
+                    .engine
+                    .read(|engine| engine.cache().ledger.resident().used()),
             ));
         } else if self.room.is_none() {
             self.measure(None);
@@ -336,27 +359,27 @@ impl Keeper {
 
     /// Measures the disk. Given the bytes that are cached, it also learns how much of it other things take.
     fn measure(&mut self, cached: Option<u64>) {
-        let Some(site) = self.core.site.get() else { return };
-        self.measured_at = self.core.clock.uptime();
+        let Some(site) = self.context.site.get() else { return };
+        self.measured_at = self.context.clock.uptime();
         let room = site.xrootd.as_ref().map_err(String::clone).and_then(|xrootd| {
             let disk = xrootd.disk(&site.data_dir)?;
             self.foreign_bytes = cached.map_or(self.foreign_bytes, |cached| disk.used.saturating_sub(cached));
             Ok(xrootd.purge()?.room(disk, self.foreign_bytes))
         });
         self.room = room
-            .map_err(|problem| self.core.troubles.raise(Trouble::Capacity, problem))
+            .map_err(|problem| self.context.alerts.raise(Trouble::Capacity, problem))
             .ok();
     }
 
     fn start_walk(&mut self, settings: &Settings) {
-        let (core, server) = (self.core.clone(), &settings.config().server);
-        let is_first = !core.progress.lock().scanned;
+        let (context, server) = (self.context.clone(), &settings.config().server);
+        let is_first = !context.housekeeping.lock().scanned;
         let wait = if is_first {
             0.0
         } else {
             server.reconcile_interval.0.as_secs_f64()
         };
-        if self.walk.is_some() || core.site.get().is_none() || core.clock.uptime() < self.walked_at + wait {
+        if self.walk.is_some() || context.site.get().is_none() || context.clock.uptime() < self.walked_at + wait {
             return;
         }
         let mends = server.mode == Mode::Enforce || self.ledger_is_new;
@@ -364,17 +387,19 @@ impl Keeper {
             Plan {
                 mends,
                 is_first,
+                sees_closes: self.requests.sees_closes(),
+                evicts: self.evictor.is_enabled(),
                 stale_tick: self.stale_tick,
             },
             Arc::new(AtomicBool::new(false)),
         );
         let flag = cancelled.clone();
-        let work = move || scan::run(&core, &core.site.get()?.data_dir, plan, &flag);
+        let work = move || reconcile::run(&context, &context.site.get()?.data_dir, plan, &flag);
         match std::thread::Builder::new().name("xcrl-scan".into()).spawn(work) {
             Ok(thread) => self.walk = Some(Walk { thread, cancelled }),
             Err(error) => self
-                .core
-                .troubles
+                .context
+                .alerts
                 .raise(Trouble::Scan, format!("cannot start a thread: {error}")),
         }
     }
@@ -383,16 +408,16 @@ impl Keeper {
         let Some(walk) = self.walk.take_if(|walk| walk.thread.is_finished()) else {
             return;
         };
-        let core = self.core.clone();
-        self.walked_at = core.clock.uptime();
+        let context = self.context.clone();
+        self.walked_at = context.clock.uptime();
         let Ok(Some(summary)) = walk.thread.join() else {
             self.walked_at += RETRY_SECONDS;
-            return core
-                .troubles
+            return context
+                .alerts
                 .raise(Trouble::Scan, "the walk of the disk broke off, and will be tried again");
         };
-        core.troubles.track(Trouble::Scan, summary.problem.map_or(Ok(()), Err));
-        let mut books = core.books.lock();
+        context.alerts.track(Trouble::Scan, summary.problem.map_or(Ok(()), Err));
+        let mut books = context.observe_counters.lock();
         books.observed_contents = summary.on_disk;
         if std::mem::take(&mut self.ledger_is_virtual) {
             books.disown_vanished(summary.vanished);
@@ -401,10 +426,10 @@ impl Keeper {
         drop(books);
         self.ledger_is_new = false;
         // A long walk is out of date by its end, while a true ledger is not.
-        let in_ledger = core.shared.read(|engine| engine.cache().ledger.resident().used());
+        let in_ledger = context.engine.read(|engine| engine.cache().ledger.resident().used());
         self.measure(Some(if observes { summary.on_disk.bytes } else { in_ledger }));
 
-        let mut progress = core.progress.lock();
+        let mut progress = context.housekeeping.lock();
         progress.last_scan_seconds = Some(summary.took.as_secs_f64());
         let is_first = !std::mem::replace(&mut progress.scanned, true);
         drop(progress);
@@ -429,28 +454,38 @@ impl Keeper {
     }
 
     fn save_and_wait(&mut self) {
-        if let Folder::Open(saver) = &mut self.folder {
-            saver.wait();
-            saver.start(&self.core, self.approved, self.foreign_bytes);
-            saver.wait();
+        if let Folder::Open(checkpointer) = &mut self.folder {
+            checkpointer.wait();
+            checkpointer.start(&self.context, self.approved, self.foreign_bytes);
+            checkpointer.wait();
         }
     }
 }
 
-pub fn report_bad_config(core: &Core, problem: &str) {
-    let meanwhile = if core.config_ok() {
+pub fn report_bad_config(context: &Context, problem: &str) {
+    let meanwhile = if context.config_ok() {
         "the running config stays"
     } else {
         "this is a stock cache until then"
     };
-    core.troubles
+    context
+        .alerts
         .raise(Trouble::Config, format!("{problem} (mend the file; {meanwhile})"));
 }
 
 pub fn describe(settings: &Settings) -> String {
     format!(
         "policy {}, mode {}",
-        super::report::policy_name(settings),
+        policy_name(settings),
         settings.config().server.mode.name()
     )
+}
+
+/// The preset's name, or the two agents' if the config replaces one.
+pub fn policy_name(settings: &Settings) -> String {
+    let (cache, [addition, eviction]) = (&settings.config().cache, settings.agents());
+    match (&cache.addition, &cache.eviction) {
+        (None, None) => cache.policy.clone(),
+        _ => format!("{}+{}", addition.name, eviction.name),
+    }
 }

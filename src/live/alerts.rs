@@ -1,7 +1,7 @@
 //! What has gone wrong: logged once, counted, and shown by `status` for as long as it lasts.
 
-use super::status::TroubleReport;
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::time::{Duration, Instant};
@@ -61,6 +61,12 @@ impl Trouble {
     }
 }
 
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct TroubleReport {
+    pub name: String,
+    pub message: String,
+}
+
 struct Active {
     message: String,
     raised: Instant,
@@ -74,9 +80,9 @@ struct Record {
 }
 
 #[derive(Default)]
-pub struct Troubles(Mutex<BTreeMap<Trouble, Record>>);
+pub struct Alerts(Mutex<BTreeMap<Trouble, Record>>);
 
-impl Troubles {
+impl Alerts {
     pub fn raise(&self, trouble: Trouble, message: impl Display) {
         let (message, now) = (message.to_string(), Instant::now());
         let mut records = self.0.lock();
@@ -154,7 +160,7 @@ mod tests {
 
     #[test]
     fn a_lasting_trouble_counts_once_and_an_event_each_time() {
-        let troubles = Troubles::default();
+        let troubles = Alerts::default();
         for trouble in [Trouble::StateUnwritable, Trouble::Panic] {
             (0..3).for_each(|attempt| troubles.raise(trouble, attempt));
         }

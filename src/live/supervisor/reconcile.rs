@@ -1,9 +1,9 @@
 //! Walks the cache's `.cinfo` files and makes the ledger agree with them, in steps too short for an open to feel.
 
-use super::core::Core;
-use super::status::Removed;
 use crate::collections::PagedVec;
 use crate::engine::{Close, Engine, Found};
+use crate::live::context::Context;
+use crate::live::tally::FilesAndBytes;
 use crate::state::{FileId, FileStats, Served};
 use crate::xrootd::cinfo::{Cinfo, STATISTICS_FOLDER};
 use parking_lot::Mutex;
@@ -30,15 +30,18 @@ pub struct Plan {
     /// Whether the ledger is mended, or the disk only measured.
     pub mends: bool,
     pub is_first: bool,
+    pub sees_closes: bool,
+    /// Whether files may be evicted during the walk.
+    pub evicts: bool,
     /// A request up to this tick came before the server started, so it will never be closed.
     pub stale_tick: u64,
 }
 
 #[derive(Default)]
 pub struct Summary {
-    pub on_disk: Removed,
+    pub on_disk: FilesAndBytes,
     pub adopted: u64,
-    pub vanished: Removed,
+    pub vanished: FilesAndBytes,
     /// The first folder that could not be listed.
     pub problem: Option<String>,
     pub took: Duration,
@@ -66,7 +69,7 @@ struct Findings {
 }
 
 struct Scan<'a> {
-    core: &'a Core,
+    context: &'a Context,
     data_dir: &'a Path,
     plan: Plan,
     cancelled: &'a AtomicBool,
@@ -76,10 +79,10 @@ struct Scan<'a> {
 }
 
 /// `None` if it was cancelled.
-pub fn run(core: &Core, data_dir: &Path, plan: Plan, cancelled: &AtomicBool) -> Option<Summary> {
-    let (start, start_tick) = (Instant::now(), core.when_able(|engine| engine.cache().tick)?);
+pub fn run(context: &Context, data_dir: &Path, plan: Plan, cancelled: &AtomicBool) -> Option<Summary> {
+    let (start, start_tick) = (Instant::now(), context.update_engine(|engine| engine.cache().tick)?);
     let scan = Scan {
-        core,
+        context,
         data_dir,
         plan,
         cancelled,
@@ -119,7 +122,7 @@ impl Scan<'_> {
         if self.cancelled.load(Relaxed) {
             None
         } else {
-            self.core.when_able(step)
+            self.context.update_engine(step)
         }
     }
 
@@ -190,10 +193,10 @@ impl Scan<'_> {
             };
             keys.iter().map(|key| engine.find(key).and_then(entry)).collect()
         })?;
-        let (mut on_disk, mut seen, mut strangers) = (Removed::default(), Vec::new(), Vec::new());
+        let (mut on_disk, mut seen, mut strangers) = (FilesAndBytes::default(), Vec::new(), Vec::new());
         for ((name, key), held) in names.into_iter().zip(&keys).zip(held) {
             let Some(bytes) = self.bytes_on_disk(key) else { continue };
-            on_disk = Removed {
+            on_disk = FilesAndBytes {
                 files: on_disk.files + 1,
                 bytes: on_disk.bytes + bytes,
             };
@@ -222,7 +225,7 @@ impl Scan<'_> {
 
     /// A file whose `.cinfo` is damaged still takes space. With no history, it is the first to go.
     fn describe(&self, key: &[u8], bytes_on_disk: u64) -> Found {
-        let now = self.core.clock.now();
+        let now = self.context.clock.now();
         let found = Cinfo::read(&self.place(key, ".cinfo")).map(|info| Found {
             size: Some(info.file_size),
             bytes_on_disk,
@@ -238,7 +241,7 @@ impl Scan<'_> {
 
     /// Whether the disk may still lag behind the ledger. What an earlier run of the server began will not go on.
     fn is_settling(&self, stats: &FileStats) -> bool {
-        stats.last_tick > self.plan.stale_tick && self.core.clock.now() - stats.last_time < SETTLING_SECONDS
+        stats.last_tick > self.plan.stale_tick && self.context.clock.now() - stats.last_time < SETTLING_SECONDS
     }
 
     fn resize(&self, engine: &mut Engine, key: &[u8], bytes_on_disk: u64) {
@@ -269,17 +272,17 @@ impl Scan<'_> {
     }
 
     /// A file that the walk did not meet leaves the ledger only if a second look does not find it either.
-    fn drop_missing(&self, seen: &PagedVec<bool>) -> Option<Removed> {
+    fn drop_missing(&self, seen: &PagedVec<bool>) -> Option<FilesAndBytes> {
         let is_doubted = |engine: &Engine, file: FileId| {
             let cache = engine.cache();
             cache.ledger.resident().contains(file) && {
                 let stats = cache.catalog.file(file);
                 // The host reports a file that never comes to exist.
-                let may_be_opening = stats.provisional || !self.core.sees_closes.load(Relaxed);
+                let may_be_opening = stats.provisional || !self.plan.sees_closes;
                 stats.last_tick <= self.start_tick && !(may_be_opening && self.is_settling(&stats))
             }
         };
-        let mut vanished = Removed::default();
+        let mut vanished = FilesAndBytes::default();
         let highest = self.step(|engine| engine.cache().catalog.paths().highest())?;
         for first in (1..=highest).step_by(BATCH) {
             let doubted: Vec<Vec<u8>> = self.step(|engine| {
@@ -309,7 +312,7 @@ impl Scan<'_> {
                 .map(|stranger| ([&stranger.folder, &stranger.name[..]].concat(), &stranger.found));
             // While evictions run, a stranger may be a victim that was about to be deleted.
             let keys: Vec<_> = keys
-                .filter(|(key, _)| !(self.core.evicts.load(Relaxed) && self.is_missing(key)))
+                .filter(|(key, _)| !(self.plan.evicts && self.is_missing(key)))
                 .collect();
             self.step(|engine| {
                 for (key, found) in &keys {
@@ -355,13 +358,12 @@ mod tests {
     };
 
     fn ledger_after_a_walk(case: Case) -> u64 {
-        let (core, dir) = (
-            Core::new(None, Some(&Settings::default())),
+        let (context, dir) = (
+            Context::new(None, Some(&Settings::default())),
             tempfile::tempdir().unwrap(),
         );
-        core.sees_closes.store(case.sees_closes, Relaxed);
-        core.shared.rebuild(|engine| {
-            let (file, time) = (engine.resolve(b"/a").id, core.clock.now() - case.seconds_old);
+        context.engine.rebuild(|engine| {
+            let (file, time) = (engine.resolve(b"/a").id, context.clock.now() - case.seconds_old);
             engine.open(
                 file,
                 &Open {
@@ -382,10 +384,12 @@ mod tests {
         let plan = Plan {
             mends: true,
             is_first: true,
+            sees_closes: case.sees_closes,
+            evicts: false,
             stale_tick: case.predates_start.into(),
         };
-        run(&core, dir.path(), plan, &AtomicBool::new(false)).unwrap();
-        core.shared.read(|engine| engine.cache().ledger.resident().used())
+        run(&context, dir.path(), plan, &AtomicBool::new(false)).unwrap();
+        context.engine.read(|engine| engine.cache().ledger.resident().used())
     }
 
     #[test]

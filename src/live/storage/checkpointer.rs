@@ -1,9 +1,9 @@
 //! Writes checkpoints on a thread of their own, since a busy disk can take long over an `fsync`.
 
-use super::bounds::Bounds;
-use super::core::Core;
-use super::store::{Note, Store, unwritable};
-use super::troubles::Trouble;
+use super::state_dir::{HostState, StateDir, unwritable};
+use crate::live::alerts::Trouble;
+use crate::live::context::Context;
+use crate::live::limits::ConfiguredLimits;
 use crate::panics::guarded;
 use parking_lot::{Mutex, MutexGuard};
 use std::io;
@@ -14,8 +14,8 @@ use std::time::Duration;
 /// The longest wait before work on a disk that failed is tried again.
 pub const RETRY_SECONDS: f64 = 10.0;
 
-pub struct Saver {
-    store: Arc<Mutex<Store>>,
+pub struct Checkpointer {
+    store: Arc<Mutex<StateDir>>,
     /// It returns the seconds that it took.
     thread: Option<JoinHandle<f64>>,
     /// The uptime at which the last checkpoint began.
@@ -23,59 +23,62 @@ pub struct Saver {
     took: f64,
 }
 
-impl Saver {
-    pub fn new(store: Store, core: &Core) -> Self {
+impl Checkpointer {
+    pub fn new(store: StateDir, context: &Context) -> Self {
         Self {
             store: Arc::new(Mutex::new(store)),
             thread: None,
-            began: core.clock.uptime(),
+            began: context.clock.uptime(),
             took: 0.0,
         }
     }
 
-    pub fn store(&self) -> MutexGuard<'_, Store> {
+    pub fn store(&self) -> MutexGuard<'_, StateDir> {
         self.store.lock()
     }
 
-    pub fn is_due(&mut self, core: &Core, interval: Duration) -> bool {
+    pub fn is_due(&mut self, context: &Context, interval: Duration) -> bool {
         if self.thread.as_ref().is_some_and(|thread| !thread.is_finished()) {
             return false;
         }
         self.wait();
-        let failed = core.troubles.is_active(Trouble::StateUnwritable);
+        let failed = context.alerts.is_active(Trouble::StateUnwritable);
         let interval = if failed {
             interval.as_secs_f64().min(RETRY_SECONDS)
         } else {
             interval.as_secs_f64()
         };
         // Nothing is evicted during a checkpoint, so slow ones must leave the engine half of the time.
-        core.clock.uptime() - self.began >= interval.max(2.0 * self.took)
+        context.clock.uptime() - self.began >= interval.max(2.0 * self.took)
     }
 
     /// Freezes the engine before it returns, so that the note fits the state.
-    pub fn start(&mut self, core: &Arc<Core>, approved: Option<Bounds>, foreign_bytes: u64) {
-        self.began = core.clock.uptime();
-        let Some(engine) = core.shared.snapshot() else { return };
-        let note = Note {
-            books: core.books.lock().clone(),
+    pub fn start(&mut self, context: &Arc<Context>, approved: Option<ConfiguredLimits>, foreign_bytes: u64) {
+        self.began = context.clock.uptime();
+        let Some(engine) = context.engine.snapshot() else {
+            return;
+        };
+        let note = HostState {
+            books: context.observe_counters.lock().clone(),
             approved,
             foreign_bytes,
         };
-        let (store, began, worker) = (self.store.clone(), self.began, core.clone());
+        let (store, began, worker) = (self.store.clone(), self.began, context.clone());
         let thread = std::thread::Builder::new()
             .name("xcrl-checkpoint".into())
             .spawn(move || {
-                let (core, mut store) = (worker, store.lock());
+                let (context, mut store) = (worker, store.lock());
                 let saved = guarded(|| store.save(engine, &note)).unwrap_or_else(|cause| Err(io::Error::other(cause)));
                 let saved = saved.map_err(|error| unwritable(store.dir(), &error));
-                if core.troubles.track(Trouble::StateUnwritable, saved).is_some() {
-                    let mut progress = core.progress.lock();
+                if context.alerts.track(Trouble::StateUnwritable, saved).is_some() {
+                    let mut progress = context.housekeeping.lock();
                     (progress.checkpoints, progress.checkpointed_at) = (progress.checkpoints + 1, Some(began));
                 }
-                core.clock.uptime() - began
+                context.clock.uptime() - began
             });
         let problem = |error| {
-            core.troubles
+            context
+                .alerts
                 .raise(Trouble::Server, format!("cannot start a checkpoint: {error}"))
         };
         self.thread = thread.map_err(problem).ok();

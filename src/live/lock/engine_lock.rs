@@ -1,11 +1,11 @@
 //! The engine behind its lock, such that no open waits for long work.
 //!
 //! Long work never holds the lock. A reader takes a `snapshot`, which freezes the engine without copying it, and a
-//! writer takes the engine away in `rebuild`. Meanwhile opens are answered from what the engine knows, and what they
+//! writer takes the engine out in `rebuild`. Meanwhile opens are answered from what the engine knows, and what they
 //! would have changed waits in a backlog, to be applied in order.
 
 use super::backlog::Backlog;
-use super::change::Change;
+use super::event::Event;
 use crate::engine::{Close, Engine, Open};
 use crate::settings::Settings;
 use crate::state::{FileKey, Served};
@@ -16,13 +16,13 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// Each caller applies more than it adds, so that a backlog ends under any load.
-const CHANGES_PER_CALL: usize = 2;
+const EVENTS_PER_CALL: usize = 2;
 /// Background work lets go of the lock after the step in which this has passed.
 const SLICE: Duration = Duration::from_micros(100);
 
 /// A file as an open found it, which spares its close the search.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Ticket {
+pub struct FileHandle {
     file: FileKey,
     rebuilds: u32,
 }
@@ -30,7 +30,7 @@ pub struct Ticket {
 struct State {
     engine: Arc<Engine>,
     /// `engine` only stands in for the one that is being rebuilt.
-    away: bool,
+    reloading: bool,
     backlog: Backlog,
     /// After each, the engine may be another, with other numbers for its files.
     rebuilds: u32,
@@ -40,7 +40,7 @@ impl State {
     /// Applies the backlog while `goes_on`, and returns the engine if it may be changed now.
     #[inline]
     fn current_after(&mut self, mut goes_on: impl FnMut(usize) -> bool) -> Option<&mut Engine> {
-        let engine = Arc::get_mut(&mut self.engine).filter(|_| !self.away)?;
+        let engine = Arc::get_mut(&mut self.engine).filter(|_| !self.reloading)?;
         for applied in 0.. {
             if self.backlog.is_empty() || !goes_on(applied) {
                 break;
@@ -52,50 +52,50 @@ impl State {
 
     #[inline]
     fn current(&mut self) -> Option<&mut Engine> {
-        self.current_after(|applied| applied < CHANGES_PER_CALL)
+        self.current_after(|applied| applied < EVENTS_PER_CALL)
     }
 }
 
-pub struct Shared {
+pub struct EngineLock {
     state: Mutex<State>,
     /// Held by background work, so that an open never queues behind more than one of its threads.
-    turn: Mutex<()>,
+    background: Mutex<()>,
     /// Held throughout a `rebuild`.
     rebuilding: Mutex<()>,
     /// In nanoseconds.
     longest_hold: AtomicU64,
 }
 
-impl Shared {
+impl EngineLock {
     pub fn new(engine: Engine) -> Self {
         let state = State {
             engine: Arc::new(engine),
-            away: false,
+            reloading: false,
             backlog: Backlog::default(),
             rebuilds: 0,
         };
         Self {
             state: Mutex::new(state),
-            turn: Mutex::new(()),
+            background: Mutex::new(()),
             rebuilding: Mutex::new(()),
             longest_hold: 0.into(),
         }
     }
 
-    /// Starts away, so that the requests that come before the first `rebuild` reach the engine that it makes.
+    /// Starts reloading, so that the requests that come before the first `rebuild` reach the engine that it makes.
     pub fn awaiting_rebuild(settings: &Settings, capacity: u64) -> Self {
         let shared = Self::new(Engine::new(&stock_policy(settings), capacity));
-        shared.state.lock().away = true;
+        shared.state.lock().reloading = true;
         shared
     }
 
-    pub fn open(&self, path: &[u8], open: &Open) -> (Served, Ticket) {
+    pub fn open(&self, path: &[u8], open: &Open) -> (Served, FileHandle) {
         let mut state = self.state.lock();
         if let Some(engine) = state.current() {
             let file = engine.resolve(path);
             return (
                 engine.open(file.id, open),
-                Ticket {
+                FileHandle {
                     file,
                     rebuilds: state.rebuilds,
                 },
@@ -114,7 +114,7 @@ impl Shared {
                 .unwrap_or_else(|| engine.would_store(path, open.size, open.time));
         state.backlog.push(
             path,
-            Change::Open(Open {
+            Event::Open(Open {
                 stored: Some(stored),
                 ..*open
             }),
@@ -124,39 +124,39 @@ impl Shared {
             (false, true) => Served::Stored,
             (false, false) => Served::Declined,
         };
-        (served, Ticket::default())
+        (served, FileHandle::default())
     }
 
-    pub fn close(&self, path: &[u8], ticket: Ticket, served: Served, close: &Close) {
+    pub fn close(&self, path: &[u8], handle: FileHandle, served: Served, close: &Close) {
         let mut state = self.state.lock();
-        let is_valid = ticket.rebuilds == state.rebuilds;
+        let is_valid = handle.rebuilds == state.rebuilds;
         match state.current() {
-            Some(engine) if is_valid && engine.is_current(ticket.file) => engine.close(ticket.file.id, served, close),
-            Some(engine) => Change::Close(served, *close).apply(engine, path),
-            None => state.backlog.push(path, Change::Close(served, *close)),
+            Some(engine) if is_valid && engine.is_current(handle.file) => engine.close(handle.file.id, served, close),
+            Some(engine) => Event::Close(served, *close).apply(engine, path),
+            None => state.backlog.push(path, Event::Close(served, *close)),
         }
     }
 
-    /// Makes a change now or, in its turn, later.
-    pub fn post(&self, path: &[u8], change: Change) {
+    /// Applies an event now or, in its turn, later.
+    pub fn post(&self, path: &[u8], event: Event) {
         let mut state = self.state.lock();
         match state.current() {
-            Some(engine) => change.apply(engine, path),
-            None => state.backlog.push(path, change),
+            Some(engine) => event.apply(engine, path),
+            None => state.backlog.push(path, event),
         }
     }
 
-    /// A short step of background work. It is not run while the engine is frozen or away, so try again later.
+    /// A short step of background work. It is not run while the engine is frozen or reloading, so try again later.
     /// A backlog is applied first, in pieces.
     pub fn try_update<T>(&self, step: impl FnOnce(&mut Engine) -> T) -> Option<T> {
         let mut step = Some(step);
         loop {
-            let turn = self.turn.lock();
+            let background = self.background.lock();
             let mut state = self.state.lock();
             let (start, cpu_start) = (Instant::now(), cpu_nanoseconds());
             let engine = state.current_after(|_| start.elapsed() < SLICE);
             let result = engine.and_then(|engine| Some(step.take()?(engine)));
-            let is_over = result.is_some() || state.away || Arc::strong_count(&state.engine) > 1;
+            let is_over = result.is_some() || state.reloading || Arc::strong_count(&state.engine) > 1;
             self.longest_hold
                 .fetch_max(cpu_nanoseconds().saturating_sub(cpu_start), Relaxed);
             let spent = state.backlog.take_spent();
@@ -165,7 +165,7 @@ impl Shared {
             if start.elapsed() >= SLICE {
                 std::thread::sleep(SLICE);
             }
-            MutexGuard::unlock_fair(turn);
+            MutexGuard::unlock_fair(background);
             drop(spent);
             if is_over {
                 return result;
@@ -189,22 +189,22 @@ impl Shared {
         Duration::from_nanos(self.longest_hold.load(Relaxed))
     }
 
-    /// A short look. The engine may lag by its backlog, and is an empty stand-in while `is_away`.
+    /// A short look. The engine may lag by its backlog, and is an empty stand-in while `is_reloading`.
     pub fn read<T>(&self, look: impl FnOnce(&Engine) -> T) -> T {
         look(&self.state.lock().engine)
     }
 
-    /// As `read`, but `None` while the engine is away.
+    /// As `read`, but `None` while the engine is reloading.
     pub fn read_present<T>(&self, look: impl FnOnce(&Engine) -> T) -> Option<T> {
         let state = self.state.lock();
-        (!state.away).then(|| look(&state.engine))
+        (!state.reloading).then(|| look(&state.engine))
     }
 
-    /// The engine for a long look, such as a checkpoint. It is frozen until this is dropped. `None` while it is away.
+    /// The engine for a long look, such as a checkpoint. It is frozen until this is dropped. `None` while it is reloading.
     pub fn snapshot(&self) -> Option<Arc<Engine>> {
         self.try_update(|_| ());
         let state = self.state.lock();
-        (!state.away).then(|| state.engine.clone())
+        (!state.reloading).then(|| state.engine.clone())
     }
 
     /// A long change, such as a load or new settings. Misses are meanwhile decided by the site rules alone.
@@ -215,7 +215,7 @@ impl Shared {
         let stand_in = Arc::new(Engine::new(&stock_policy(&settings), capacity));
         let engine = {
             let mut state = self.state.lock();
-            state.away = true;
+            state.reloading = true;
             std::mem::replace(&mut state.engine, stand_in)
         };
         let mut taken = Taken { shared: self, engine };
@@ -227,8 +227,8 @@ impl Shared {
         }
     }
 
-    pub fn is_away(&self) -> bool {
-        self.state.lock().away
+    pub fn is_reloading(&self) -> bool {
+        self.state.lock().reloading
     }
 
     /// Whether the engine has yet to hear what became of an eviction.
@@ -244,7 +244,7 @@ impl Shared {
 
 /// Puts the engine back, even after a panic.
 struct Taken<'a> {
-    shared: &'a Shared,
+    shared: &'a EngineLock,
     engine: Arc<Engine>,
 }
 
@@ -252,7 +252,8 @@ impl Drop for Taken<'_> {
     fn drop(&mut self) {
         let mut state = self.shared.state.lock();
         std::mem::swap(&mut state.engine, &mut self.engine);
-        (state.away, state.rebuilds) = (false, state.rebuilds.wrapping_add(1));
+        state.reloading = false;
+        state.rebuilds = state.rebuilds.wrapping_add(1);
     }
 }
 
@@ -273,13 +274,13 @@ mod tests {
     use super::*;
     use crate::engine::Outcome;
 
-    fn shared() -> Shared {
+    fn shared() -> EngineLock {
         let config = r#"{"policy": "lru", "rules": [{"action": "never-store", "path": "/scratch/*"}]}"#;
-        Shared::new(Engine::new(&Settings::parse(config, "test".as_ref()).unwrap(), 1000))
+        EngineLock::new(Engine::new(&Settings::parse(config, "test".as_ref()).unwrap(), 1000))
     }
 
-    fn request(shared: &Shared, path: &str, cached: bool) -> Served {
-        let (served, ticket) = shared.open(
+    fn request(shared: &EngineLock, path: &str, cached: bool) -> Served {
+        let (served, handle) = shared.open(
             path.as_bytes(),
             &Open {
                 size: Some(10),
@@ -287,18 +288,18 @@ mod tests {
                 ..Open::default()
             },
         );
-        shared.close(path.as_bytes(), ticket, served, &Close::default());
+        shared.close(path.as_bytes(), handle, served, &Close::default());
         served
     }
 
-    fn three_requests(shared: &Shared) {
+    fn three_requests(shared: &EngineLock) {
         let served = [("/a", false), ("/a", true), ("/scratch/b", false)].map(|(path, hit)| request(shared, path, hit));
         assert_eq!(served, [Served::Stored, Served::Hit, Served::Declined]);
     }
 
     #[test]
     fn requests_during_a_snapshot_or_a_rebuild_are_answered_and_counted_afterwards() {
-        let counters = |shared: &Shared| shared.try_update(|engine| *engine.counters());
+        let counters = |shared: &EngineLock| shared.try_update(|engine| *engine.counters());
         let (plain, frozen, rebuilt) = (shared(), shared(), shared());
         three_requests(&plain);
 
@@ -320,7 +321,7 @@ mod tests {
         let snapshot = shared.snapshot();
         request(&shared, "/b", false);
         assert!(!shared.owes_outcomes());
-        shared.post(b"/a", Change::Settle(victim, Outcome::Removed));
+        shared.post(b"/a", Event::Settle(victim, Outcome::Removed));
         assert!(shared.owes_outcomes());
         drop(snapshot);
         let deleted = shared.try_update(|engine| engine.counters().deleted_bytes());
@@ -330,14 +331,14 @@ mod tests {
     #[test]
     fn a_close_finds_its_own_file_in_an_engine_that_has_been_replaced() {
         let shared = shared();
-        let (served, ticket) = shared.open(b"/a", &Open::default());
+        let (served, handle) = shared.open(b"/a", &Open::default());
         shared.rebuild(|engine| {
             *engine = Engine::new(engine.settings(), 1000);
-            assert_eq!(engine.resolve(b"/b"), ticket.file);
+            assert_eq!(engine.resolve(b"/b"), handle.file);
         });
         shared.close(
             b"/a",
-            ticket,
+            handle,
             served,
             &Close {
                 size: Some(7),

@@ -1,5 +1,6 @@
 //! The keys that limit the cache's contents, and whether new values for them would delete too much to go unasked.
 
+use super::tally::FilesAndBytes;
 use crate::config::{Amount, Size, Watermarks};
 use crate::settings::Settings;
 use crate::state::Limits;
@@ -10,29 +11,22 @@ use serde::{Deserialize, Serialize};
 const UNASKED_AT_FIRST: u64 = 100 << 30;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Bounds {
+pub struct ConfiguredLimits {
     capacity: Option<Amount>,
     watermarks: Watermarks,
     max_files: Option<u64>,
 }
 
-/// Bounds that wait for a go-ahead.
+/// Limits that wait for a go-ahead.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Request {
-    pub bounds: Bounds,
+pub struct GoAheadRequest {
+    pub bounds: ConfiguredLimits,
     /// What they would do, in words.
     pub effect: String,
     pub is_granted: bool,
 }
 
-/// What is in the cache.
-#[derive(Clone, Copy)]
-pub struct Contents {
-    pub bytes: u64,
-    pub files: u64,
-}
-
-impl Bounds {
+impl ConfiguredLimits {
     pub fn of(settings: &Settings) -> Self {
         let cache = &settings.config().cache;
         Self {
@@ -82,7 +76,7 @@ impl Bounds {
 }
 
 /// Describes the deletion that `new` limits would cause beyond the `old` ones, if it needs a go-ahead.
-pub fn large_deletion(held: Contents, old: Option<Limits>, new: Limits, allowed: Amount) -> Option<String> {
+pub fn large_deletion(held: FilesAndBytes, old: Option<Limits>, new: Limits, allowed: Amount) -> Option<String> {
     let kept = |limits: Limits| {
         let by_files = (held.bytes as f64 * (limits.low_files as f64 / held.files.max(1) as f64)) as u64;
         held.bytes.min(limits.low_bytes).min(by_files)
@@ -109,7 +103,7 @@ mod tests {
     const TIB: u64 = 1 << 40;
 
     fn waits(bytes: u64, old: Option<Limits>, new: Limits) -> bool {
-        large_deletion(Contents { bytes, files: 1000 }, old, new, Amount::Percent(25.0)).is_some()
+        large_deletion(FilesAndBytes { bytes, files: 1000 }, old, new, Amount::Percent(25.0)).is_some()
     }
 
     fn capacity(bytes: u64) -> Limits {

@@ -1,6 +1,6 @@
 //! The optional metrics address: two read-only pages, served to many slow clients by one thread.
 
-use super::status::Status;
+use super::model::Status;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
@@ -96,9 +96,9 @@ impl Client {
                 self.response = Some(respond(&String::from_utf8_lossy(&self.request), &status));
             }
         }
-        while let Some(rest) = self.response.as_mut().filter(|rest| !rest.is_empty()) {
-            let sent = self.stream.write(rest)?;
-            rest.drain(..sent);
+        while let Some(sleep) = self.response.as_mut().filter(|sleep| !sleep.is_empty()) {
+            let sent = self.stream.write(sleep)?;
+            sleep.drain(..sent);
         }
         Ok(())
     }
@@ -107,7 +107,11 @@ impl Client {
 fn respond(request: &str, status: impl Fn() -> Status) -> Vec<u8> {
     let mut words = request.split([' ', '?']);
     let (code, kind, body) = match (words.next(), words.next()) {
-        (Some("GET"), Some("/metrics")) => ("200 OK", "text/plain; version=0.0.4", super::metrics::render(&status())),
+        (Some("GET"), Some("/metrics")) => (
+            "200 OK",
+            "text/plain; version=0.0.4",
+            super::prometheus::render(&status()),
+        ),
         (Some("GET"), Some("/status")) => (
             "200 OK",
             "application/json",

@@ -1,8 +1,8 @@
 //! The access log. Requests join a bounded queue, and a background thread writes and rotates the files.
 
-use super::Access;
-use super::files::{self, unless_missing, with_suffix};
 use crate::config::server::AccessLog;
+use crate::live::access::Access;
+use crate::live::storage::atomic_file::{self, unless_missing, with_suffix};
 use crate::state::Served;
 use parking_lot::Mutex;
 use serde::Serialize;
@@ -113,7 +113,7 @@ impl Queue {
 
 /// The file is opened anew for each batch, so an admin may move or delete it at any time.
 pub fn append<'a>(dir: &Path, limits: &AccessLog, entries: impl IntoIterator<Item = &'a Entry>) -> io::Result<()> {
-    files::make_private_dir(dir)?;
+    atomic_file::make_private_dir(dir)?;
     let current = dir.join("access.jsonl");
     let (mut file, mut length) = open_at_a_line_end(&current)?;
     let (mut pending, mut line) = (Vec::new(), Vec::new());
@@ -134,7 +134,7 @@ pub fn append<'a>(dir: &Path, limits: &AccessLog, entries: impl IntoIterator<Ite
 
 /// Cuts off the half line that a crash or a full disk left, which would otherwise spoil the next one.
 fn open_at_a_line_end(path: &Path) -> io::Result<(File, u64)> {
-    let mut file = files::private().read(true).append(true).open(path)?;
+    let mut file = atomic_file::private().read(true).append(true).open(path)?;
     let whole = file.metadata()?.len();
     let (mut length, mut block) = (whole, [0; 512]);
     while length > 0 {

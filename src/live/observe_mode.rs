@@ -1,6 +1,6 @@
 //! Tells the real cache's figures from the virtual one's. The engine counts whichever cache it runs.
 
-use super::status::{Removed, Tally};
+use super::tally::{FilesAndBytes, Tally};
 use crate::engine::Counters;
 use crate::policy::Reason;
 use crate::state::Traffic;
@@ -8,15 +8,15 @@ use serde::{Deserialize, Serialize};
 
 /// What a cache has done over some stretch of time.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Account {
+pub struct Totals {
     pub tally: Tally,
     /// By `Reason as usize`.
-    pub evictions: [Removed; Reason::ALL.len()],
+    pub evictions: [FilesAndBytes; Reason::ALL.len()],
 }
 
-impl Account {
+impl Totals {
     pub fn of(counters: &Counters) -> Self {
-        let removed = |reason| Removed {
+        let removed = |reason| FilesAndBytes {
             files: counters.evicted[reason],
             bytes: counters.evicted_bytes[reason],
         };
@@ -29,7 +29,7 @@ impl Account {
     pub fn combine(self, other: Self, with: fn(u64, u64) -> u64) -> Self {
         let removed = |reason: usize| {
             let (ours, theirs) = (self.evictions[reason], other.evictions[reason]);
-            Removed {
+            FilesAndBytes {
                 files: with(ours.files, theirs.files),
                 bytes: with(ours.bytes, theirs.bytes),
             }
@@ -41,12 +41,12 @@ impl Account {
     }
 
     /// All that we deleted, which leaves out what vanished.
-    pub fn evicted(&self) -> Removed {
+    pub fn evicted(&self) -> FilesAndBytes {
         let ours = Reason::ALL
             .iter()
             .zip(self.evictions)
             .filter(|(reason, _)| **reason != Reason::Vanished);
-        ours.fold(Removed::default(), |sum, (_, more)| Removed {
+        ours.fold(FilesAndBytes::default(), |sum, (_, more)| FilesAndBytes {
             files: sum.files.saturating_add(more.files),
             bytes: sum.bytes.saturating_add(more.bytes),
         })
@@ -77,28 +77,28 @@ pub fn tally(traffic: &Traffic, declined: u64) -> Tally {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Books {
-    /// The engine's account when observe mode began, while it lasts.
-    observing_since: Option<Account>,
-    /// The virtual cache in earlier spells of observe mode.
-    virtual_before: Account,
+pub struct ObserveCounters {
+    /// The engine's totals when observe mode began, while it lasts.
+    observing_since: Option<Totals>,
+    /// The virtual cache in earlier periods of observe mode.
+    virtual_before: Totals,
     /// The real cache in observe mode.
     observed: Traffic,
     /// What the real cache holds in observe mode: as of the last walk of the disk, plus what has been stored since.
-    pub observed_contents: Removed,
+    pub observed_contents: FilesAndBytes,
 }
 
-impl Books {
+impl ObserveCounters {
     pub fn is_observing(&self) -> bool {
         self.observing_since.is_some()
     }
 
     pub fn set_observing(&mut self, observing: bool, counters: &Counters) {
         self.virtual_before = self.virtual_cache(counters);
-        self.observing_since = observing.then(|| Account::of(counters));
+        self.observing_since = observing.then(|| Totals::of(counters));
     }
 
-    /// Takes over from the books that were kept while these were being loaded.
+    /// Takes over from the counters that were kept while these were being loaded.
     pub fn continuing(mut self, meanwhile: &Self) -> Self {
         let Traffic {
             requests,
@@ -123,8 +123,8 @@ impl Books {
     }
 
     /// For files that vanished from the ledger because only the virtual cache ever had them.
-    pub fn disown_vanished(&mut self, gone: Removed) {
-        let mut account = Account::default();
+    pub fn disown_vanished(&mut self, gone: FilesAndBytes) {
+        let mut account = Totals::default();
         account.evictions[Reason::Vanished as usize] = gone;
         self.virtual_before = self.virtual_before.combine(account, u64::saturating_add);
     }
@@ -133,17 +133,17 @@ impl Books {
         tally(&self.observed, 0)
     }
 
-    pub fn virtual_cache(&self, counters: &Counters) -> Account {
-        let spell = self
+    pub fn virtual_cache(&self, counters: &Counters) -> Totals {
+        let period = self
             .observing_since
-            .map(|since| Account::of(counters).combine(since, u64::saturating_sub));
+            .map(|since| Totals::of(counters).combine(since, u64::saturating_sub));
         self.virtual_before
-            .combine(spell.unwrap_or_default(), u64::saturating_add)
+            .combine(period.unwrap_or_default(), u64::saturating_add)
     }
 
-    pub fn real_cache(&self, counters: &Counters) -> Account {
-        let enforced = Account::of(counters).combine(self.virtual_cache(counters), u64::saturating_sub);
-        Account {
+    pub fn real_cache(&self, counters: &Counters) -> Totals {
+        let enforced = Totals::of(counters).combine(self.virtual_cache(counters), u64::saturating_sub);
+        Totals {
             tally: enforced.tally.combine(self.observed(), u64::saturating_add),
             ..enforced
         }

@@ -2,7 +2,8 @@
 //!
 //! The node exporter reads only Prometheus's own text format, not the OpenMetrics that the client crate writes.
 
-use super::status::{Decider, Status, Tally};
+use super::model::{Decider, Status};
+use crate::live::tally::Tally;
 use std::fmt::{Display, Write};
 
 #[derive(Default)]

@@ -4,7 +4,7 @@ use crate::engine::{Close, Engine, Open, Outcome, Victim};
 use crate::state::Served;
 
 #[derive(Clone, Copy)]
-pub enum Change {
+pub enum Event {
     Open(Open),
     Close(Served, Close),
     /// A close whose open has been forgotten.
@@ -23,7 +23,7 @@ pub enum Change {
     Settle(Option<Victim>, Outcome),
 }
 
-impl Change {
+impl Event {
     pub fn apply(self, engine: &mut Engine, path: &[u8]) {
         match self {
             Self::Open(open) => {

@@ -1,0 +1,6 @@
+//! Hands victims to the host, no faster than the config allows.
+
+mod evictor;
+mod rate_limit;
+
+pub use evictor::{Evictor, Order};

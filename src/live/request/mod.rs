@@ -1,0 +1,7 @@
+//! The way of an open, on the server's own threads.
+
+pub mod access_log;
+mod open_close;
+mod sessions;
+
+pub use open_close::RequestPath;

@@ -1,0 +1,6 @@
+//! The state folder, and the checkpoints in it.
+
+pub mod atomic_file;
+pub mod checkpointer;
+pub mod socket;
+pub mod state_dir;
