@@ -1,51 +1,22 @@
-//! What XRootD's own config says about the cache's disk and its purge.
+//! What XRootD's own config says about the cache's disk, its blocks and its purge.
 
+use super::numbers;
+use super::purge::{Disk, Purge};
 use super::syntax::{self, Directive};
-
-use crate::config::{Amount, Size};
 use std::collections::BTreeMap;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+const DEFAULT_BLOCK_SIZE: u64 = 128 << 10;
+const BLOCK_SIZES: std::ops::RangeInclusive<u64> = PAGE..=512 << 20;
+const PAGE: u64 = 4096;
+const DEFAULT_PREFETCH: u32 = 10;
+/// The limit of XRootD 5.9. Older versions stop at 128.
+const MAX_PREFETCH: u32 = 4096;
+
 /// With no directives, it stands for XCache's defaults.
 #[derive(Clone, Debug, Default)]
 pub struct XrootdConfig(Vec<Directive>);
-
-/// The file systems that hold the cached data, as XCache measures them.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Disk {
-    pub total: u64,
-    /// By anything at all, blocks reserved for root included.
-    pub used: u64,
-}
-
-/// Where XCache's own purge starts.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Purge {
-    /// The use of the whole disk.
-    high: Amount,
-    /// The bytes of cached files, if `files` is given.
-    nominal: Option<Amount>,
-}
-
-/// What a capacity is measured against.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Room {
-    pub total: u64,
-    /// The bytes of cached files at which XCache's own purge starts.
-    pub before_purge: u64,
-}
-
-impl Purge {
-    /// `foreign` bytes of the disk hold other things than cached data.
-    pub fn room(&self, disk: Disk, foreign: u64) -> Room {
-        let by_files = self.nominal.map_or(u64::MAX, |nominal| nominal.of(disk.total));
-        Room {
-            total: disk.total,
-            before_purge: self.high.of(disk.total).saturating_sub(foreign).min(by_files),
-        }
-    }
-}
 
 impl XrootdConfig {
     pub fn read(path: &Path, instance: Option<String>) -> Result<Self, String> {
@@ -64,48 +35,64 @@ impl XrootdConfig {
         self.first_word("oss.localroot").map(Path::new)
     }
 
-    pub fn purge(&self) -> Result<Purge, String> {
-        let mut purge = Purge {
-            high: Amount::Percent(95.0),
-            nominal: None,
+    /// `pfc.blocksize` in bytes, rounded up to whole pages as XCache does.
+    pub fn block_size(&self) -> Result<u64, String> {
+        let Some(line) = self.all("pfc.blocksize").last() else {
+            return Ok(DEFAULT_BLOCK_SIZE);
         };
-        for Directive { place, words, .. } in self.all("pfc.diskusage") {
-            let amount = |index: usize| {
-                let word = words.get(index).map_or("", String::as_str);
-                let share = word.parse::<f64>().ok().filter(|share| (0.0..=1.0).contains(share));
-                let size = word.parse().ok().filter(|_| word.ends_with(char::is_alphabetic));
-                let amount = share
-                    .map(|share| Amount::Percent(share * 100.0))
-                    .or(size.map(|Size(bytes)| Amount::Bytes(bytes)));
-                amount
-                    .ok_or_else(|| format!("{place}: `pfc.diskusage` has {word:?} where a fraction or a size belongs"))
-            };
-            purge.high = amount(1)?;
-            if let Some(files) = words.iter().position(|word| word == "files") {
-                purge.nominal = Some(amount(files + 2)?);
-            }
+        let size = numbers::size(line.word(0)).filter(|size| BLOCK_SIZES.contains(size));
+        let size = size.ok_or_else(|| line.misplaced(line.word(0), "a size from 4k to 512m"))?;
+        Ok(size.next_multiple_of(PAGE))
+    }
+
+    /// `pfc.prefetch`: how many blocks of a file XCache fetches at once without being asked. Zero turns it off.
+    pub fn prefetch(&self) -> Result<u32, String> {
+        let is_prefetch = |line: &&Directive| matches!(&*line.name, "pfc.prefetch" | "pfc.nramprefetch");
+        let Some(line) = self.0.iter().rfind(is_prefetch) else {
+            return Ok(DEFAULT_PREFETCH);
+        };
+        let blocks = line.word(0).parse().ok().filter(|blocks| *blocks <= MAX_PREFETCH);
+        blocks.ok_or_else(|| line.misplaced(line.word(0), "a number of blocks"))
+    }
+
+    pub fn purge(&self) -> Result<Purge, String> {
+        let mut purge = Purge::default();
+        for line in self.all("pfc.diskusage") {
+            purge.apply(line)?;
         }
         Ok(purge)
     }
 
-    /// With `oss.space`, the tree under `data_dir` holds only links, and the data is in the space's partitions.
-    pub fn disk(&self, data_dir: &Path) -> Result<Disk, String> {
-        let space = self.first_word("pfc.spaces").unwrap_or("public");
-        let partitions = self
-            .all("oss.space")
-            .filter_map(|directive| match &directive.words[..] {
-                [name, path, ..] if name == space && path.starts_with('/') => Some(expand_partitions(path)),
-                _ => None,
-            });
-        let mut partitions: Vec<PathBuf> = partitions.flatten().collect();
+    /// The folders that hold the cached data. With `oss.space` or the older `oss.cache`, `data_dir` has only links.
+    pub fn partitions(&self, data_dir: &Path) -> Vec<PathBuf> {
+        self.partitions_of_space(0, data_dir)
+    }
+
+    /// The folders that hold the `.cinfo` files.
+    pub fn meta_partitions(&self, data_dir: &Path) -> Vec<PathBuf> {
+        self.partitions_of_space(1, data_dir)
+    }
+
+    /// `index` counts the names in `pfc.spaces`.
+    fn partitions_of_space(&self, index: usize, data_dir: &Path) -> Vec<PathBuf> {
+        let space = self.all("pfc.spaces").last().map_or("public", |line| line.word(index));
+        let lines = self.all("oss.space").chain(self.all("oss.cache"));
+        let lines = lines.filter(|line| line.word(0) == space && line.word(1).starts_with('/'));
+        let mut partitions: Vec<PathBuf> = lines.flat_map(|line| expand_partitions(line.word(1))).collect();
         if partitions.is_empty() {
             partitions.push(data_dir.into());
         }
+        partitions
+    }
+
+    /// The file systems of the data's partitions, each counted once.
+    pub fn disk(&self, data_dir: &Path) -> Result<Disk, String> {
         let mut devices = BTreeMap::new();
-        for path in partitions {
+        for path in self.partitions(data_dir) {
             let measured = std::fs::metadata(&path).and_then(|info| Ok((info.dev(), rustix::fs::statvfs(&path)?)));
-            devices
-                .extend([measured.map_err(|error| format!("cannot measure the disk at {}: {error}", path.display()))?]);
+            let (device, usage) =
+                measured.map_err(|error| format!("cannot measure the disk at {}: {error}", path.display()))?;
+            devices.insert(device, usage);
         }
         Ok(devices.values().fold(Disk::default(), |sum, device| Disk {
             total: sum.total + device.f_blocks * device.f_frsize,
@@ -125,40 +112,22 @@ fn expand_partitions(pattern: &str) -> Vec<PathBuf> {
 }
 
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use super::*;
 
-    fn config(text: &str) -> XrootdConfig {
+    pub fn config(text: &str) -> XrootdConfig {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, text).unwrap();
         XrootdConfig::read(file.path(), None).unwrap()
     }
 
     #[test]
-    fn the_purge_starts_at_the_lower_of_its_two_limits() {
-        let starts = |text| {
-            config(text).purge().map(|purge| {
-                purge
-                    .room(
-                        Disk {
-                            total: 100 << 30,
-                            used: 0,
-                        },
-                        1 << 30,
-                    )
-                    .before_purge
-                    >> 30
-            })
-        };
-        assert_eq!(starts(""), Ok(94));
-        assert_eq!(starts("pfc.diskusage 0.25 0.5 purgeinterval 60"), Ok(49));
-        assert_eq!(starts("pfc.diskusage 60g 70G"), Ok(69));
-        assert_eq!(starts("pfc.diskusage 0.9 0.95 files 10g 20g 30g"), Ok(20));
-        assert!(
-            starts("\npfc.diskusage 90 95")
-                .unwrap_err()
-                .contains(":2: `pfc.diskusage` has \"95\"")
-        );
+    fn blocks_have_the_defaults_and_the_rounding_of_xcache() {
+        let blocks = |text| (config(text).block_size(), config(text).prefetch());
+        assert_eq!(blocks(""), (Ok(128 << 10), Ok(10)));
+        assert_eq!(blocks("pfc.blocksize 1M\npfc.prefetch 0"), (Ok(1 << 20), Ok(0)));
+        assert_eq!(blocks("pfc.blocksize 5000\npfc.nramprefetch 3"), (Ok(8192), Ok(3)));
+        assert!(matches!(blocks("pfc.blocksize 1MB\npfc.prefetch on"), (Err(_), Err(_))));
     }
 
     #[test]

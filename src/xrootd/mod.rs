@@ -2,7 +2,12 @@
 
 pub mod cinfo;
 mod config;
+mod numbers;
+mod purge;
 mod syntax;
+mod version;
 
-pub use config::*;
+pub use config::XrootdConfig;
+pub use purge::{Disk, Room};
 pub use syntax::Directive;
+pub use version::Version;

@@ -14,6 +14,19 @@ pub struct Directive {
     pub place: String,
     pub name: String,
     pub words: Vec<String>,
+    /// The words from a trailing `#` on. To XRootD they are ordinary words, which most directives do not ask for.
+    pub comment: Vec<String>,
+}
+
+impl Directive {
+    /// Empty if the line is too short.
+    pub fn word(&self, index: usize) -> &str {
+        self.words.get(index).map_or("", String::as_str)
+    }
+
+    pub(super) fn misplaced(&self, word: &str, expected: &str) -> String {
+        format!("{}: `{}` has {word:?} where {expected} belongs", self.place, self.name)
+    }
 }
 
 #[derive(Default)]
@@ -77,6 +90,7 @@ impl Reader {
                         place,
                         name: name.into(),
                         words: words.collect(),
+                        comment: line.split_whitespace().skip(rest.len() + 1).map(Into::into).collect(),
                     });
                 }
                 [] => {}
