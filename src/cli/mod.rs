@@ -3,6 +3,7 @@
 mod admin;
 mod bench;
 mod manual;
+mod progress;
 mod replay;
 mod workloads;
 

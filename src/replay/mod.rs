@@ -1,27 +1,16 @@
 //! The engine over a log.
 //!
-//! A `Plan` is a policy at a capacity. A `Study` plays plans over one `Workload`, in parallel, and gives a `Run` for each.
+//! A `RunSpec` is a policy at a size. An `Experiment` plays specs over one `Workload` and gives a `Run` for each. Each folder
+//! uses only those before it: `metrics`, `simulate`, `offline`, `experiments`.
 
-mod cache;
-mod coach;
-pub mod evictions;
-mod foresight;
-mod hosted;
+mod experiments;
 pub mod metrics;
-mod network;
-mod plan;
-pub mod published;
-pub mod run;
-pub mod station;
-mod study;
-mod tally;
+mod offline;
+mod simulate;
 #[cfg(test)]
 mod tests;
-pub mod tuning;
-mod workload;
 
-pub use network::{Bandwidth, Congestion, Network};
-pub use plan::{Contender, Kind, Plan, Room};
-pub use run::Run;
-pub use study::{Counting, Start, Study, WarmUp};
-pub use workload::{MAX_NODES, Split, Workload};
+pub use experiments::{
+    CacheSize, Counting, Day, Experiment, Kind, PolicySpec, Run, RunSpec, Start, WarmUp, published, tuning,
+};
+pub use simulate::{Bandwidth, Congestion, Decision, MAX_NODES, Network, Split, Workload, value_of};

@@ -2,10 +2,10 @@
 
 use super::distinct;
 use super::words::date;
+use crate::replay::Decision;
 use crate::replay::Run;
 use crate::replay::metrics::{COUNTS, MEASURES};
-use crate::replay::run::value_of;
-use crate::replay::station::Decision;
+use crate::replay::value_of;
 use crate::trace::Request;
 use anyhow::Result;
 use serde_json::Value;
@@ -38,7 +38,7 @@ pub fn daily<'a>(runs: impl Iterator<Item = &'a Run> + Clone, out: impl Write) -
     for run in runs {
         for day in &run.days {
             out.write_field(text_cell(run.label().as_bytes()))?;
-            out.write_field(run.plan.capacity.to_string())?;
+            out.write_field(run.spec.capacity.to_string())?;
             out.write_field(date(day.start))?;
             let state = [day.used_bytes, day.lru_decides.into()].map(Value::from).into_iter();
             let values = state.chain(day.figures.named().map(|(_, value)| value));

@@ -3,16 +3,16 @@
 use super::Results;
 use crate::policy::Reason;
 use crate::replay::metrics::{Figures, MEASURES};
-use crate::replay::{Run, Study};
+use crate::replay::{Experiment, Run};
 use serde_json::{Map, Value, json};
 
 pub fn results(results: &Results) -> Value {
-    let runs = |runs: &[Run]| runs.iter().map(|each| run(results.study, each)).collect::<Value>();
-    json!({ "trace": trace(results.study), "runs": runs(&results.asked), "references": runs(&results.added) })
+    let runs = |runs: &[Run]| runs.iter().map(|each| run(results.experiment, each)).collect::<Value>();
+    json!({ "trace": trace(results.experiment), "runs": runs(&results.asked), "references": runs(&results.added) })
 }
 
-pub fn trace(study: &Study) -> Value {
-    let summary = study.workload.log.summary();
+pub fn trace(experiment: &Experiment) -> Value {
+    let summary = experiment.workload.log.summary();
     let seconds = |time: f64| {
         if time.fract() == 0.0 {
             Value::from(time as u64)
@@ -21,23 +21,23 @@ pub fn trace(study: &Study) -> Value {
         }
     };
     let mut trace = json!(summary);
-    trace["requested_bytes"] = study.requested_bytes().into();
+    trace["requested_bytes"] = experiment.requested_bytes().into();
     trace["first_time"] = seconds(summary.first_time);
     trace["last_time"] = seconds(summary.last_time);
-    trace["warm_up_requests"] = study.uncounted.into();
+    trace["warm_up_requests"] = experiment.uncounted.into();
     trace
 }
 
-pub fn run(study: &Study, run: &Run) -> Value {
+pub fn run(experiment: &Experiment, run: &Run) -> Value {
     let mut object = figures("policy", run.label(), &run.total);
-    let watermarks = run.plan.contender.settings.config().cache.watermarks;
+    let watermarks = run.spec.policy.settings.config().cache.watermarks;
     let daily_means = MEASURES.iter().map(|(name, measure)| (*name, run.daily_mean(measure)));
     let evicted = Reason::ALL
         .iter()
         .map(|reason| reason.name())
         .zip(run.evictions.by_reason);
     let more = [
-        ("disk_bytes", run.plan.room.disk.into()),
+        ("disk_bytes", run.spec.size.disk.into()),
         ("watermarks", json!(watermarks)),
         ("used_bytes", run.used_bytes.into()),
         ("evicted_by_reason", evicted.collect()),
@@ -49,8 +49,8 @@ pub fn run(study: &Study, run: &Run) -> Value {
         ("troubles", json!(run.report.troubles)),
     ];
     object.extend(more.map(|(key, value)| (key.to_owned(), value)));
-    if study.workload.is_split() {
-        let nodes = study
+    if experiment.workload.is_split() {
+        let nodes = experiment
             .workload
             .nodes
             .iter()

@@ -7,11 +7,11 @@ pub mod table;
 pub mod words;
 
 use crate::replay::metrics::{Figures, ratio};
-use crate::replay::{Room, Run, Study};
+use crate::replay::{CacheSize, Experiment, Run};
 
 /// The runs that were asked for, and those that were added to judge them by.
 pub struct Results<'a> {
-    pub study: &'a Study<'a>,
+    pub experiment: &'a Experiment<'a>,
     pub asked: Vec<Run>,
     pub added: Vec<Run>,
     /// The label of the policy that others are compared with.
@@ -25,25 +25,25 @@ impl Results<'_> {
         self.asked.iter().chain(&self.added)
     }
 
-    pub fn find(&self, label: &str, room: Room) -> Option<&Run> {
-        self.all().find(|run| run.label() == label && run.plan.room == room)
+    pub fn find(&self, label: &str, size: CacheSize) -> Option<&Run> {
+        self.all().find(|run| run.label() == label && run.spec.size == size)
     }
 
     /// In the order in which they were given.
-    pub fn rooms(&self) -> Vec<Room> {
-        distinct(self.asked.iter().map(|run| run.plan.room))
+    pub fn sizes(&self) -> Vec<CacheSize> {
+        distinct(self.asked.iter().map(|run| run.spec.size))
     }
 
-    /// The size that the user knows a room by.
-    pub fn size_of(&self, room: Room) -> u64 {
-        if self.by_disk { room.disk } else { room.capacity }
+    /// The disk or the capacity, whichever the user gave.
+    pub fn size_of(&self, size: CacheSize) -> u64 {
+        if self.by_disk { size.disk } else { size.capacity }
     }
 
     /// A figure as a multiple of the baseline's.
     pub fn against_baseline(&self, run: &Run, figure: impl Fn(&Figures) -> Option<f64>) -> Option<f64> {
         ratio(
             figure(&run.total)?,
-            figure(&self.find(self.baseline, run.plan.room)?.total)?,
+            figure(&self.find(self.baseline, run.spec.size)?.total)?,
         )
     }
 }

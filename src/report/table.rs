@@ -4,22 +4,22 @@ use super::Results;
 use super::words::{bytes, columns, count, date, decimals, percent};
 use crate::config::Size;
 use crate::replay::metrics::{Figures, ratio};
-use crate::replay::{Room, Run, Study};
+use crate::replay::{CacheSize, Experiment, Run};
 use crate::trace::printable;
 
 type Column<'a> = (String, Box<dyn Fn(&Figures) -> String + 'a>);
 
 pub fn text(results: &Results) -> String {
-    let table = |room| format!("\n{}\n{}", describe_room(results, room), columns(&rows(results, room)));
+    let table = |size| format!("\n{}\n{}", describe_size(results, size), columns(&rows(results, size)));
     format!(
         "{}\n{}",
-        describe(results.study),
-        results.rooms().into_iter().map(table).collect::<String>()
+        describe(results.experiment),
+        results.sizes().into_iter().map(table).collect::<String>()
     )
 }
 
-pub fn describe(study: &Study) -> String {
-    let log = study.workload.log.summary();
+pub fn describe(experiment: &Experiment) -> String {
+    let log = experiment.workload.log.summary();
     let mut text = format!(
         "{} requests for {} files of {} in all, from {} to {}.",
         count(log.requests),
@@ -28,22 +28,22 @@ pub fn describe(study: &Study) -> String {
         date(log.first_time),
         date(log.last_time)
     );
-    if study.uncounted > 0 {
+    if experiment.uncounted > 0 {
         text += &format!(
             " The first {} requests are a warm-up and are not counted.",
-            count(study.uncounted)
+            count(experiment.uncounted)
         );
     }
-    if study.counting.skip_first_misses {
+    if experiment.counting.skip_first_misses {
         text += " The first miss of each file is not counted.";
     }
     text
 }
 
-pub fn describe_room(results: &Results, room: Room) -> String {
-    let workload = &results.study.workload;
-    let size = results.size_of(room);
-    let share = percent(ratio(size as f64, workload.log.summary().unique_bytes as f64));
+pub fn describe_size(results: &Results, size: CacheSize) -> String {
+    let workload = &results.experiment.workload;
+    let amount = results.size_of(size);
+    let share = percent(ratio(amount as f64, workload.log.summary().unique_bytes as f64));
     let nodes = if workload.is_split() {
         format!(", over {} caches", workload.nodes.len())
     } else {
@@ -52,21 +52,21 @@ pub fn describe_room(results: &Results, room: Room) -> String {
     format!(
         "{} {} ({share} of the unique bytes{nodes})",
         if results.by_disk { "Disk" } else { "Capacity" },
-        Size(size)
+        Size(amount)
     )
 }
 
-pub fn rows(results: &Results, room: Room) -> Vec<Vec<String>> {
-    let runs: Vec<&Run> = results.all().filter(|run| run.plan.room == room).collect();
+pub fn rows(results: &Results, size: CacheSize) -> Vec<Vec<String>> {
+    let runs: Vec<&Run> = results.all().filter(|run| run.spec.size == size).collect();
     rows_of(
-        results.study,
+        results.experiment,
         &runs,
-        results.find(results.baseline, room).filter(|_| runs.len() > 1),
+        results.find(results.baseline, size).filter(|_| runs.len() > 1),
     )
 }
 
 /// The header, then each run followed by its nodes.
-pub fn rows_of(study: &Study, runs: &[&Run], baseline: Option<&Run>) -> Vec<Vec<String>> {
+pub fn rows_of(experiment: &Experiment, runs: &[&Run], baseline: Option<&Run>) -> Vec<Vec<String>> {
     let columns = columns_for(runs);
     let cells = |name: String, figures: &Figures| -> Vec<String> {
         std::iter::once(name)
@@ -80,7 +80,7 @@ pub fn rows_of(study: &Study, runs: &[&Run], baseline: Option<&Run>) -> Vec<Vec<
         header.extend(["hits", "writes"].map(|figure| format!("{figure}/{}", baseline.label())));
     }
     let mut rows = vec![header];
-    let workload = &study.workload;
+    let workload = &experiment.workload;
     for run in runs {
         let mut row = cells(printable(run.label().as_bytes()), &run.total);
         if let Some(baseline) = baseline {
@@ -104,7 +104,7 @@ pub fn rows_of(study: &Study, runs: &[&Run], baseline: Option<&Run>) -> Vec<Vec<
 /// A column that would be empty in every row is left out.
 fn columns_for<'a>(runs: &[&Run]) -> Vec<Column<'a>> {
     let any = |holds: fn(&Figures) -> bool| runs.iter().any(|run| holds(&run.total));
-    let of_requests = |part: u64, of: &Figures| percent(ratio(part as f64, of.tally.requests as f64));
+    let of_requests = |part: u64, of: &Figures| percent(ratio(part as f64, of.counts.requests as f64));
     let mut columns: Vec<Column> = Vec::new();
     let mut add = |name: &str, shown: bool, cell: Box<dyn Fn(&Figures) -> String>| {
         columns.extend(shown.then(|| (name.to_owned(), cell)));
@@ -118,8 +118,8 @@ fn columns_for<'a>(runs: &[&Run]) -> Vec<Column<'a>> {
     add("score", true, Box::new(|of| decimals(of.score(), 2)));
     add(
         "prefetched",
-        any(|of| of.tally.prefetched_bytes > 0),
-        Box::new(|of| bytes(of.tally.prefetched_bytes as f64)),
+        any(|of| of.counts.prefetched_bytes > 0),
+        Box::new(|of| bytes(of.counts.prefetched_bytes as f64)),
     );
     add(
         "CPU",
@@ -133,14 +133,14 @@ fn columns_for<'a>(runs: &[&Run]) -> Vec<Column<'a>> {
     );
     add(
         "redirected",
-        any(|of| of.tally.redirected > 0),
-        Box::new(move |of| of_requests(of.tally.redirected, of)),
+        any(|of| of.counts.redirected > 0),
+        Box::new(move |of| of_requests(of.counts.redirected, of)),
     );
-    let queues = any(|of| of.tally.peak_queued_bytes > 0.0);
+    let queues = any(|of| of.counts.peak_queued_bytes > 0.0);
     add(
         "delayed",
         queues,
-        Box::new(move |of| of_requests(of.tally.delayed_hits, of)),
+        Box::new(move |of| of_requests(of.counts.delayed_hits, of)),
     );
     add(
         "mean queue",

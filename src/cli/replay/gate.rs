@@ -55,7 +55,7 @@ impl Gate {
             .iter()
             .filter(|run| alone || run.label() != results.baseline)
         {
-            let baseline = results.find(results.baseline, run.plan.room);
+            let baseline = results.find(results.baseline, run.spec.size);
             for Threshold {
                 flag,
                 limit,
@@ -68,7 +68,7 @@ impl Gate {
                     misses.push(format!(
                         "{} at {} misses {flag} {limit}: it has {} times the figure of {}",
                         run.label(),
-                        Size(results.size_of(run.plan.room)),
+                        Size(results.size_of(run.spec.size)),
                         decimals(results.against_baseline(run, figure), 4),
                         results.baseline
                     ));

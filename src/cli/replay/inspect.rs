@@ -5,7 +5,7 @@ use crate::checkpoint;
 use crate::config::Size;
 use crate::engine::Engine;
 use crate::policy::{Facts, Inspection, Table};
-use crate::replay::Contender;
+use crate::replay::PolicySpec;
 use crate::report::words::{count, date};
 use crate::trace::printable;
 use anyhow::{Context, Result, anyhow};
@@ -94,7 +94,7 @@ fn as_csv(table: &Table) -> Result<String> {
 fn as_text(engine: &Engine, agents: &[(String, Inspection)]) -> Result<String> {
     let (cache, held) = (engine.cache(), engine.cache().ledger.resident());
     let overview = [
-        ("policy", Contender::of(engine.settings()).label),
+        ("policy", PolicySpec::of(engine.settings()).label),
         ("capacity", Size(cache.limits.capacity).to_string()),
         (
             "requests seen",

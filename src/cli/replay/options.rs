@@ -1,12 +1,15 @@
 //! The flags that several commands share.
 
+use crate::cli::progress;
 use crate::config::{Amount, Size, Watermarks};
-use crate::replay::{Bandwidth, Congestion, Network, Room};
+use crate::replay::{Bandwidth, CacheSize, Congestion, Counting, Experiment, Network, Workload};
 use crate::report::distinct;
 use crate::settings::Edit;
 use crate::settings::Settings;
 use crate::trace::Log;
 use anyhow::{Context, Result, bail, ensure};
+use clap::ValueEnum;
+use clap::builder::PossibleValue;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
@@ -106,18 +109,18 @@ impl CacheOptions {
         !self.disk.is_empty() || (self.capacity.is_empty() && settings.config().cache.capacity.is_none())
     }
 
-    pub fn rooms(&self, settings: &Settings, log: &Log) -> Result<Vec<Room>> {
+    pub fn sizes(&self, settings: &Settings, log: &Log) -> Result<Vec<CacheSize>> {
         let unique_bytes = log.summary().unique_bytes;
         let configured = settings.config().cache.capacity;
-        let on_disk = |disk: &Amount| Room::of_disk(disk.of(unique_bytes), configured);
-        let rooms: Vec<Room> = match configured {
+        let on_disk = |disk: &Amount| CacheSize::of_disk(disk.of(unique_bytes), configured);
+        let sizes: Vec<CacheSize> = match configured {
             _ if !self.disk.is_empty() => self.disk.iter().map(on_disk).collect(),
             _ if self.has_sizes() => self
                 .capacity
                 .iter()
-                .map(|size| Room::of_capacity(size.of(unique_bytes)))
+                .map(|size| CacheSize::of_capacity(size.of(unique_bytes)))
                 .collect(),
-            Some(Amount::Bytes(capacity)) => vec![Room::of_capacity(capacity)],
+            Some(Amount::Bytes(capacity)) => vec![CacheSize::of_capacity(capacity)],
             Some(Amount::Percent(_)) => {
                 bail!(
                     "the config's capacity is a share of a file system: give its size with --disk, or give --capacity"
@@ -125,10 +128,10 @@ impl CacheOptions {
             }
             None => DEFAULT_DISKS
                 .iter()
-                .map(|disk| Room::of_disk(disk.of(unique_bytes).max(2), None))
+                .map(|disk| CacheSize::of_disk(disk.of(unique_bytes).max(2), None))
                 .collect(),
         };
-        for &Room { capacity, disk, .. } in &rooms {
+        for &CacheSize { capacity, disk, .. } in &sizes {
             ensure!(
                 capacity > 0,
                 "a capacity must be above zero; the log's unique bytes are {}",
@@ -141,7 +144,7 @@ impl CacheOptions {
                 Size(disk)
             );
         }
-        Ok(distinct(rooms))
+        Ok(distinct(sizes))
     }
 }
 
@@ -159,6 +162,27 @@ pub struct NetworkOptions {
     redirect_at: f64,
 }
 
+impl ValueEnum for Congestion {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::Redirect, Self::Queue, Self::Ignore]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        let (name, help) = match self {
+            Self::Redirect => (
+                "redirect",
+                "Once the day's budget is spent, misses go elsewhere and the cache does not see them",
+            ),
+            Self::Queue => (
+                "queue",
+                "Files load one after the other, and a request for one that is still loading is a miss",
+            ),
+            Self::Ignore => ("ignore", "Nothing: only measure the load"),
+        };
+        Some(PossibleValue::new(name).help(help))
+    }
+}
+
 pub fn share(text: &str) -> Result<f64, &'static str> {
     let number = text
         .strip_suffix('%')
@@ -170,11 +194,15 @@ pub fn share(text: &str) -> Result<f64, &'static str> {
 }
 
 impl NetworkOptions {
-    pub fn network(&self) -> Option<Network> {
-        self.bandwidth.map(|bandwidth| Network {
+    /// An experiment over this network, with a progress bar.
+    pub fn experiment<'a>(&self, workload: Workload<'a>, counting: Counting) -> Result<Experiment<'a>> {
+        let mut experiment = Experiment::new(workload, counting)?;
+        experiment.progress = |requests| progress::steps("Replaying", requests);
+        experiment.network = self.bandwidth.map(|bandwidth| Network {
             bandwidth,
             congestion: self.congestion,
             redirect_at: self.redirect_at,
-        })
+        });
+        Ok(experiment)
     }
 }

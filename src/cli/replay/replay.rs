@@ -5,7 +5,9 @@ use super::gate::{Gate, MISSED};
 use super::inspect;
 use super::options::{CacheOptions, NetworkOptions};
 use crate::checkpoint;
-use crate::replay::{Contender, Counting, Kind, MAX_NODES, Plan, Room, Run, Split, Start, Study, WarmUp, Workload};
+use crate::replay::{
+    CacheSize, Counting, Experiment, Kind, MAX_NODES, PolicySpec, Run, RunSpec, Split, Start, WarmUp, Workload,
+};
 use crate::report::csv::{self, Decisions};
 use crate::report::{Results, distinct, html, json, table};
 use crate::settings::Settings;
@@ -53,7 +55,7 @@ pub struct Replay {
 const POLICY_HELP: &str = "The policies to run [default: the config's]";
 
 fn policy_help() -> String {
-    let names = Contender::names().collect::<Vec<_>>().join(", ");
+    let names = PolicySpec::names().collect::<Vec<_>>().join(", ");
     format!(
         "{POLICY_HELP}\n\nA name replaces the config's `policy`, `addition` and `eviction`. \
          NAME:KEY=VALUE changes a config key for that policy alone. The names are {names}."
@@ -94,7 +96,7 @@ impl Replay {
                 .settings_or(|| Ok(inspect::load(state)?.settings().clone()), &[])?,
             None => self.cache.settings(&[])?,
         };
-        let contenders = self.contenders(&settings)?;
+        let policies = self.policies(&settings)?;
         let open = |path: &Option<PathBuf>| {
             path.as_ref()
                 .map(|path| Destination::open(path, &self.input.logs))
@@ -105,30 +107,30 @@ impl Replay {
         self.cache.limit_threads()?;
 
         let log = self.input.load()?;
-        let study = self.study(Workload::new(&log, self.cache.whole_file, self.split())?)?;
-        let rooms = self.cache.rooms(&settings, &log)?;
+        let experiment = self.experiment(Workload::new(&log, self.cache.whole_file, self.split())?)?;
+        let sizes = self.cache.sizes(&settings, &log)?;
         let by_disk = self.cache.by_disk(&settings);
-        let lists = |label: &str| contenders.iter().any(|contender| contender.label == label);
+        let lists = |label: &str| policies.iter().any(|policy| policy.label == label);
         let baseline = if by_disk || (lists("stock") && !lists("lru")) {
             "stock"
         } else {
             "lru"
         };
-        let references = plans(&self.references(&contenders, baseline, &settings)?, &rooms);
-        let asked = plans(&contenders, &rooms);
+        let references = specs(&self.references(&policies, baseline, &settings)?, &sizes);
+        let asked = specs(&policies, &sizes);
 
         let mut results = Results {
-            study: &study,
+            experiment: &experiment,
             asked: Vec::new(),
             added: Vec::new(),
             baseline,
             by_disk,
         };
         if decisions.is_some() || state.is_some() {
-            results.asked.push(run_alone(&study, &asked, decisions, state)?);
-            results.added = study.run(&references)?;
+            results.asked.push(run_alone(&experiment, &asked, decisions, state)?);
+            results.added = experiment.run(&references)?;
         } else {
-            results.asked = study.run(&[&asked[..], &references].concat())?;
+            results.asked = experiment.run(&[&asked[..], &references].concat())?;
             results.added = results.asked.split_off(asked.len());
         }
         if let Some(daily) = daily {
@@ -141,24 +143,24 @@ impl Replay {
         self.conclude(&results)
     }
 
-    fn contenders(&self, settings: &Settings) -> Result<Vec<Contender>> {
+    fn policies(&self, settings: &Settings) -> Result<Vec<PolicySpec>> {
         if self.policy.is_empty() {
-            return Ok(vec![Contender::of(settings)]);
+            return Ok(vec![PolicySpec::of(settings)]);
         }
         distinct(&self.policy)
             .into_iter()
-            .map(|policy| Contender::parse(policy, settings))
+            .map(|policy| PolicySpec::parse(policy, settings))
             .collect()
     }
 
     /// The policies that were not asked for, but without which the others cannot be judged.
-    fn references(&self, contenders: &[Contender], baseline: &str, settings: &Settings) -> Result<Vec<Contender>> {
-        let compares = !self.output.json && !contenders.iter().all(Contender::is_plain_lru);
+    fn references(&self, policies: &[PolicySpec], baseline: &str, settings: &Settings) -> Result<Vec<PolicySpec>> {
+        let compares = !self.output.json && !policies.iter().all(PolicySpec::is_plain_lru);
         let needs_baseline = compares || self.gate.is_set() || (baseline == "stock" && !self.output.json);
         // Score rises for any policy that writes less, and the coin flip shows how much of that is free.
         let wanted = [(baseline, needs_baseline), ("coin-flip", compares)].into_iter();
-        let missing = wanted.filter(|&(name, wanted)| wanted && contenders.iter().all(|other| other.label != name));
-        missing.map(|(name, _)| Contender::parse(name, settings)).collect()
+        let missing = wanted.filter(|&(name, wanted)| wanted && policies.iter().all(|other| other.label != name));
+        missing.map(|(name, _)| PolicySpec::parse(name, settings)).collect()
     }
 
     fn split(&self) -> Split {
@@ -169,14 +171,13 @@ impl Replay {
         }
     }
 
-    fn study<'a>(&self, workload: Workload<'a>) -> Result<Study<'a>> {
+    fn experiment<'a>(&self, workload: Workload<'a>) -> Result<Experiment<'a>> {
         let counting = Counting {
             warm_up: self.output.warm_up,
             skip_first_misses: self.output.skip_first_misses,
         };
-        let mut study = Study::new(workload, counting)?;
-        study.network = self.network.network();
-        study.start = self
+        let mut experiment = self.network.experiment(workload, counting)?;
+        experiment.start = self
             .load_state
             .as_deref()
             .map(inspect::checkpoint_in)
@@ -184,7 +185,7 @@ impl Replay {
                 checkpoint,
                 empty: self.empty_cache,
             });
-        Ok(study)
+        Ok(experiment)
     }
 
     fn conclude(&self, results: &Results) -> Result<ExitCode> {
@@ -213,31 +214,36 @@ impl Replay {
     }
 }
 
-fn plans(contenders: &[Contender], rooms: &[Room]) -> Vec<Plan> {
-    rooms
+fn specs(policies: &[PolicySpec], sizes: &[CacheSize]) -> Vec<RunSpec> {
+    sizes
         .iter()
-        .flat_map(|&room| contenders.iter().map(move |contender| contender.plan(room)))
+        .flat_map(|&size| policies.iter().map(move |policy| policy.spec(size)))
         .collect()
 }
 
-fn run_alone(study: &Study, plans: &[Plan], decisions: Option<Destination>, state: Option<Destination>) -> Result<Run> {
+fn run_alone(
+    experiment: &Experiment,
+    specs: &[RunSpec],
+    decisions: Option<Destination>,
+    state: Option<Destination>,
+) -> Result<Run> {
     ensure!(
-        plans.len() == 1,
+        specs.len() == 1,
         "--decisions and --save-state take one policy and one size, not {} runs",
-        plans.len()
+        specs.len()
     );
-    let contender = &plans[0].contender;
-    let has_state = matches!(contender.kind, Kind::Engine | Kind::Stock);
+    let policy = &specs[0].policy;
+    let has_state = matches!(policy.kind, Kind::Engine | Kind::Stock);
     ensure!(
         state.is_none() || has_state,
         "`{}` runs in replay only, and has no state to save",
-        contender.label
+        policy.label
     );
     let (run, engines) = match decisions {
-        None => study.run_watched(&plans[0], &mut |_, _, _| {})?,
+        None => experiment.run_watched(&specs[0], &mut |_, _, _| {})?,
         Some(decisions) => decisions.write(|out| {
             let mut rows = Decisions::new(out);
-            let outcome = study.run_watched(&plans[0], &mut |request, decision, used| {
+            let outcome = experiment.run_watched(&specs[0], &mut |request, decision, used| {
                 rows.write(request, decision, used)
             })?;
             rows.finish().map(|()| outcome)

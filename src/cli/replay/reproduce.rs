@@ -5,7 +5,7 @@ use super::options::{CacheOptions, NetworkOptions};
 use crate::config::Size;
 use crate::replay::metrics::{Figures, ratio};
 use crate::replay::published::{self, CAPACITIES, Row, UNIQUE_BYTES};
-use crate::replay::{Counting, Room, Run, Split, Study, Workload};
+use crate::replay::{CacheSize, Counting, Experiment, Run, Split, Workload};
 use crate::report::words::{columns, decimals, percent};
 use crate::report::{json, table};
 use crate::trace::Input;
@@ -52,35 +52,40 @@ impl Reproduce {
         let settings = self.cache.settings(&published::rules())?;
         self.cache.limit_threads()?;
         let log = self.input.load()?;
-        let mut study = Study::new(Workload::new(&log, true, Split::None)?, Counting::default())?;
-        study.network = self.network.network();
-        let (rooms, papers) = if self.cache.has_sizes() {
-            (self.cache.rooms(&settings, &log)?, CAPACITIES)
+        let experiment = self
+            .network
+            .experiment(Workload::new(&log, true, Split::None)?, Counting::default())?;
+        let (sizes, papers) = if self.cache.has_sizes() {
+            (self.cache.sizes(&settings, &log)?, CAPACITIES)
         } else {
             let capacities = capacities_for(log.summary().unique_bytes);
-            (capacities.map(Room::of_capacity).to_vec(), capacities)
+            (capacities.map(CacheSize::of_capacity).to_vec(), capacities)
         };
 
-        let (mut plans, mut figures) = (Vec::new(), Vec::new());
-        for &room in &rooms {
-            let column = papers.iter().position(|&capacity| capacity == room.capacity);
-            let is_wanted = |row: &Row| self.policy.is_empty() || self.policy.iter().any(|name| name == row.policy);
+        let (mut specs, mut figures) = (Vec::new(), Vec::new());
+        for &size in &sizes {
+            let column = papers.iter().position(|&capacity| capacity == size.capacity);
+            let is_wanted = |row: &Row| self.policy.is_empty() || self.policy.iter().any(|name| name == row.name);
             for row in published::rows(&settings, column)?.into_iter().filter(is_wanted) {
-                plans.push(row.contender.plan(room));
+                specs.push(row.policy.spec(size));
                 figures.push(row.published);
             }
         }
-        let lines = study.run(&plans)?.into_iter().zip(figures).map(|(run, published)| {
-            let (throughput, cost) = (run.daily_mean(Figures::throughput), run.daily_mean(Figures::cost));
-            let score = throughput
-                .zip(cost)
-                .and_then(|(throughput, cost)| ratio(throughput, cost));
-            Line {
-                run,
-                ours: [score, throughput, cost],
-                published,
-            }
-        });
+        let lines = experiment
+            .run(&specs)?
+            .into_iter()
+            .zip(figures)
+            .map(|(run, published)| {
+                let (throughput, cost) = (run.daily_mean(Figures::throughput), run.daily_mean(Figures::cost));
+                let score = throughput
+                    .zip(cost)
+                    .and_then(|(throughput, cost)| ratio(throughput, cost));
+                Line {
+                    run,
+                    ours: [score, throughput, cost],
+                    published,
+                }
+            });
         let lines: Vec<Line> = lines.collect();
         for Line { run, .. } in &lines {
             run.report
@@ -89,9 +94,9 @@ impl Reproduce {
                 .for_each(|trouble| eprintln!("warning: {}: {trouble}", run.label()));
         }
         print(&if self.json {
-            format!("{:#}\n", as_json(&study, &lines))
+            format!("{:#}\n", as_json(&experiment, &lines))
         } else {
-            as_text(&study, &lines)
+            as_text(&experiment, &lines)
         })
     }
 }
@@ -105,9 +110,10 @@ fn capacities_for(unique_bytes: u64) -> [u64; 4] {
     }
 }
 
-fn as_text(study: &Study, lines: &[Line]) -> String {
-    let mut text = table::describe(study) + "\nMeans of daily values. The paper's figures are for its own CMS trace.\n";
-    for lines in lines.chunk_by(|a, b| a.run.plan.room == b.run.plan.room) {
+fn as_text(experiment: &Experiment, lines: &[Line]) -> String {
+    let mut text =
+        table::describe(experiment) + "\nMeans of daily values. The paper's figures are for its own CMS trace.\n";
+    for lines in lines.chunk_by(|a, b| a.run.spec.size == b.run.spec.size) {
         let mut ranked: Vec<&Line> = lines.iter().collect();
         ranked.sort_by(|a, b| b.ours[0].unwrap_or(0.0).total_cmp(&a.ours[0].unwrap_or(0.0)));
         let header = [
@@ -126,19 +132,19 @@ fn as_text(study: &Study, lines: &[Line]) -> String {
             let cells = std::iter::once(run.label().to_owned()).chain(pairs.map(|figure| decimals(figure, 2)));
             cells.chain([percent(run.total.byte_hit_ratio())]).collect()
         }));
-        text += &format!("\nCapacity {}\n{}", Size(lines[0].run.plan.capacity), columns(&rows));
+        text += &format!("\nCapacity {}\n{}", Size(lines[0].run.spec.capacity), columns(&rows));
     }
     text
 }
 
-fn as_json(study: &Study, lines: &[Line]) -> Value {
+fn as_json(experiment: &Experiment, lines: &[Line]) -> Value {
     let named =
         |[score, throughput, cost]: [Option<f64>; 3]| json!({ "score": score, "throughput": throughput, "cost": cost });
     let runs = lines.iter().map(|line| {
-        let mut run = json::run(study, &line.run);
+        let mut run = json::run(experiment, &line.run);
         run["table_1"] = named(line.ours);
         run["published"] = line.published.map(|figures| named(figures.map(Some))).into();
         run
     });
-    json!({ "trace": json::trace(study), "runs": runs.collect::<Value>() })
+    json!({ "trace": json::trace(experiment), "runs": runs.collect::<Value>() })
 }

@@ -4,11 +4,13 @@ use super::destination::{Destination, print};
 use super::options::{CacheOptions, NetworkOptions, share};
 use crate::replay::metrics::{Figures, ratio};
 use crate::replay::tuning::{self, Axis, Objective, Ranking};
-use crate::replay::{Contender, Counting, Kind, Split, Study, WarmUp, Workload};
+use crate::replay::{Counting, Kind, PolicySpec, Split, WarmUp, Workload};
 use crate::report::words::{columns, count, decimals, percent};
 use crate::report::{Results, json, table};
 use crate::trace::{Input, printable};
 use anyhow::{Result, bail, ensure};
+use clap::ValueEnum;
+use clap::builder::PossibleValue;
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
@@ -52,15 +54,37 @@ pub struct Tune {
     network: NetworkOptions,
 }
 
+impl ValueEnum for Objective {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::Hits, Self::Writes, Self::Net, Self::Score]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        let (name, help) = match self {
+            Self::Hits => ("hits", "The most hit bytes"),
+            Self::Writes => ("writes", "The fewest written bytes that keep LRU's hit bytes"),
+            Self::Net => (
+                "net",
+                "The most hit bytes less written bytes, which is Tracolli's Throughput",
+            ),
+            Self::Score => (
+                "score",
+                "The highest Score of Tedeschi 2022, which rewards writing less even when hits fall",
+            ),
+        };
+        Some(PossibleValue::new(name).help(help))
+    }
+}
+
 impl Tune {
     pub fn run(self) -> Result<()> {
         let settings = self.cache.settings(&[])?;
         let named = self
             .policy
             .as_deref()
-            .map(|policy| Contender::parse(policy, &settings))
+            .map(|policy| PolicySpec::parse(policy, &settings))
             .transpose()?;
-        let untuned = named.unwrap_or_else(|| Contender::of(&settings));
+        let untuned = named.unwrap_or_else(|| PolicySpec::of(&settings));
         let candidates = self.candidates(&untuned)?;
         let output = self
             .output
@@ -70,39 +94,43 @@ impl Tune {
         self.cache.limit_threads()?;
 
         let log = self.input.load()?;
-        let [room] = self.cache.rooms(&settings, &log)?[..] else {
+        let [size] = self.cache.sizes(&settings, &log)?[..] else {
             bail!("give one size, with --disk or --capacity")
         };
         let by_disk = self.cache.by_disk(&settings);
         let baseline = if by_disk { "stock" } else { "lru" };
-        let reference = Contender::parse(baseline, &settings)?;
+        let reference = PolicySpec::parse(baseline, &settings)?;
         let workload = || Workload::new(&log, self.cache.whole_file, Split::None);
-        let study = |workload, warm_up| {
-            let mut study = Study::new(
+        let experiment = |workload, warm_up| {
+            self.network.experiment(
                 workload,
                 Counting {
                     warm_up,
                     ..Counting::default()
                 },
-            )?;
-            study.network = self.network.network();
-            anyhow::Ok(study)
+            )
         };
         ensure!(self.train < 1.0, "--train must leave some requests to judge on");
-        let rest = study(workload()?, Some(WarmUp::PercentOfRequests(self.train * 100.0)))?;
+        let rest = experiment(workload()?, Some(WarmUp::PercentOfRequests(self.train * 100.0)))?;
         ensure!(rest.uncounted > 0, "--train leaves no requests to search on");
         let mut first_part = workload()?;
         first_part.requests = rest.uncounted;
-        let ranking = tuning::rank(&study(first_part, None)?, room, candidates, &reference, self.objective)?;
+        let ranking = tuning::rank(
+            &experiment(first_part, None)?,
+            size,
+            candidates,
+            &reference,
+            self.objective,
+        )?;
 
-        let mut judged = vec![ranking.candidates[0].0.plan(room)];
-        for other in [untuned, reference, Contender::parse("coin-flip", &settings)?] {
-            if judged.iter().all(|plan| plan.contender.label != other.label) {
-                judged.push(other.plan(room));
+        let mut judged = vec![ranking.candidates[0].0.spec(size)];
+        for other in [untuned, reference, PolicySpec::parse("coin-flip", &settings)?] {
+            if judged.iter().all(|spec| spec.policy.label != other.label) {
+                judged.push(other.spec(size));
             }
         }
         let results = Results {
-            study: &rest,
+            experiment: &rest,
             asked: rest.run(&judged)?,
             added: Vec::new(),
             baseline,
@@ -119,7 +147,7 @@ impl Tune {
         })
     }
 
-    fn candidates(&self, untuned: &Contender) -> Result<Vec<Contender>> {
+    fn candidates(&self, untuned: &PolicySpec) -> Result<Vec<PolicySpec>> {
         ensure!(
             untuned.kind == Kind::Engine,
             "`{}` runs in replay only, and has no config to write",
@@ -142,9 +170,9 @@ impl Tune {
 fn as_text(ranking: &Ranking, results: &Results, config: &Value) -> String {
     let against = ["hits", "writes"].map(|figure| format!("{figure}/{}", results.baseline));
     let mut rows = vec![[&["policy".to_owned(), "byte hits".to_owned()], &against[..]].concat()];
-    rows.extend(ranking.candidates.iter().take(SHOWN).map(|(contender, of)| {
+    rows.extend(ranking.candidates.iter().take(SHOWN).map(|(policy, of)| {
         let multiple = |figure: fn(&Figures) -> f64| decimals(ratio(figure(of), figure(&ranking.baseline)), 3);
-        let label = printable(contender.label.as_bytes());
+        let label = printable(policy.label.as_bytes());
         vec![
             label,
             percent(of.byte_hit_ratio()),
@@ -152,23 +180,23 @@ fn as_text(ranking: &Ranking, results: &Results, config: &Value) -> String {
             multiple(Figures::written_bytes),
         ]
     }));
-    let (study, room) = (results.study, results.asked[0].plan.room);
+    let (experiment, size) = (results.experiment, results.asked[0].spec.size);
     format!(
         "{}\n\nThe best of {} candidates on the first {} requests\n{}\nOn the other {}, which the search did not see\n{}\n\
          The config\n{config:#}\n",
-        table::describe_room(results, room),
+        table::describe_size(results, size),
         count(ranking.candidates.len() as u64),
-        count(study.uncounted),
+        count(experiment.uncounted),
         columns(&rows),
-        count(study.workload.requests - study.uncounted),
-        columns(&table::rows(results, room)),
+        count(experiment.workload.requests - experiment.uncounted),
+        columns(&table::rows(results, size)),
     )
 }
 
 fn as_json(ranking: &Ranking, results: &Results, config: Value) -> String {
-    let candidates = ranking.candidates.iter().map(|(contender, of)| {
-        let (hits, written) = (of.tally.hit_bytes, of.tally.written_bytes as u64);
-        json!({ "policy": contender.label, "hit_bytes": hits, "written_bytes": written, "score": of.score() })
+    let candidates = ranking.candidates.iter().map(|(policy, of)| {
+        let (hits, written) = (of.counts.hit_bytes, of.counts.written_bytes as u64);
+        json!({ "policy": policy.label, "hit_bytes": hits, "written_bytes": written, "score": of.score() })
     });
     let mut object = json::results(results);
     object["candidates"] = candidates.collect();

@@ -10,23 +10,23 @@ const THREE_DAYS: &str = "a:4@0 a:4@10 b:6@20 c:5@86400 a:4@86410 huge:11@86420 
 
 #[test]
 fn days_and_the_causes_of_misses_are_counted() {
-    let (run, letters) = play(&study(&log(THREE_DAYS)), "lru", 10);
+    let (run, letters) = play(&experiment(&log(THREE_DAYS)), "lru", 10);
     assert_eq!(letters, "SHSSSDDH");
     let days = run
         .days
         .iter()
-        .map(|day| (day.start / DAY, day.figures.tally.deleted_bytes, day.used_bytes));
+        .map(|day| (day.start / DAY, day.figures.counts.deleted_bytes, day.used_bytes));
     assert_eq!(days.collect::<Vec<_>>(), [(0.0, 0, 10), (1.0, 10, 9), (3.0, 0, 9)]);
-    let tally = run.total.tally;
+    let counts = run.total.counts;
     assert_eq!(
         [
-            tally.first_misses,
-            tally.misses_after_delete,
-            tally.misses_after_decline
+            counts.first_misses,
+            counts.misses_after_delete,
+            counts.misses_after_decline
         ],
         [4, 1, 1]
     );
-    assert_eq!((tally.written_bytes, tally.origin_bytes()), (19, 41));
+    assert_eq!((counts.written_bytes, counts.origin_bytes()), (19, 41));
     assert_eq!(run.days[0].figures.mean_free_bytes(), Some(4.0));
     // The infinite cache serves 4, 4 and 15 bytes on these days.
     assert_eq!(run.total.throughput(), Some(8.0 / 23.0));
@@ -41,7 +41,7 @@ fn totals_can_leave_out_a_warm_up_and_first_misses() {
     let log = log(THREE_DAYS);
     let counted = |warm_up, skip_first_misses| {
         let run = play(
-            &study_with(
+            &experiment_with(
                 &log,
                 Split::None,
                 Counting {
@@ -54,9 +54,9 @@ fn totals_can_leave_out_a_warm_up_and_first_misses() {
         )
         .0;
         (
-            run.total.tally.requests,
-            run.total.tally.requested_bytes,
-            run.total.tally.written_bytes,
+            run.total.counts.requests,
+            run.total.counts.requested_bytes,
+            run.total.counts.written_bytes,
             run.days.len(),
         )
     };
@@ -77,13 +77,13 @@ fn a_partial_read_counts_its_bytes_and_a_stored_file_its_size_or_what_the_log_sa
     };
     let totals = |requests: [Request; 2], whole_file| {
         let log = Log::from_requests(requests).unwrap();
-        let study = Study::new(
+        let experiment = Experiment::new(
             Workload::new(&log, whole_file, Split::None).unwrap(),
             Counting::default(),
         )
         .unwrap();
-        let tally = play(&study, "lru", 1000).0.total.tally;
-        (tally.requested_bytes, tally.hit_bytes, tally.written_bytes)
+        let counts = play(&experiment, "lru", 1000).0.total.counts;
+        (counts.requested_bytes, counts.hit_bytes, counts.written_bytes)
     };
     assert_eq!(totals([read(10, None), read(30, None)], false), (40, 30, 100));
     assert_eq!(totals([read(10, Some(16)), read(30, Some(36))], false), (40, 10, 36));
@@ -96,18 +96,18 @@ fn site_rules_hold_for_the_plugin_and_not_for_a_stock_cache() {
                           {"action": "drop", "path": "/old/*", "expires_after": "1h"}]"#;
     let settings = with_watermarks(1.0, 1.0).edited(&[rules.parse().unwrap()]).unwrap();
     let log = log("/tmp/a:1 /tmp/a:1 /pin/a:9 /b:50 /c:50 /pin/a:9 /old/a:1 /old/a:1 /old/a:1@9000");
-    assert_eq!(play_with(&study(&log), "lru", 100, &settings).1, "DDSSSHSHS");
-    assert_eq!(play_with(&study(&log), "stock", 100, &settings).1, "SHSSSSSHH");
+    assert_eq!(play_with(&experiment(&log), "lru", 100, &settings).1, "DDSSSHSHS");
+    assert_eq!(play_with(&experiment(&log), "stock", 100, &settings).1, "SHSSSSSHH");
 }
 
-fn over_link(log: &Log, bytes_a_second: f64, congestion: Congestion) -> Study<'_> {
-    let mut study = study(log);
-    study.network = Some(Network {
+fn over_link(log: &Log, bytes_a_second: f64, congestion: Congestion) -> Experiment<'_> {
+    let mut experiment = experiment(log);
+    experiment.network = Some(Network {
         bandwidth: Bandwidth(bytes_a_second),
         congestion,
         redirect_at: 0.95,
     });
-    study
+    experiment
 }
 
 /// The budget is 100 bytes a day, and 96 are spent after `b`.
@@ -117,9 +117,9 @@ fn past_the_daily_budget_misses_are_redirected_and_hits_are_served() {
     for policy in ["lru", "belady"] {
         let (run, letters) = play(&over_link(&log, 100.0 / DAY, Congestion::Redirect), policy, 1000);
         assert_eq!(letters, "SSRHS");
-        let tally = run.total.tally;
+        let counts = run.total.counts;
         assert_eq!(
-            (tally.redirected_bytes, tally.miss_bytes(), tally.origin_bytes()),
+            (counts.redirected_bytes, counts.miss_bytes(), counts.origin_bytes()),
             (10, 116, 116)
         );
         assert!((run.days[0].figures.bandwidth_saturation().unwrap() - 0.96).abs() < 1e-9);
@@ -134,24 +134,24 @@ fn past_the_daily_budget_misses_are_redirected_and_hits_are_served() {
 #[test]
 fn a_request_for_a_file_that_is_still_loading_is_a_delayed_hit() {
     let log = log("/x/a:40@0 /x/b:20@1 /x/a:40@3 /x/a:40@4 /x/b:20@5 /x/b:20@6");
-    let study = over_link(&log, 10.0, Congestion::Queue);
-    let (run, letters) = play(&study, "lru", 1000);
-    let tally = run.total.tally;
+    let experiment = over_link(&log, 10.0, Congestion::Queue);
+    let (run, letters) = play(&experiment, "lru", 1000);
+    let counts = run.total.counts;
     assert_eq!(
         (
             letters.as_str(),
-            tally.hit_bytes,
-            tally.delayed_hit_bytes,
-            tally.origin_bytes()
+            counts.hit_bytes,
+            counts.delayed_hit_bytes,
+            counts.origin_bytes()
         ),
         ("SSWHWH", 60, 60, 60)
     );
     // After each request 40, 50, 30, 20, 10 and 0 bytes wait.
     assert_eq!(
-        (run.total.mean_queued_bytes(), tally.peak_queued_bytes),
+        (run.total.mean_queued_bytes(), counts.peak_queued_bytes),
         (Some(25.0), 50.0)
     );
-    assert_eq!(play(&study, "dataset-lru", 1000).1, "SWWWWH");
+    assert_eq!(play(&experiment, "dataset-lru", 1000).1, "SWWWWH");
 }
 
 #[test]
@@ -161,12 +161,12 @@ fn a_file_that_is_evicted_before_it_arrives_is_written_once() {
     assert_eq!(
         (
             letters.as_str(),
-            run.total.tally.written_bytes,
-            run.total.tally.origin_bytes()
+            run.total.counts.written_bytes,
+            run.total.counts.origin_bytes()
         ),
         ("SSWH", 120, 120)
     );
-    assert_eq!((run.total.tally.deleted_bytes, run.used_bytes), (60, 60));
+    assert_eq!((run.total.counts.deleted_bytes, run.used_bytes), (60, 60));
 }
 
 #[test]
@@ -174,11 +174,15 @@ fn a_cluster_sends_each_file_to_one_node_and_loads_them_evenly() {
     let log = log(&(0..8000)
         .map(|request| format!("/store/{}:1 ", request % 4000))
         .collect::<String>());
-    let (run, _) = play(&study_with(&log, Split::Nodes(4), Counting::default()), "lru", 8000);
-    assert_eq!(run.total.tally.hits, 4000);
+    let (run, _) = play(
+        &experiment_with(&log, Split::Nodes(4), Counting::default()),
+        "lru",
+        8000,
+    );
+    assert_eq!(run.total.counts.hits, 4000);
     for node in &run.nodes {
-        assert_eq!((node.capacity, node.tally.requests), (2000, 2 * node.tally.hits));
-        assert!((900..1100).contains(&node.tally.hits));
+        assert_eq!((node.capacity, node.counts.requests), (2000, 2 * node.counts.hits));
+        assert!((900..1100).contains(&node.counts.hits));
     }
 }
 
@@ -191,10 +195,10 @@ fn sites_with_caches_of_their_own_each_fetch_a_file_that_a_federation_fetches_on
         ..Request::default()
     };
     let log = Log::from_requests(["Bari", "Pisa", "Bari", "Bari"].map(at)).unwrap();
-    let (run, letters) = play(&study_with(&log, Split::Sites, Counting::default()), "lru", 40);
+    let (run, letters) = play(&experiment_with(&log, Split::Sites, Counting::default()), "lru", 40);
     assert_eq!(
         (letters.as_str(), run.nodes[0].capacity, run.nodes[1].capacity),
         ("SSHH", 30, 10)
     );
-    assert_eq!(play(&study(&log), "lru", 40).1, "SHHH");
+    assert_eq!(play(&experiment(&log), "lru", 40).1, "SHHH");
 }

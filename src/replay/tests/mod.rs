@@ -1,11 +1,11 @@
 //! Small cases whose answers were worked out by hand, and properties that every policy has.
 
 mod counting;
-mod foresight;
 mod naive_lru;
+mod offline;
 mod properties;
 
-use super::{Contender, Counting, Room, Run, Split, Study, Workload};
+use super::{CacheSize, Counting, Experiment, PolicySpec, Run, Split, Workload};
 use crate::settings::Edit;
 use crate::settings::Settings;
 use crate::trace::{Log, Request};
@@ -39,12 +39,12 @@ fn log(requests: &str) -> Log {
     Log::from_requests(requests).unwrap()
 }
 
-fn study(log: &Log) -> Study<'_> {
-    study_with(log, Split::None, Counting::default())
+fn experiment(log: &Log) -> Experiment<'_> {
+    experiment_with(log, Split::None, Counting::default())
 }
 
-fn study_with(log: &Log, split: Split, counting: Counting) -> Study<'_> {
-    Study::new(Workload::new(log, false, split).unwrap(), counting).unwrap()
+fn experiment_with(log: &Log, split: Split, counting: Counting) -> Experiment<'_> {
+    Experiment::new(Workload::new(log, false, split).unwrap(), counting).unwrap()
 }
 
 fn with_watermarks(low: f64, high: f64) -> Settings {
@@ -54,19 +54,19 @@ fn with_watermarks(low: f64, high: f64) -> Settings {
 }
 
 /// Gives the run, and the first letter of each decision: Hit, Stored, Declined, Redirected, or Waiting for a load.
-fn play_with(study: &Study, policy: &str, capacity: u64, settings: &Settings) -> (Run, String) {
-    let plan = Contender::parse(policy, settings)
+fn play_with(experiment: &Experiment, policy: &str, capacity: u64, settings: &Settings) -> (Run, String) {
+    let spec = PolicySpec::parse(policy, settings)
         .unwrap()
-        .plan(Room::of_capacity(capacity));
+        .spec(CacheSize::of_capacity(capacity));
     let mut letters = String::new();
-    let mut note = |_: &Request, decision: super::station::Decision, _| {
+    let mut note = |_: &Request, decision: super::Decision, _| {
         letters += &decision.name().replace("delayed", "waiting")[..1].to_uppercase();
     };
-    let (run, _) = study.run_watched(&plan, &mut note).unwrap();
+    let (run, _) = experiment.run_watched(&spec, &mut note).unwrap();
     (run, letters)
 }
 
 /// With both watermarks at the capacity.
-fn play(study: &Study, policy: &str, capacity: u64) -> (Run, String) {
-    play_with(study, policy, capacity, &with_watermarks(1.0, 1.0))
+fn play(experiment: &Experiment, policy: &str, capacity: u64) -> (Run, String) {
+    play_with(experiment, policy, capacity, &with_watermarks(1.0, 1.0))
 }

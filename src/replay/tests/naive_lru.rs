@@ -34,15 +34,15 @@ fn naive(log: &Log, capacity: u64, low: f64, high: f64) -> Totals {
 }
 
 fn ours(log: &Log, policy: &str, capacity: u64, low: f64, high: f64) -> Totals {
-    let tally = play_with(&study(log), policy, capacity, &with_watermarks(low, high))
+    let counts = play_with(&experiment(log), policy, capacity, &with_watermarks(low, high))
         .0
         .total
-        .tally;
+        .counts;
     [
-        tally.hits.into(),
-        tally.hit_bytes.into(),
-        tally.written_bytes,
-        tally.deleted_bytes,
+        counts.hits.into(),
+        counts.hit_bytes.into(),
+        counts.written_bytes,
+        counts.deleted_bytes,
     ]
 }
 

@@ -22,25 +22,25 @@ proptest! {
             Request { time, path: paths[file].as_bytes(), size: Some(sizes[file]), bytes_read, ..Request::default() }
         })).unwrap();
         let counting = Counting { warm_up: warm_up.map(WarmUp::PercentOfRequests), skip_first_misses: false };
-        let (study, settings) = (study_with(&log, Split::Nodes(nodes), counting), with_watermarks(low, high));
-        let bound = |name| play_with(&study, name, capacity, &settings).0.total.tally;
+        let (experiment, settings) = (experiment_with(&log, Split::Nodes(nodes), counting), with_watermarks(low, high));
+        let bound = |name| play_with(&experiment, name, capacity, &settings).0.total.counts;
         let (infinite, most_hits, most_bytes) = (bound("infinite"), bound("pfoo-l").hits, bound("pfoo-l-bytes").hit_bytes);
         prop_assert!(most_hits <= infinite.hits && most_bytes <= infinite.hit_bytes);
 
-        for policy in Contender::names() {
-            let plan = Contender::parse(policy, &settings).unwrap().plan(Room::of_capacity(capacity));
-            let (kind, mut fullest) = (plan.contender.kind, 0);
-            let (run, _) = study.run_watched(&plan, &mut |_, _, used| fullest = fullest.max(used)).unwrap();
-            let whole: crate::replay::tally::Tally = run.days.iter().map(|day| &day.figures.tally).sum();
+        for policy in PolicySpec::names() {
+            let spec = PolicySpec::parse(policy, &settings).unwrap().spec(CacheSize::of_capacity(capacity));
+            let (kind, mut fullest) = (spec.policy.kind, 0);
+            let (run, _) = experiment.run_watched(&spec, &mut |_, _, used| fullest = fullest.max(used)).unwrap();
+            let whole: crate::replay::metrics::Counts = run.days.iter().map(|day| &day.figures.counts).sum();
             prop_assert_eq!(whole.written_bytes - whole.deleted_bytes, u128::from(run.used_bytes), "{}", policy);
             prop_assert_eq!(whole.hits + whole.stored + whole.declined, requests.len() as u64, "{}", policy);
             prop_assert!(run.report.troubles.is_empty(), "{}: {:?}", policy, run.report.troubles);
             if !kind.is_bound() {
-                prop_assert!(fullest <= plan.limits(capacity / u64::from(nodes)).high_bytes, "{}", policy);
+                prop_assert!(fullest <= spec.limits(capacity / u64::from(nodes)).high_bytes, "{}", policy);
             }
             if matches!(kind, Kind::Engine | Kind::Stock | Kind::Belady) {
-                let tally = run.total.tally;
-                prop_assert!(tally.hits <= most_hits && tally.hit_bytes <= most_bytes, "{}", policy);
+                let counts = run.total.counts;
+                prop_assert!(counts.hits <= most_hits && counts.hit_bytes <= most_bytes, "{}", policy);
             }
         }
     }

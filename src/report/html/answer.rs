@@ -3,7 +3,7 @@
 use super::evidence::SAME_HITS;
 use super::{Page, escape, html_table, name};
 use crate::replay::metrics::{Figures, ratio};
-use crate::replay::{Room, Run};
+use crate::replay::{CacheSize, Run};
 use crate::report::words::{UNDEFINED, bytes, percent};
 
 /// A smaller saving of writes is not worth a plugin.
@@ -72,11 +72,11 @@ fn card(class: &str, title: &str, figure: &str, detail: &str) -> String {
     format!("<div class=\"card{class}\">{title}<b>{figure}</b>{detail}</div>")
 }
 
-pub fn section(page: &Page, room: Room) -> String {
-    let (best, stock) = (page.evidence.best(room), page.evidence.stock(room));
+pub fn section(page: &Page, size: CacheSize) -> String {
+    let (best, stock) = (page.evidence.best(size), page.evidence.stock(size));
     let [hits, writes, origin] = Pair::of(best, stock);
-    let (needed, disk) = (page.evidence.disk_needed(room), bytes(room.disk as f64));
-    let (sentence, detail) = match needed.map(|needed| (bytes(needed as f64), needed as f64 / room.disk as f64)) {
+    let (needed, disk) = (page.evidence.disk_needed(size), bytes(size.disk as f64));
+    let (sentence, detail) = match needed.map(|needed| (bytes(needed as f64), needed as f64 / size.disk as f64)) {
         _ if hits.0 == 0.0 => ("It has no hits on this log.".to_owned(), String::new()),
         Some((needed, times)) => (
             format!("For the same hits, a stock XCache would need about {needed} of disk."),
@@ -94,13 +94,13 @@ pub fn section(page: &Page, room: Room) -> String {
         card(
             "",
             "Disk that LRU needs for these hits",
-            &disk_needed(page, room),
+            &disk_needed(page, size),
             &detail,
         ),
     ];
     let config = best
-        .plan
-        .config(page.results.by_disk || page.results.study.workload.is_split());
+        .spec
+        .config(page.results.by_disk || page.results.experiment.workload.is_split());
     format!(
         "<p class=\"answer\">Beside a stock XCache on the same {disk} of disk, <b>{}</b> serves <b>{}</b> from disk \
          ({} of the bytes read, against {}), writes <b>{}</b> and fetches <b>{}</b> from the origin. {sentence}</p>\
@@ -142,16 +142,16 @@ fn advice(hits: Pair, writes: Pair) -> &'static str {
     }
 }
 
-fn disk_needed(page: &Page, room: Room) -> String {
+fn disk_needed(page: &Page, size: CacheSize) -> String {
     page.evidence
-        .disk_needed(room)
+        .disk_needed(size)
         .map_or(UNDEFINED.to_owned(), |disk| bytes(disk as f64))
 }
 
 /// The answers for all sizes side by side, if there are several.
 pub fn overview(page: &Page) -> String {
-    let rooms = page.results.rooms();
-    if rooms.len() == 1 {
+    let sizes = page.results.sizes();
+    if sizes.len() == 1 {
         return String::new();
     }
     let header = [
@@ -166,16 +166,16 @@ pub fn overview(page: &Page) -> String {
         "LRU needs",
     ];
     let mut rows = vec![header.map(String::from).to_vec()];
-    rows.extend(rooms.into_iter().map(|room| {
-        let (best, stock) = (page.evidence.best(room), page.evidence.stock(room));
+    rows.extend(sizes.into_iter().map(|size| {
+        let (best, stock) = (page.evidence.best(size), page.evidence.stock(size));
         let mut row = vec![
-            bytes(room.disk as f64),
-            bytes(room.capacity as f64),
+            bytes(size.disk as f64),
+            bytes(size.capacity as f64),
             best.label().to_owned(),
         ];
         row.extend([best, stock].map(|run| percent(run.total.byte_hit_ratio())));
         row.extend(Pair::of(best, stock).map(Pair::signed));
-        row.push(disk_needed(page, room));
+        row.push(disk_needed(page, size));
         row
     }));
     format!("<h2>At each size</h2>{}", html_table(&rows))

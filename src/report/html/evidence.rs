@@ -1,7 +1,7 @@
 //! The further runs that the page needs, and the choice of a policy.
 
 use crate::replay::metrics::Figures;
-use crate::replay::{Contender, Kind, Plan, Room, Run, Study};
+use crate::replay::{CacheSize, Experiment, Kind, PolicySpec, Run, RunSpec};
 use crate::report::{Results, distinct};
 use crate::settings::Edit;
 use crate::settings::Settings;
@@ -17,7 +17,7 @@ pub const SAME_HITS: f64 = 0.01;
 /// A policy's totals from the smallest disk to the largest.
 pub struct Curve {
     pub policy: &'static str,
-    pub points: Vec<(Room, Figures)>,
+    pub points: Vec<(CacheSize, Figures)>,
 }
 
 pub struct Evidence<'a> {
@@ -29,35 +29,35 @@ pub struct Evidence<'a> {
     /// `stock` first.
     pub curves: Vec<Curve>,
     /// The disk on which a stock XCache has the hits of the best policy, if any will do.
-    disks_needed: Vec<(Room, Option<u64>)>,
+    disks_needed: Vec<(CacheSize, Option<u64>)>,
 }
 
 pub fn price_of(run: &Run) -> f64 {
-    run.plan.contender.settings.config().agents.forecast.write_price
+    run.spec.policy.settings.config().agents.forecast.write_price
 }
 
 impl<'a> Evidence<'a> {
     pub fn gather(results: &'a Results<'a>, settings: &Settings) -> Result<Self> {
-        let (study, rooms) = (results.study, results.rooms());
-        let in_rooms = |contender: &Contender| rooms.iter().map(|&room| contender.plan(room)).collect::<Vec<Plan>>();
-        let mut plans = Vec::new();
+        let (experiment, sizes) = (results.experiment, results.sizes());
+        let at_sizes = |policy: &PolicySpec| sizes.iter().map(|&size| policy.spec(size)).collect::<Vec<RunSpec>>();
+        let mut specs = Vec::new();
         for policy in ["stock", "forecast", "coin-flip"]
             .into_iter()
-            .filter(|name| results.find(name, rooms[0]).is_none())
+            .filter(|name| results.find(name, sizes[0]).is_none())
         {
-            plans.extend(in_rooms(&Contender::parse(policy, settings)?));
+            specs.extend(at_sizes(&PolicySpec::parse(policy, settings)?));
         }
-        let missing = plans.len();
-        let forecast = Contender::parse("forecast", settings)?;
+        let missing = specs.len();
+        let forecast = PolicySpec::parse("forecast", settings)?;
         for price in DIAL
             .into_iter()
             .filter(|&price| price != settings.config().agents.forecast.write_price)
         {
-            plans.extend(in_rooms(&forecast.edited(&[Edit::new("forecast.write_price", price)])?));
+            specs.extend(at_sizes(&forecast.edited(&[Edit::new("forecast.write_price", price)])?));
         }
-        let mut more = study.run(&plans)?;
+        let mut more = experiment.run(&specs)?;
         let dial = more.split_off(missing);
-        let curves = curves(study, settings, &rooms)?;
+        let curves = curves(experiment, settings, &sizes)?;
         let mut evidence = Self {
             results,
             more,
@@ -65,15 +65,15 @@ impl<'a> Evidence<'a> {
             curves,
             disks_needed: Vec::new(),
         };
-        let stock = Contender::parse("stock", settings)?;
-        for room in rooms {
+        let stock = PolicySpec::parse("stock", settings)?;
+        for size in sizes {
             let disk = disk_for(
-                study,
+                experiment,
                 &stock,
                 &evidence.curves[0],
-                evidence.best(room).total.hit_bytes(),
+                evidence.best(size).total.hit_bytes(),
             )?;
-            evidence.disks_needed.push((room, disk));
+            evidence.disks_needed.push((size, disk));
         }
         Ok(evidence)
     }
@@ -82,91 +82,91 @@ impl<'a> Evidence<'a> {
         self.results.all().chain(&self.more)
     }
 
-    pub fn runs_in(&self, room: Room) -> impl Iterator<Item = &Run> {
-        self.runs().filter(move |run| run.plan.room == room)
+    pub fn runs_in(&self, size: CacheSize) -> impl Iterator<Item = &Run> {
+        self.runs().filter(move |run| run.spec.size == size)
     }
 
-    pub fn stock(&self, room: Room) -> &Run {
-        self.named("stock", room)
+    pub fn stock(&self, size: CacheSize) -> &Run {
+        self.named("stock", size)
     }
 
     /// From the lowest price.
-    pub fn dial(&self, room: Room) -> Vec<&Run> {
-        let others = self.dial.iter().filter(|run| run.plan.room == room);
-        let mut dial: Vec<&Run> = others.chain([self.named("forecast", room)]).collect();
+    pub fn dial(&self, size: CacheSize) -> Vec<&Run> {
+        let others = self.dial.iter().filter(|run| run.spec.size == size);
+        let mut dial: Vec<&Run> = others.chain([self.named("forecast", size)]).collect();
         dial.sort_by(|a, b| price_of(a).total_cmp(&price_of(b)));
         dial
     }
 
     /// Of the plugin's policies that were asked for, the one with the fewest writes among those with the most hits.
     /// If no more than LRU was asked for, `forecast`.
-    pub fn best(&self, room: Room) -> &Run {
-        let is_choice = |run: &&Run| run.plan.room == room && run.plan.contender.kind == Kind::Engine;
+    pub fn best(&self, size: CacheSize) -> &Run {
+        let is_choice = |run: &&Run| run.spec.size == size && run.spec.policy.kind == Kind::Engine;
         let choices: Vec<&Run> = self.results.asked.iter().filter(is_choice).collect();
         let most_hits = choices.iter().map(|run| run.total.hit_bytes()).fold(0.0, f64::max);
         let near_the_most = choices
             .iter()
             .filter(|run| run.total.hit_bytes() >= most_hits * (1.0 - SAME_HITS));
-        let best = near_the_most.min_by_key(|run| run.total.tally.written_bytes);
-        let is_a_contest = !choices.iter().all(|run| run.plan.contender.is_plain_lru());
+        let best = near_the_most.min_by_key(|run| run.total.counts.written_bytes);
+        let is_a_contest = !choices.iter().all(|run| run.spec.policy.is_plain_lru());
         best.copied()
             .filter(|_| is_a_contest)
-            .unwrap_or_else(|| self.named("forecast", room))
+            .unwrap_or_else(|| self.named("forecast", size))
     }
 
-    pub fn disk_needed(&self, room: Room) -> Option<u64> {
-        self.disks_needed.iter().find(|(known, _)| *known == room)?.1
+    pub fn disk_needed(&self, size: CacheSize) -> Option<u64> {
+        self.disks_needed.iter().find(|(known, _)| *known == size)?.1
     }
 
-    fn named(&self, label: &str, room: Room) -> &Run {
-        self.runs_in(room)
+    fn named(&self, label: &str, size: CacheSize) -> &Run {
+        self.runs_in(size)
             .find(|run| run.label() == label)
             .expect("`gather` ran it")
     }
 }
 
-/// Up to a disk on which a stock XCache never purges. The rooms themselves are among the steps.
-fn curves(study: &Study, settings: &Settings, rooms: &[Room]) -> Result<Vec<Curve>> {
-    let disks = || rooms.iter().map(|room| room.disk);
+/// Up to a disk on which a stock XCache never purges. The sizes themselves are among the steps.
+fn curves(experiment: &Experiment, settings: &Settings, sizes: &[CacheSize]) -> Result<Vec<Curve>> {
+    let disks = || sizes.iter().map(|size| size.disk);
     // Split by site, a file may be in every cache.
-    let copies = if study.workload.is_by_site() {
-        study.workload.nodes.len()
+    let copies = if experiment.workload.is_by_site() {
+        experiment.workload.nodes.len()
     } else {
         1
     };
-    let largest = (study.workload.log.summary().unique_bytes as f64 * 1.2 * copies as f64).max(16.0);
+    let largest = (experiment.workload.log.summary().unique_bytes as f64 * 1.2 * copies as f64).max(16.0);
     let smallest = (disks().min().unwrap_or(0) as f64).min(largest).max(16.0) / 4.0;
     let step = |index| (smallest * (largest / smallest).powf(f64::from(index) / f64::from(LADDER_STEPS - 1))) as u64;
-    let mut ladder: Vec<Room> = (0..LADDER_STEPS)
-        .map(|index| Room::of_disk(step(index), None))
+    let mut ladder: Vec<CacheSize> = (0..LADDER_STEPS)
+        .map(|index| CacheSize::of_disk(step(index), None))
         .collect();
-    ladder.extend(rooms.iter().map(|room| room.with_default_capacity()));
-    ladder.sort_by_key(|room| room.disk);
+    ladder.extend(sizes.iter().map(|size| size.with_default_capacity()));
+    ladder.sort_by_key(|size| size.disk);
     let ladder = distinct(ladder);
     let policies = ["stock", "pfoo-l-bytes", "pfoo-l"];
-    let affordable = if study.workload.requests <= MOST_REQUESTS_FOR_BOUNDS {
+    let affordable = if experiment.workload.requests <= MOST_REQUESTS_FOR_BOUNDS {
         &policies[..]
     } else {
         &policies[..1]
     };
-    let curve = |&policy: &&'static str| {
-        let contender = Contender::parse(policy, settings)?;
-        let plans: Vec<Plan> = ladder.iter().map(|&room| contender.plan(room)).collect();
+    let curve = |&name: &&'static str| {
+        let policy = PolicySpec::parse(name, settings)?;
+        let specs: Vec<RunSpec> = ladder.iter().map(|&size| policy.spec(size)).collect();
         Ok(Curve {
-            policy,
-            points: study.run_for(&plans, |run| (run.plan.room, run.total))?,
+            policy: name,
+            points: experiment.run_for(&specs, |run| (run.spec.size, run.total))?,
         })
     };
     affordable.iter().map(curve).collect()
 }
 
 /// Starts between two points of the curve, and narrows that down with a few more runs.
-fn disk_for(study: &Study, stock: &Contender, curve: &Curve, hit_bytes: f64) -> Result<Option<u64>> {
+fn disk_for(experiment: &Experiment, stock: &PolicySpec, curve: &Curve, hit_bytes: f64) -> Result<Option<u64>> {
     const RUNS: usize = 3;
     let points: Vec<(f64, f64)> = curve
         .points
         .iter()
-        .map(|(room, of)| (room.disk as f64, of.hit_bytes()))
+        .map(|(size, of)| (size.disk as f64, of.hit_bytes()))
         .collect();
     let Some(enough) = points.iter().position(|point| point.1 >= hit_bytes) else {
         return Ok(None);
@@ -186,7 +186,7 @@ fn disk_for(study: &Study, stock: &Contender, curve: &Curve, hit_bytes: f64) -> 
             break;
         }
         let disk = between(below, above);
-        let hits = study.run_for(&[stock.plan(Room::of_disk(disk as u64, None))], |run| {
+        let hits = experiment.run_for(&[stock.spec(CacheSize::of_disk(disk as u64, None))], |run| {
             run.total.hit_bytes()
         })?[0];
         *(if hits < hit_bytes { &mut below } else { &mut above }) = (disk, hits);

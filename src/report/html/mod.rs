@@ -10,7 +10,7 @@ mod plots;
 
 use super::words::{bytes, count};
 use super::{Results, distinct, table};
-use crate::replay::{Room, Run};
+use crate::replay::{CacheSize, Run};
 use crate::settings::Settings;
 use crate::trace::printable;
 use anyhow::Result;
@@ -41,7 +41,7 @@ fn name(text: &str) -> String {
 /// It first plays what the page needs beyond `results`.
 pub fn page(results: &Results, settings: &Settings, logs: &[PathBuf]) -> Result<String> {
     let evidence = Evidence::gather(results, settings)?;
-    let best = results.rooms().into_iter().map(|room| evidence.best(room).label());
+    let best = results.sizes().into_iter().map(|size| evidence.best(size).label());
     let labels = distinct(
         best.take(SHOWN_AT_FIRST - 1)
             .chain(["stock"])
@@ -54,16 +54,16 @@ pub fn page(results: &Results, settings: &Settings, logs: &[PathBuf]) -> Result<
     };
     let body = [
         page.header(logs),
-        page.in_each_room(|room| answer::section(&page, room)),
+        page.at_each_size(|size| answer::section(&page, size)),
         answer::overview(&page),
-        page.in_each_room(|room| plots::hits_against_writes(&page, room) + &page.figures(room)),
+        page.at_each_size(|size| plots::hits_against_writes(&page, size) + &page.figures(size)),
         plots::miss_ratios(&page),
         format!(
             "<section>{}{}</section>",
             page.legend(),
-            page.in_each_room(|room| plots::history(&page, room))
+            page.at_each_size(|size| plots::history(&page, size))
         ),
-        page.in_each_room(|room| plots::learning(&page, room)),
+        page.at_each_size(|size| plots::learning(&page, size)),
     ];
     Ok(format!(
         "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n\
@@ -89,10 +89,10 @@ impl Page<'_> {
         self.labels.iter().position(|label| *label == run.label()).unwrap_or(0)
     }
 
-    fn in_each_room(&self, section: impl Fn(Room) -> String) -> String {
-        let rooms = self.results.rooms().into_iter().enumerate();
-        rooms
-            .map(|(index, room)| format!("<div class=\"room r{index}\">{}</div>\n", section(room)))
+    fn at_each_size(&self, section: impl Fn(CacheSize) -> String) -> String {
+        let sizes = self.results.sizes().into_iter().enumerate();
+        sizes
+            .map(|(index, size)| format!("<div class=\"room r{index}\">{}</div>\n", section(size)))
             .collect()
     }
 
@@ -111,22 +111,22 @@ impl Page<'_> {
                  body:has(.key:hover #p{index}:checked) .history .series:not(.c{index}){{opacity:.15}}\n"
             )
         };
-        let room = |index| format!("body:has(#r{index}:checked) .room:not(.r{index}){{display:none}}\n");
+        let size = |index| format!("body:has(#r{index}:checked) .room:not(.r{index}){{display:none}}\n");
         let colours = (0..self.labels.len().max(COLOURS.len())).map(colour);
         colours
             .chain((0..self.labels.len()).map(policy))
-            .chain((0..self.results.rooms().len()).map(room))
+            .chain((0..self.results.sizes().len()).map(size))
             .collect()
     }
 
     fn header(&self, logs: &[PathBuf]) -> String {
-        let study = self.results.study;
+        let experiment = self.results.experiment;
         let named = logs
             .iter()
             .take(LOGS_NAMED)
             .map(|log| format!("<code>{}</code>", name(&log.to_string_lossy())));
         let more = (logs.len() > LOGS_NAMED).then(|| format!("{} more", count((logs.len() - LOGS_NAMED) as u64)));
-        let summary = study.workload.log.summary();
+        let summary = experiment.workload.log.summary();
         let troubles = self
             .evidence
             .runs()
@@ -135,20 +135,20 @@ impl Page<'_> {
             .into_iter()
             .map(|(label, trouble)| format!("{label}: {trouble}"));
         let remarks = summary.warnings.iter().chain(&summary.notes).cloned().chain(troubles);
-        let tabs = self.results.rooms().into_iter().enumerate().map(|(index, room)| {
-            let (checked, size) = (
+        let tabs = self.results.sizes().into_iter().enumerate().map(|(index, size)| {
+            let (checked, amount) = (
                 if index == 0 { " checked" } else { "" },
-                bytes(self.results.size_of(room) as f64),
+                bytes(self.results.size_of(size) as f64),
             );
-            format!("<label><input type=\"radio\" name=\"room\" id=\"r{index}\"{checked}>{size}</label>")
+            format!("<label><input type=\"radio\" name=\"room\" id=\"r{index}\"{checked}>{amount}</label>")
         });
         let tabs: Vec<String> = tabs.collect();
         let noun = if self.results.by_disk { "Disk" } else { "Capacity" };
         format!(
             "<header><h1>What this cache would gain</h1><p>{}: {} {}</p>{}</header>{}",
             named.chain(more).collect::<Vec<_>>().join(", "),
-            escape(&table::describe(study)),
-            if study.workload.whole_file {
+            escape(&table::describe(experiment)),
+            if experiment.workload.whole_file {
                 "Each request counts its whole file."
             } else {
                 ""
@@ -164,9 +164,9 @@ impl Page<'_> {
         )
     }
 
-    fn figures(&self, room: Room) -> String {
-        let runs: Vec<&Run> = self.evidence.runs_in(room).collect();
-        let rows = table::rows_of(self.results.study, &runs, Some(self.evidence.stock(room)));
+    fn figures(&self, size: CacheSize) -> String {
+        let runs: Vec<&Run> = self.evidence.runs_in(size).collect();
+        let rows = table::rows_of(self.results.experiment, &runs, Some(self.evidence.stock(size)));
         format!(
             "<h2>The figures</h2>{}<p class=\"caption\">Throughput, Cost and Score are those of Tedeschi 2022. Score \
              rises for any policy that writes less, as the coin flip shows, so read it beside the hits.</p>",

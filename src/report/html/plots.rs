@@ -4,10 +4,10 @@ use super::axis::{Scale, Unit};
 use super::chart::{Chart, Series};
 use super::evidence::{MOST_REQUESTS_FOR_BOUNDS, price_of};
 use super::{Page, name};
-use crate::replay::evictions::{Evictions, Histogram};
+use crate::replay::metrics::{Evictions, Histogram};
 use crate::replay::metrics::{Figures, Measure, mean, ratio};
-use crate::replay::run::{Day, value_of};
-use crate::replay::{Room, Run};
+use crate::replay::{CacheSize, Run};
+use crate::replay::{Day, value_of};
 use crate::report::distinct;
 use crate::report::words::count;
 use crate::state::DAY;
@@ -15,12 +15,12 @@ use crate::state::DAY;
 /// More points than this in a small plot are noise.
 const MOST_POINTS: f64 = 100.0;
 
-pub fn hits_against_writes(page: &Page, room: Room) -> String {
+pub fn hits_against_writes(page: &Page, size: CacheSize) -> String {
     let point = |run: &Run| (run.total.written_bytes(), run.total.byte_hit_ratio().unwrap_or(0.0));
-    let dial = page.evidence.dial(room);
+    let dial = page.evidence.dial(size);
     let is_on_dial = |run: &Run| dial.iter().any(|known| known.label() == run.label());
     let mut series = Vec::new();
-    for run in page.evidence.runs_in(room).filter(|run| !run.is_bound()) {
+    for run in page.evidence.runs_in(size).filter(|run| !run.is_bound()) {
         let labels = vec![run.label().to_owned()];
         let mut marked = Series {
             labels,
@@ -52,16 +52,16 @@ pub fn hits_against_writes(page: &Page, room: Room) -> String {
 }
 
 pub fn miss_ratios(page: &Page) -> String {
-    let (evidence, rooms) = (page.evidence, page.results.rooms());
+    let (evidence, sizes) = (page.evidence, page.results.sizes());
     let plot = |title, hit_ratio: Measure, bound: &str| {
-        let point = |room: Room, of: &Figures| Some((page.results.size_of(room) as f64, 1.0 - hit_ratio(of)?));
+        let point = |size: CacheSize, of: &Figures| Some((page.results.size_of(size) as f64, 1.0 - hit_ratio(of)?));
         let curve = |policy: &str, view: fn(&Figures) -> Figures| -> Vec<_> {
             let points = evidence
                 .curves
                 .iter()
                 .filter(|curve| curve.policy == policy)
                 .flat_map(|curve| &curve.points);
-            points.filter_map(|(room, of)| point(*room, &view(of))).collect()
+            points.filter_map(|(size, of)| point(*size, &view(of))).collect()
         };
         let in_grey = |class: &str, name: &str, points| Series {
             class: class.into(),
@@ -72,21 +72,21 @@ pub fn miss_ratios(page: &Page) -> String {
                 "limit",
                 "infinite cache",
                 curve("stock", |of| Figures {
-                    tally: of.infinite,
+                    counts: of.infinite,
                     ..*of
                 }),
             ),
             in_grey("bound", bound, curve(bound, |of| *of)),
             Series::new(
-                page.index_of(evidence.stock(rooms[0])),
+                page.index_of(evidence.stock(sizes[0])),
                 "stock",
                 curve("stock", |of| *of),
             ),
         ];
-        for label in distinct(rooms.iter().map(|&room| evidence.best(room).label())) {
+        for label in distinct(sizes.iter().map(|&size| evidence.best(size).label())) {
             let mut runs: Vec<&Run> = evidence.runs().filter(|run| run.label() == label).collect();
-            runs.sort_by_key(|run| run.plan.room.disk);
-            let points = runs.iter().filter_map(|run| point(run.plan.room, &run.total));
+            runs.sort_by_key(|run| run.spec.size.disk);
+            let points = runs.iter().filter_map(|run| point(run.spec.size, &run.total));
             // A line between two far sizes would cut below the true curve, and show a gain that is not there.
             let class = format!("c{} dots", page.index_of(runs[0]));
             series.push(Series {
@@ -124,7 +124,7 @@ const DAILY: &[(&str, Unit, Measure)] = &[
     ("File hit ratio", Unit::Share, Figures::hit_ratio),
     ("Written in a day", Unit::Bytes, |of| Some(of.written_bytes())),
     ("Deleted in a day", Unit::Bytes, |of| {
-        Some(of.tally.deleted_bytes as f64)
+        Some(of.counts.deleted_bytes as f64)
     }),
     ("Fetched from the origin in a day", Unit::Bytes, |of| {
         Some(of.origin_bytes())
@@ -133,15 +133,15 @@ const DAILY: &[(&str, Unit, Measure)] = &[
     ("Throughput (Tedeschi 2022)", Unit::Number, Figures::throughput),
     ("Cost (Tedeschi 2022)", Unit::Number, Figures::cost),
     ("Misses after a delete, in a day", Unit::Number, |of| {
-        Some(of.tally.misses_after_delete as f64)
+        Some(of.counts.misses_after_delete as f64)
     }),
     ("Misses after a decline, in a day", Unit::Number, |of| {
-        Some(of.tally.misses_after_decline as f64)
+        Some(of.counts.misses_after_decline as f64)
     }),
     ("CPU efficiency", Unit::Share, Figures::cpu_efficiency),
     ("Load on the link", Unit::Share, Figures::bandwidth_saturation),
     ("Redirected in a day", Unit::Bytes, |of| {
-        of.budget.map(|_| of.tally.redirected_bytes as f64)
+        of.budget.map(|_| of.counts.redirected_bytes as f64)
     }),
     ("Waiting to be loaded", Unit::Bytes, Figures::mean_queued_bytes),
 ];
@@ -174,8 +174,8 @@ fn over_time(run: &Run, value: impl Fn(&Day) -> Option<f64>) -> Vec<(f64, f64)> 
         .collect()
 }
 
-pub fn history(page: &Page, room: Room) -> String {
-    let runs: Vec<&Run> = page.evidence.runs_in(room).filter(|run| !run.is_bound()).collect();
+pub fn history(page: &Page, size: CacheSize) -> String {
+    let runs: Vec<&Run> = page.evidence.runs_in(size).filter(|run| !run.is_bound()).collect();
     let each = |points: &dyn Fn(&Run) -> Vec<(f64, f64)>| -> Vec<Series> {
         runs.iter()
             .map(|run| Series::new(page.index_of(run), run.label(), points(run)))
@@ -244,8 +244,8 @@ fn cumulative(Histogram(bins): &Histogram) -> Vec<(f64, f64)> {
 }
 
 /// One plot for each figure that an agent reports, and one for all its actions.
-pub fn learning(page: &Page, room: Room) -> String {
-    let best = page.evidence.best(room).label();
+pub fn learning(page: &Page, size: CacheSize) -> String {
+    let best = page.evidence.best(size).label();
     let agent = |run: &Run| {
         let series = |colour, figure: &str, shown: &str| {
             Series::new(
@@ -291,7 +291,7 @@ pub fn learning(page: &Page, room: Room) -> String {
         (!plots.is_empty())
             .then(|| format!("<details{open}><summary>{label}</summary><div class=\"plots\">{plots}</div></details>"))
     };
-    let agents: String = page.evidence.runs_in(room).filter_map(agent).collect();
+    let agents: String = page.evidence.runs_in(size).filter_map(agent).collect();
     if agents.is_empty() {
         agents
     } else {

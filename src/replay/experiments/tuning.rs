@@ -1,7 +1,8 @@
 //! A grid search over a policy's parameters.
 
-use super::metrics::Figures;
-use super::{Contender, Room, Study};
+use super::experiment::Experiment;
+use super::spec::{CacheSize, PolicySpec};
+use crate::replay::metrics::Figures;
 use crate::settings::Edit;
 use anyhow::{Result, ensure};
 use serde_json::{Value, json};
@@ -42,8 +43,8 @@ impl FromStr for Axis {
 }
 
 /// What is searched when the user names no keys.
-pub fn default_axes(contender: &Contender) -> Vec<Axis> {
-    let [addition, eviction] = contender.settings.agents().map(|agent| agent.name);
+pub fn default_axes(policy: &PolicySpec) -> Vec<Axis> {
+    let [addition, eviction] = policy.settings.agents().map(|agent| agent.name);
     let mut axes = axes_of(addition);
     axes.extend(if eviction == addition {
         Vec::new()
@@ -103,7 +104,7 @@ fn axes_of(agent: &str) -> Vec<Axis> {
 }
 
 /// The policy as it is, then every point of the grid.
-pub fn candidates(contender: &Contender, axes: &[Axis]) -> Result<Vec<Contender>> {
+pub fn candidates(policy: &PolicySpec, axes: &[Axis]) -> Result<Vec<PolicySpec>> {
     let points = axes
         .iter()
         .fold(1_usize, |points, axis| points.saturating_mul(axis.0.len()));
@@ -117,14 +118,14 @@ pub fn candidates(contender: &Contender, axes: &[Axis]) -> Result<Vec<Contender>
             index /= edits.len();
             edit
         };
-        contender.edited(&axes.iter().map(digit).collect::<Vec<_>>())
+        policy.edited(&axes.iter().map(digit).collect::<Vec<_>>())
     };
-    std::iter::once(Ok(contender.clone()))
+    std::iter::once(Ok(policy.clone()))
         .chain((0..points).map(point))
         .collect()
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Objective {
     /// The most hit bytes
     Hits,
@@ -151,21 +152,21 @@ impl Objective {
 pub struct Ranking {
     pub baseline: Figures,
     /// From the best. Equals keep their order, so the policy stays as it is unless a change helps.
-    pub candidates: Vec<(Contender, Figures)>,
+    pub candidates: Vec<(PolicySpec, Figures)>,
 }
 
 pub fn rank(
-    study: &Study,
-    room: Room,
-    candidates: Vec<Contender>,
-    baseline: &Contender,
+    experiment: &Experiment,
+    size: CacheSize,
+    candidates: Vec<PolicySpec>,
+    baseline: &PolicySpec,
     by: Objective,
 ) -> Result<Ranking> {
-    let plans: Vec<_> = std::iter::once(baseline)
+    let specs: Vec<_> = std::iter::once(baseline)
         .chain(&candidates)
-        .map(|contender| contender.plan(room))
+        .map(|policy| policy.spec(size))
         .collect();
-    let mut totals = study.run_for(&plans, |run| run.total)?;
+    let mut totals = experiment.run_for(&specs, |run| run.total)?;
     let baseline = totals.remove(0);
     let mut candidates: Vec<_> = candidates.into_iter().zip(totals).collect();
     candidates.sort_by(|(_, a), (_, b)| {
@@ -184,13 +185,13 @@ mod tests {
     #[test]
     fn every_default_grid_is_valid_and_the_weight_functions_have_the_published_one() {
         for preset in PRESETS {
-            let contender = Contender::parse(preset.name, &Settings::default()).unwrap();
-            let axes = default_axes(&contender);
+            let policy = PolicySpec::parse(preset.name, &Settings::default()).unwrap();
+            let axes = default_axes(&policy);
             for edit in axes.iter().flat_map(|axis| &axis.0) {
-                assert!(contender.edited(std::slice::from_ref(edit)).is_ok(), "{edit}");
+                assert!(policy.edited(std::slice::from_ref(edit)).is_ok(), "{edit}");
             }
             if preset.name == "weight-additive" {
-                assert_eq!(candidates(&contender, &axes).unwrap().len(), 1 + 11 * 11 * 11);
+                assert_eq!(candidates(&policy, &axes).unwrap().len(), 1 + 11 * 11 * 11);
             }
         }
     }

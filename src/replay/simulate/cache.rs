@@ -1,7 +1,7 @@
 //! What replay asks of a simulated cache, whether the engine runs it or knowledge of the future does.
 
-use super::evictions::Evictions;
 use crate::policy::Report;
+use crate::replay::metrics::Evictions;
 use crate::state::Served;
 use crate::trace::Request;
 
@@ -40,7 +40,7 @@ impl Outcome {
 
 /// How soon a request comes. Each step fetches what the one before has led to.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Lead {
+pub enum Distance {
     Far,
     Near,
     Next,
@@ -50,7 +50,7 @@ pub trait Cache: Send {
     fn serve(&mut self, demand: Demand, request: &Request) -> Outcome;
 
     /// Tells of a request shortly before it comes, for the sake of speed alone.
-    fn prefetch(&self, _demand: Demand, _request: &Request, _lead: Lead) {}
+    fn prefetch(&self, _demand: Demand, _request: &Request, _lead: Distance) {}
 
     /// Whether `serve` would hit.
     fn holds(&self, demand: Demand, request: &Request) -> bool;

@@ -1,6 +1,6 @@
 //! The experiment of Tedeschi 2022, Table 1: its rules, its rows and its figures.
 
-use super::Contender;
+use super::spec::PolicySpec;
 use crate::settings::Edit;
 use crate::settings::Settings;
 use anyhow::Result;
@@ -144,8 +144,8 @@ pub fn policies() -> impl Iterator<Item = &'static str> {
 }
 
 pub struct Row {
-    pub policy: &'static str,
-    pub contender: Contender,
+    pub name: &'static str,
+    pub policy: PolicySpec,
     pub published: Option<Figures>,
 }
 
@@ -158,22 +158,22 @@ pub fn rows(settings: &Settings, column: Option<usize>) -> Result<Vec<Row>> {
         .iter()
         .map(|(policy, figures)| (*policy, column.map(|column| figures[column])));
     let mut rows = Vec::new();
-    for (index, (policy, published)) in table.chain([("coin-flip", None)]).enumerate() {
-        let mut contender = Contender::parse(policy, settings)?;
-        if policy == "dqn" {
+    for (index, (name, published)) in table.chain([("coin-flip", None)]).enumerate() {
+        let mut policy = PolicySpec::parse(name, settings)?;
+        if name == "dqn" {
             let Some(k) = [Some(FIXED_K), growing_k][index] else {
                 continue;
             };
-            contender = contender.edited(&[Edit::new("dqn.k", k)])?;
-        } else if policy.starts_with("scdl2-") {
+            policy = policy.edited(&[Edit::new("dqn.k", k)])?;
+        } else if name.starts_with("scdl2-") {
             // The authors explore ten times longer when there is an eviction agent.
-            contender.settings = contender
+            policy.settings = policy
                 .settings
                 .edited(&[Edit::new("scdl2.addition.epsilon_decay", 1e-5)])?;
         }
         rows.push(Row {
+            name,
             policy,
-            contender,
             published,
         });
     }
@@ -198,8 +198,8 @@ mod tests {
             let rows = rows(&settings, column)
                 .unwrap()
                 .into_iter()
-                .filter(|row| row.policy == "dqn");
-            rows.map(|row| row.contender.label).collect::<Vec<_>>()
+                .filter(|row| row.name == "dqn");
+            rows.map(|row| row.policy.label).collect::<Vec<_>>()
         };
         assert_eq!([periods(None), periods(Some(0))], [["dqn:dqn.k=50000"]; 2]);
         assert_eq!(periods(Some(2)), ["dqn:dqn.k=50000", "dqn:dqn.k=250000"]);

@@ -1,7 +1,7 @@
 //! Stores every miss, and evicts the file whose next request is furthest away.
 
 use super::Future;
-use crate::replay::cache::{Cache, Demand, Outcome};
+use crate::replay::simulate::{Cache, Demand, Outcome};
 use crate::state::{Limits, Served};
 use crate::trace::Request;
 use std::collections::BTreeSet;

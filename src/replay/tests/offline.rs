@@ -4,12 +4,12 @@ use super::*;
 
 #[test]
 fn an_infinite_cache_misses_each_file_once() {
-    let (run, letters) = play(&study(&log("a:5 b:7 a:5 c:1 b:7")), "infinite", 1);
+    let (run, letters) = play(&experiment(&log("a:5 b:7 a:5 c:1 b:7")), "infinite", 1);
     assert_eq!(
         (
             letters.as_str(),
-            run.total.tally.hit_bytes,
-            run.total.tally.written_bytes
+            run.total.counts.hit_bytes,
+            run.total.counts.written_bytes
         ),
         ("SSHSH", 12, 13)
     );
@@ -26,27 +26,27 @@ fn belady_has_the_textbook_faults() {
         .chars()
         .map(|page| format!("{page}:1 "))
         .collect::<String>());
-    assert_eq!(play(&study(&log), "belady", 3).1, "SSSSHSHSHHSHHSHHHSHH");
-    assert_eq!(play(&study(&log), "lru", 3).0.total.tally.stored, 12);
+    assert_eq!(play(&experiment(&log), "belady", 3).1, "SSSSHSHSHHSHHSHHHSHH");
+    assert_eq!(play(&experiment(&log), "lru", 3).0.total.counts.stored, 12);
 }
 
 /// For `c`, Belady gives up the big file, whose next request is the furthest. Evicting the smallest keeps it.
 #[test]
 fn belady_is_no_bound_when_sizes_differ() {
     let log = log("a:1 b:1 big:8 c:1 b:1 a:1 big:8");
-    let hit_bytes = |policy| play(&study(&log), policy, 10).0.total.tally.hit_bytes;
+    let hit_bytes = |policy| play(&experiment(&log), policy, 10).0.total.counts.hit_bytes;
     assert_eq!([hit_bytes("belady"), hit_bytes("size-small")], [2, 9]);
 }
 
 /// `a` has 3 requests, `b` 2, `c` and `d` one each. After `a`, `b` does not fit, and `d` is smaller than `c`.
 #[test]
 fn osa_holds_the_most_requested_files_that_fit() {
-    let (run, letters) = play(&study(&log("c:4 a:6 b:5 a:6 d:3 b:5 a:6")), "osa", 10);
+    let (run, letters) = play(&experiment(&log("c:4 a:6 b:5 a:6 d:3 b:5 a:6")), "osa", 10);
     assert_eq!(
         (
             letters.as_str(),
-            run.total.tally.written_bytes,
-            run.total.tally.deleted_bytes
+            run.total.counts.written_bytes,
+            run.total.counts.deleted_bytes
         ),
         ("DHDHHDH", 9, 0)
     );
@@ -56,14 +56,14 @@ fn osa_holds_the_most_requested_files_that_fit() {
 #[test]
 fn dataset_lru_fetches_and_evicts_whole_datasets() {
     let (run, letters) = play(
-        &study(&log("/x/1:2 /y/1:4 /x/2:3 /z/1:2 /z/2:2 /y/1:4")),
+        &experiment(&log("/x/1:2 /y/1:4 /x/2:3 /z/1:2 /z/2:2 /y/1:4")),
         "dataset-lru",
         10,
     );
-    let tally = run.total.tally;
+    let counts = run.total.counts;
     assert_eq!(letters, "SSHSHS");
     assert_eq!(
-        [tally.written_bytes, tally.prefetched_bytes, tally.deleted_bytes],
+        [counts.written_bytes, counts.prefetched_bytes, counts.deleted_bytes],
         [17, 5, 9]
     );
 }
@@ -73,6 +73,6 @@ fn dataset_lru_fetches_and_evicts_whole_datasets() {
 #[test]
 fn the_pfoo_bounds_spend_one_area_in_two_orders() {
     let log = log("a:1 b:4 c:9 c:9 b:4 a:1");
-    assert_eq!(play(&study(&log), "pfoo-l", 3).1, "SDSHDH");
-    assert_eq!(play(&study(&log), "pfoo-l-bytes", 3).0.total.tally.hit_bytes, 12);
+    assert_eq!(play(&experiment(&log), "pfoo-l", 3).1, "SDSHDH");
+    assert_eq!(play(&experiment(&log), "pfoo-l-bytes", 3).0.total.counts.hit_bytes, 12);
 }

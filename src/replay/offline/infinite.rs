@@ -1,7 +1,7 @@
 //! A cache that stores every miss and never evicts.
 
 use crate::collections::prefetch;
-use crate::replay::cache::{Cache, Demand, Lead, Outcome, entry};
+use crate::replay::simulate::{Cache, Demand, Distance, Outcome, entry};
 use crate::state::Served;
 use crate::trace::Request;
 
@@ -28,10 +28,10 @@ impl Cache for Infinite {
     }
 
     #[inline(always)]
-    fn prefetch(&self, demand: Demand, _: &Request, lead: Lead) {
+    fn prefetch(&self, demand: Demand, _: &Request, distance: Distance) {
         self.held
             .get(demand.file as usize)
-            .filter(|_| lead == Lead::Far)
+            .filter(|_| distance == Distance::Far)
             .map(prefetch);
     }
 

@@ -1,7 +1,7 @@
 //! Dataset LRU (Chuchuk 2024, 3.6): a miss fetches the whole dataset, and whole datasets are evicted.
 
 use super::Future;
-use crate::replay::cache::{Cache, Demand, Outcome, entry};
+use crate::replay::simulate::{Cache, Demand, Outcome, entry};
 use crate::state::{Limits, Served};
 use crate::trace::Request;
 use std::collections::BTreeMap;

@@ -1,17 +1,15 @@
-//! Plays plans over one workload, in parallel.
+//! Runs policies at several sizes over one workload, in parallel.
 
-use super::cache::Cache;
-use super::foresight::{Belady, DatasetLru, Future, Infinite, Pfoo, StaticAllocation};
-use super::hosted::Hosted;
-use super::network::Network;
-use super::plan::{Kind, Plan};
-use super::run::{Record, Run, play};
-use super::station::{Decision, Station};
-use super::workload::Workload;
+use super::run::{Day, Run};
+use super::spec::{Kind, RunSpec};
 use crate::checkpoint;
 use crate::config::{Amount, Span};
 use crate::engine::Engine;
-use crate::trace::{Request, progress};
+use crate::replay::metrics::{Counts, Figures, remote_loss};
+use crate::replay::offline::{Belady, DatasetLru, Future, Infinite, Pfoo, StaticAllocation};
+use crate::replay::simulate::{Cache, Decision, EngineCache, Network, Node, Record, Workload, play};
+use crate::state::DAY;
+use crate::trace::Request;
 use anyhow::{Context, Result, anyhow, ensure};
 use once_cell::sync::OnceCell;
 use rayon::prelude::*;
@@ -53,7 +51,10 @@ pub struct Start {
     pub empty: bool,
 }
 
-pub struct Study<'a> {
+/// Is told how many requests will be played, and gives the function to call as they are.
+pub type Progress = fn(u64) -> Box<dyn Fn(u64) + Sync>;
+
+pub struct Experiment<'a> {
     pub workload: Workload<'a>,
     pub counting: Counting,
     /// Each node has such a link.
@@ -61,11 +62,12 @@ pub struct Study<'a> {
     pub start: Option<Start>,
     /// The requests of the warm-up.
     pub uncounted: u64,
+    pub progress: Progress,
     futures: OnceCell<Vec<Future>>,
     infinite: OnceCell<Record>,
 }
 
-impl<'a> Study<'a> {
+impl<'a> Experiment<'a> {
     pub fn new(workload: Workload<'a>, counting: Counting) -> Result<Self> {
         let summary = workload.log.summary();
         let uncounted = match counting.warm_up {
@@ -90,37 +92,38 @@ impl<'a> Study<'a> {
             counting,
             network: None,
             start: None,
+            progress: |_| Box::new(|_| {}),
             uncounted,
             futures,
             infinite,
         })
     }
 
-    /// The runs are in the order of the plans.
-    pub fn run(&self, plans: &[Plan]) -> Result<Vec<Run>> {
-        self.run_for(plans, |run| run)
+    /// The runs are in the order of the specs.
+    pub fn run(&self, specs: &[RunSpec]) -> Result<Vec<Run>> {
+        self.run_for(specs, |run| run)
     }
 
     /// Keeps only what `digest` makes of each run.
-    pub fn run_for<T: Send>(&self, plans: &[Plan], digest: impl Fn(Run) -> T + Sync) -> Result<Vec<T>> {
-        let bar = progress::bar("Replaying", self.workload.requests * plans.len() as u64);
-        let has_spare_core = 2 * plans.len() * self.workload.nodes.len() <= rayon::current_num_threads();
-        let run = |plan| {
-            let (record, _) = self.record(plan, has_spare_core, &mut None, &|requests| bar.inc(requests))?;
-            Ok(digest(Run::new(self, plan, record, self.infinite()?)))
+    pub fn run_for<T: Send>(&self, specs: &[RunSpec], digest: impl Fn(Run) -> T + Sync) -> Result<Vec<T>> {
+        let advance = (self.progress)(self.workload.requests * specs.len() as u64);
+        let has_spare_core = 2 * specs.len() * self.workload.nodes.len() <= rayon::current_num_threads();
+        let run = |spec| {
+            let (record, _) = self.record(spec, has_spare_core, &mut None, &advance)?;
+            Ok(digest(self.judge(spec, record)?))
         };
         rayon::join(
-            || plans.par_iter().with_max_len(1).map(run).collect(),
+            || specs.par_iter().with_max_len(1).map(run).collect(),
             || self.infinite(),
         )
         .0
     }
 
-    /// Shows each decision to `watch`, and gives the engines as they end, if the plan has any.
-    pub fn run_watched(&self, plan: &Plan, watch: Watch) -> Result<(Run, Vec<Engine>)> {
-        let bar = progress::bar("Replaying", self.workload.requests);
-        let (record, engines) = self.record(plan, false, &mut Some(watch), &|requests| bar.inc(requests))?;
-        Ok((Run::new(self, plan, record, self.infinite()?), engines))
+    /// Shows each decision to `watch`, and gives the engines as they end, if the spec has any.
+    pub fn run_watched(&self, spec: &RunSpec, watch: Watch) -> Result<(Run, Vec<Engine>)> {
+        let advance = (self.progress)(self.workload.requests);
+        let (record, engines) = self.record(spec, false, &mut Some(watch), &advance)?;
+        Ok((self.judge(spec, record)?, engines))
     }
 
     /// Over the whole log, warm-up included. Known once anything has run.
@@ -128,12 +131,63 @@ impl<'a> Study<'a> {
         self.infinite.get().map(Record::requested_bytes)
     }
 
+    /// Sets a record beside the infinite cache's.
+    fn judge(&self, spec: &RunSpec, record: Record) -> Result<Run> {
+        let infinite = self.infinite()?;
+        let remote_loss = remote_loss(&record.days.iter().map(|day| &day.counts).sum());
+        let counted = |counts: Counts| {
+            if self.counting.skip_first_misses {
+                counts.without_first_misses()
+            } else {
+                counts
+            }
+        };
+        let figures = |counts: Counts, infinite: Counts, capacity: u64, link_days: usize| Figures {
+            counts: counted(counts),
+            infinite: counted(infinite),
+            capacity,
+            budget: self.network.map(|network| network.bandwidth.0 * DAY * link_days as f64),
+            remote_loss,
+        };
+        let (links, counted_days) = (record.nodes.len(), record.counted_days);
+        let nodes = record
+            .nodes
+            .iter()
+            .zip(&infinite.nodes)
+            .zip(self.workload.shares(spec.capacity));
+        let days = record.days.into_iter().zip(&infinite.days).map(|(day, infinite)| Day {
+            start: day.start,
+            figures: figures(day.counts, infinite.counts, spec.capacity, links),
+            used_bytes: day.used_bytes,
+            agents: day.agents,
+            lru_decides: day.lru_decides,
+        });
+        Ok(Run {
+            spec: spec.clone(),
+            total: figures(
+                record.nodes.iter().sum(),
+                infinite.nodes.iter().sum(),
+                spec.capacity,
+                links * counted_days,
+            ),
+            nodes: nodes
+                .map(|((counts, infinite), share)| figures(*counts, *infinite, share, counted_days))
+                .collect(),
+            days: days.collect(),
+            counted_days,
+            used_bytes: record.used_bytes,
+            report: record.report,
+            evictions: record.evictions,
+        })
+    }
+
     fn infinite(&self) -> Result<&Record> {
         self.infinite.get_or_try_init(|| {
-            let station = |_| Station::new(Infinite::default(), 0, None);
+            let node = |_| Node::new(Infinite::default(), 0, None);
             play(
-                self,
-                &mut self.workload.nodes.iter().map(station).collect::<Vec<_>>(),
+                &self.workload,
+                self.uncounted,
+                &mut self.workload.nodes.iter().map(node).collect::<Vec<_>>(),
                 |_, _, _| {},
                 |_| {},
             )
@@ -142,49 +196,49 @@ impl<'a> Study<'a> {
 
     fn record(
         &self,
-        plan: &Plan,
+        spec: &RunSpec,
         has_spare_core: bool,
         watch: &mut Option<Watch>,
         progress: &dyn Fn(u64),
     ) -> Result<(Record, Vec<Engine>)> {
-        let naming = plan.contender.settings.naming();
+        let naming = spec.policy.settings.naming();
         let futures = || {
             self.futures
                 .get_or_try_init(|| Future::of(&self.workload, naming, self.uncounted))
         };
-        let futures = if plan.contender.kind.knows_the_future() {
+        let futures = if spec.policy.kind.knows_the_future() {
             &futures()?[..]
         } else {
             &[]
         };
         let mut player = Player {
-            study: self,
-            plan,
+            experiment: self,
+            spec,
             watch,
             progress,
         };
-        let record = match plan.contender.kind {
+        let record = match spec.policy.kind {
             Kind::Engine | Kind::Stock => {
                 let (record, caches) = player.play(|_, share| {
-                    let cache = Hosted::new(self.engine(plan, share)?, self.workload.whole_file);
+                    let cache = EngineCache::new(self.engine(spec, share)?, self.workload.whole_file);
                     Ok(if has_spare_core { cache.with_spare_core() } else { cache })
                 })?;
-                return Ok((record, caches.into_iter().map(Hosted::into_engine).collect()));
+                return Ok((record, caches.into_iter().map(EngineCache::into_engine).collect()));
             }
             Kind::Infinite => player.play(|_, _| Ok(Infinite::default()))?.0,
             Kind::Belady => {
                 player
-                    .play(|node, share| Ok(Belady::new(&futures[node], plan.limits(share))))?
+                    .play(|node, share| Ok(Belady::new(&futures[node], spec.limits(share))))?
                     .0
             }
             Kind::DatasetLru => {
                 player
-                    .play(|node, share| Ok(DatasetLru::new(&futures[node], plan.limits(share))))?
+                    .play(|node, share| Ok(DatasetLru::new(&futures[node], spec.limits(share))))?
                     .0
             }
             Kind::StaticAllocation => {
                 player
-                    .play(|node, share| Ok(StaticAllocation::new(&futures[node], plan.limits(share))))?
+                    .play(|node, share| Ok(StaticAllocation::new(&futures[node], spec.limits(share))))?
                     .0
             }
             Kind::Pfoo(goal) => player.play(|node, share| Ok(Pfoo::new(&futures[node], share, goal)))?.0,
@@ -192,8 +246,8 @@ impl<'a> Study<'a> {
         Ok((record, Vec::new()))
     }
 
-    fn engine(&self, plan: &Plan, capacity: u64) -> Result<Engine> {
-        let settings = &plan.contender.settings;
+    fn engine(&self, spec: &RunSpec, capacity: u64) -> Result<Engine> {
+        let settings = &spec.policy.settings;
         let Some(Start { checkpoint, empty }) = &self.start else {
             return Ok(Engine::new(settings, capacity));
         };
@@ -212,8 +266,8 @@ impl<'a> Study<'a> {
 pub type Watch<'w> = &'w mut dyn FnMut(&Request, Decision, u64);
 
 struct Player<'a, 'w> {
-    study: &'a Study<'a>,
-    plan: &'a Plan,
+    experiment: &'a Experiment<'a>,
+    spec: &'a RunSpec,
     watch: &'a mut Option<Watch<'w>>,
     progress: &'a dyn Fn(u64),
 }
@@ -222,16 +276,22 @@ impl Player<'_, '_> {
     /// `make` gets a node's index and capacity.
     fn play<C: Cache>(&mut self, make: impl Fn(usize, u64) -> Result<C>) -> Result<(Record, Vec<C>)> {
         // A bound holds for any link.
-        let network = self.study.network.filter(|_| !self.plan.contender.kind.is_bound());
-        let shares = self.study.workload.shares(self.plan.capacity).enumerate();
-        let stations = shares.map(|(node, share)| Ok(Station::new(make(node, share)?, share, network)));
-        let mut stations = stations.collect::<Result<Vec<_>>>()?;
+        let network = self.experiment.network.filter(|_| !self.spec.policy.kind.is_bound());
+        let shares = self.experiment.workload.shares(self.spec.capacity).enumerate();
+        let nodes = shares.map(|(node, share)| Ok(Node::new(make(node, share)?, share, network)));
+        let mut nodes = nodes.collect::<Result<Vec<_>>>()?;
         let watch = |request: &Request, decision, cache: &C| {
             if let Some(watch) = self.watch {
                 watch(request, decision, cache.used());
             }
         };
-        let record = play(self.study, &mut stations, watch, self.progress)?;
-        Ok((record, stations.into_iter().map(|station| station.cache).collect()))
+        let record = play(
+            &self.experiment.workload,
+            self.experiment.uncounted,
+            &mut nodes,
+            watch,
+            self.progress,
+        )?;
+        Ok((record, nodes.into_iter().map(|node| node.cache).collect()))
     }
 }

@@ -1,8 +1,8 @@
-//! What is to be replayed: a policy, in some amount of room.
+//! What is to be replayed: a policy, at some size.
 
-use super::foresight::Goal;
 use crate::config::{Amount, Size, Watermarks, nearest};
 use crate::policy::PRESETS;
+use crate::replay::offline::Goal;
 use crate::settings::Edit;
 use crate::settings::Settings;
 use crate::state::Limits;
@@ -47,13 +47,13 @@ impl Kind {
 
 /// A policy with its settings.
 #[derive(Clone)]
-pub struct Contender {
+pub struct PolicySpec {
     pub label: String,
     pub kind: Kind,
     pub settings: Settings,
 }
 
-impl Contender {
+impl PolicySpec {
     pub fn names() -> impl Iterator<Item = &'static str> {
         PRESETS
             .iter()
@@ -133,15 +133,15 @@ impl Contender {
         matches!(self.kind, Kind::Engine | Kind::Stock) && agents == ["always", "lru"]
     }
 
-    pub fn plan(&self, room: Room) -> Plan {
+    pub fn spec(&self, size: CacheSize) -> RunSpec {
         let capacity = if self.kind == Kind::Stock {
-            room.purge_point
+            size.purge_point
         } else {
-            room.capacity
+            size.capacity
         };
-        Plan {
-            contender: self.clone(),
-            room,
+        RunSpec {
+            policy: self.clone(),
+            size,
             capacity,
         }
     }
@@ -149,14 +149,14 @@ impl Contender {
 
 /// The space in which policies are compared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Room {
+pub struct CacheSize {
     pub capacity: u64,
     /// Where XCache's own purge would start.
     purge_point: u64,
     pub disk: u64,
 }
 
-impl Room {
+impl CacheSize {
     /// On the disk for which this would be the default capacity.
     pub fn of_capacity(capacity: u64) -> Self {
         Self {
@@ -185,17 +185,17 @@ impl Room {
 }
 
 #[derive(Clone)]
-pub struct Plan {
-    pub contender: Contender,
-    pub room: Room,
+pub struct RunSpec {
+    pub policy: PolicySpec,
+    pub size: CacheSize,
     /// Of all nodes together.
     pub capacity: u64,
 }
 
-impl Plan {
-    /// The config with which the plugin does what this plan did.
+impl RunSpec {
+    /// The config with which the plugin does what this spec did.
     pub fn config(&self, by_disk: bool) -> Value {
-        let mut config = self.contender.settings.config().to_short_json();
+        let mut config = self.policy.settings.config().to_short_json();
         if !by_disk {
             config["capacity"] = Size(self.capacity).exact().into();
         }
@@ -204,7 +204,7 @@ impl Plan {
 
     /// For a node that has `capacity`.
     pub fn limits(&self, capacity: u64) -> Limits {
-        let Watermarks { low, high } = self.contender.settings.config().cache.watermarks;
+        let Watermarks { low, high } = self.policy.settings.config().cache.watermarks;
         Limits::new(capacity, low, high, None)
     }
 }

@@ -1,17 +1,17 @@
 //! Every metric under the name that it has in JSON and CSV.
 
-use super::tally::{JobSums, Tally};
+use super::counts::{Counts, JobSums};
 use serde_json::Value;
 
 /// Tracolli's measured loss of CPU efficiency on remote reads, for a log that has only one kind of job.
 const REMOTE_LOSS: f64 = 0.15;
 
-/// A tally with all that is needed to judge it.
+/// A counts with all that is needed to judge it.
 #[derive(Clone, Copy, Debug)]
 pub struct Figures {
-    pub tally: Tally,
+    pub counts: Counts,
     /// An infinite cache over the same span.
-    pub infinite: Tally,
+    pub infinite: Counts,
     pub capacity: u64,
     /// The bytes that the links could have carried.
     pub budget: Option<f64>,
@@ -32,7 +32,7 @@ pub fn mean(values: impl IntoIterator<Item = Option<f64>>) -> Option<f64> {
     ratio(sum, count)
 }
 
-pub fn remote_loss(whole_log: &Tally) -> f64 {
+pub fn remote_loss(whole_log: &Counts) -> f64 {
     let efficiency = |jobs: JobSums| ratio(jobs.cpu, jobs.wall);
     let both = efficiency(whole_log.local_jobs).zip(efficiency(whole_log.remote_jobs));
     both.map_or(REMOTE_LOSS, |(local, remote)| (local - remote).max(0.0))
@@ -40,11 +40,11 @@ pub fn remote_loss(whole_log: &Tally) -> f64 {
 
 impl Figures {
     pub fn hit_ratio(&self) -> Option<f64> {
-        ratio(self.tally.hits as f64, self.tally.requests as f64)
+        ratio(self.counts.hits as f64, self.counts.requests as f64)
     }
 
     pub fn byte_hit_ratio(&self) -> Option<f64> {
-        ratio(self.hit_bytes(), self.tally.requested_bytes as f64)
+        ratio(self.hit_bytes(), self.counts.requested_bytes as f64)
     }
 
     pub fn throughput(&self) -> Option<f64> {
@@ -60,43 +60,43 @@ impl Figures {
     }
 
     pub fn hit_bytes(&self) -> f64 {
-        self.tally.hit_bytes as f64
+        self.counts.hit_bytes as f64
     }
 
     pub fn written_bytes(&self) -> f64 {
-        self.tally.written_bytes as f64
+        self.counts.written_bytes as f64
     }
 
     pub fn origin_bytes(&self) -> f64 {
-        self.tally.origin_bytes() as f64
+        self.counts.origin_bytes() as f64
     }
 
     pub fn mean_free_bytes(&self) -> Option<f64> {
-        self.per_sample(self.tally.free_bytes)
+        self.per_sample(self.counts.free_bytes)
     }
 
     pub fn mean_queued_bytes(&self) -> Option<f64> {
-        self.budget.and(self.per_sample(self.tally.queued_bytes))
+        self.budget.and(self.per_sample(self.counts.queued_bytes))
     }
 
     pub fn bandwidth_saturation(&self) -> Option<f64> {
-        ratio(self.tally.fetched_bytes as f64, self.budget?)
+        ratio(self.counts.fetched_bytes as f64, self.budget?)
     }
 
     /// A hit runs as a local job does and a miss as a remote one.
     pub fn cpu_efficiency(&self) -> Option<f64> {
-        let (local, remote) = (self.tally.local_jobs, self.tally.remote_jobs);
+        let (local, remote) = (self.counts.local_jobs, self.counts.remote_jobs);
         let gained = self.remote_loss * (remote.wall_of_hits - (local.wall - local.wall_of_hits));
         ratio(local.cpu + remote.cpu + gained, local.wall + remote.wall).map(|share| share.clamp(0.0, 1.0))
     }
 
     fn free_bytes_deviation(&self) -> Option<f64> {
-        let variance = self.per_sample(self.tally.free_bytes_squared)? - self.mean_free_bytes()?.powi(2);
+        let variance = self.per_sample(self.counts.free_bytes_squared)? - self.mean_free_bytes()?.powi(2);
         Some(variance.max(0.0).sqrt())
     }
 
     fn churn(&self) -> f64 {
-        (self.tally.written_bytes + self.tally.deleted_bytes) as f64
+        (self.counts.written_bytes + self.counts.deleted_bytes) as f64
     }
 
     fn per_capacity(&self, bytes: f64) -> Option<f64> {
@@ -104,42 +104,42 @@ impl Figures {
     }
 
     fn per_sample(&self, sum: f64) -> Option<f64> {
-        ratio(sum, self.tally.samples as f64)
+        ratio(sum, self.counts.samples as f64)
     }
 
     /// Every count, then every measure. One that is undefined is null.
     pub fn named(&self) -> impl Iterator<Item = (&'static str, Value)> {
         let whole = |count: u128| u64::try_from(count).map_or(Value::from(count as f64), Value::from);
-        let counts = COUNTS
+        let sums = COUNTS
             .iter()
-            .map(move |(name, count)| (*name, whole(count(&self.tally))));
-        counts.chain(MEASURES.iter().map(|(name, measure)| (*name, measure(self).into())))
+            .map(move |(name, count)| (*name, whole(count(&self.counts))));
+        sums.chain(MEASURES.iter().map(|(name, measure)| (*name, measure(self).into())))
     }
 }
 
-pub type Count = fn(&Tally) -> u128;
+pub type Count = fn(&Counts) -> u128;
 pub type Measure = fn(&Figures) -> Option<f64>;
 
 pub const COUNTS: &[(&str, Count)] = &[
-    ("requests", |tally| tally.requests.into()),
-    ("hits", |tally| tally.hits.into()),
-    ("stored", |tally| tally.stored.into()),
-    ("declined", |tally| tally.declined.into()),
-    ("evicted", |tally| tally.evicted.into()),
-    ("requested_bytes", |tally| tally.requested_bytes.into()),
-    ("hit_bytes", |tally| tally.hit_bytes.into()),
-    ("miss_bytes", |tally| tally.miss_bytes().into()),
-    ("written_bytes", |tally| tally.written_bytes),
-    ("deleted_bytes", |tally| tally.deleted_bytes),
-    ("origin_bytes", Tally::origin_bytes),
-    ("prefetched_bytes", |tally| tally.prefetched_bytes),
-    ("first_misses", |tally| tally.first_misses.into()),
-    ("misses_after_delete", |tally| tally.misses_after_delete.into()),
-    ("misses_after_decline", |tally| tally.misses_after_decline.into()),
-    ("redirected", |tally| tally.redirected.into()),
-    ("redirected_bytes", |tally| tally.redirected_bytes.into()),
-    ("delayed_hits", |tally| tally.delayed_hits.into()),
-    ("delayed_hit_bytes", |tally| tally.delayed_hit_bytes.into()),
+    ("requests", |counts| counts.requests.into()),
+    ("hits", |counts| counts.hits.into()),
+    ("stored", |counts| counts.stored.into()),
+    ("declined", |counts| counts.declined.into()),
+    ("evicted", |counts| counts.evicted.into()),
+    ("requested_bytes", |counts| counts.requested_bytes.into()),
+    ("hit_bytes", |counts| counts.hit_bytes.into()),
+    ("miss_bytes", |counts| counts.miss_bytes().into()),
+    ("written_bytes", |counts| counts.written_bytes),
+    ("deleted_bytes", |counts| counts.deleted_bytes),
+    ("origin_bytes", Counts::origin_bytes),
+    ("prefetched_bytes", |counts| counts.prefetched_bytes),
+    ("first_misses", |counts| counts.first_misses.into()),
+    ("misses_after_delete", |counts| counts.misses_after_delete.into()),
+    ("misses_after_decline", |counts| counts.misses_after_decline.into()),
+    ("redirected", |counts| counts.redirected.into()),
+    ("redirected_bytes", |counts| counts.redirected_bytes.into()),
+    ("delayed_hits", |counts| counts.delayed_hits.into()),
+    ("delayed_hit_bytes", |counts| counts.delayed_hit_bytes.into()),
 ];
 
 pub const MEASURES: &[(&str, Measure)] = &[
@@ -165,9 +165,9 @@ pub const MEASURES: &[(&str, Measure)] = &[
     ("bandwidth_saturation", Figures::bandwidth_saturation),
     ("mean_queued_bytes", Figures::mean_queued_bytes),
     ("mean_queued_loads", |of| {
-        of.budget.and(of.per_sample(of.tally.queued_loads))
+        of.budget.and(of.per_sample(of.counts.queued_loads))
     }),
-    ("peak_queued_bytes", |of| of.budget.map(|_| of.tally.peak_queued_bytes)),
+    ("peak_queued_bytes", |of| of.budget.map(|_| of.counts.peak_queued_bytes)),
 ];
 
 #[cfg(test)]
@@ -175,33 +175,33 @@ mod tests {
     use super::*;
     use crate::trace::JobTimes;
 
-    fn figures(tally: Tally) -> Figures {
-        let infinite = Tally {
+    fn figures(counts: Counts) -> Figures {
+        let infinite = Counts {
             hit_bytes: 80,
             written_bytes: 10,
-            ..Tally::default()
+            ..Counts::default()
         };
         Figures {
-            tally,
+            counts,
             infinite,
             capacity: 100,
             budget: None,
-            remote_loss: remote_loss(&tally),
+            remote_loss: remote_loss(&counts),
         }
     }
 
     #[test]
     fn each_publication_keeps_its_own_definition() {
-        let tally = Tally {
+        let counts = Counts {
             hit_bytes: 60,
             written_bytes: 20,
             deleted_bytes: 10,
             fetched_bytes: 40,
-            ..Tally::default()
+            ..Counts::default()
         };
-        let named: serde_json::Map<_, _> = figures(Tally {
+        let named: serde_json::Map<_, _> = figures(Counts {
             requested_bytes: 100,
-            ..tally
+            ..counts
         })
         .named()
         .map(|(name, value)| (name.to_owned(), value))
@@ -226,8 +226,8 @@ mod tests {
     #[test]
     fn a_hit_runs_like_a_local_job_and_a_miss_like_a_remote_one() {
         let efficiency = |local_hits: bool, remote_hits: bool| {
-            let mut tally = Tally::default();
-            tally.count_job(
+            let mut counts = Counts::default();
+            counts.count_job(
                 JobTimes {
                     cpu: 75.0,
                     io: 25.0,
@@ -235,7 +235,7 @@ mod tests {
                 },
                 local_hits,
             );
-            tally.count_job(
+            counts.count_job(
                 JobTimes {
                     cpu: 150.0,
                     io: 150.0,
@@ -243,7 +243,7 @@ mod tests {
                 },
                 remote_hits,
             );
-            tally.count_job(
+            counts.count_job(
                 JobTimes {
                     cpu: 9.0,
                     io: -5.0,
@@ -251,7 +251,7 @@ mod tests {
                 },
                 true,
             );
-            figures(tally).cpu_efficiency().unwrap()
+            figures(counts).cpu_efficiency().unwrap()
         };
         assert_eq!(
             [

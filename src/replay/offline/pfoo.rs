@@ -5,7 +5,7 @@
 //! least the hits of any cache that fetches on demand.
 
 use super::{Future, NEVER};
-use crate::replay::cache::{Cache, Demand, Outcome};
+use crate::replay::simulate::{Cache, Demand, Outcome};
 use crate::state::Served;
 use crate::trace::Request;
 

@@ -1,9 +1,9 @@
 //! One simulated cache with its link, and the counting of what they do.
 
-use super::cache::{Cache, Demand, Lead, Outcome, entry};
-use super::network::{Link, Network};
-use super::tally::Tally;
+use super::cache::{Cache, Demand, Distance, Outcome, entry};
+use super::link::{Link, Network};
 use crate::collections::prefetch;
+use crate::replay::metrics::Counts;
 use crate::state::Served;
 use crate::trace::Request;
 
@@ -36,23 +36,23 @@ enum Past {
     Redirected,
 }
 
-pub struct Station<C> {
+pub struct Node<C> {
     pub cache: C,
     pub capacity: u64,
     /// Since it was last taken.
-    pub tally: Tally,
+    pub counts: Counts,
     link: Option<Box<Link>>,
     pasts: Vec<Past>,
     /// Bytes that were counted as deleted but came back, to be set against the next deletions.
     taken_back: u64,
 }
 
-impl<C: Cache> Station<C> {
+impl<C: Cache> Node<C> {
     pub fn new(cache: C, capacity: u64, network: Option<Network>) -> Self {
         Self {
             cache,
             capacity,
-            tally: Tally::default(),
+            counts: Counts::default(),
             link: network.map(|network| Box::new(Link::new(network))),
             taken_back: 0,
             pasts: Vec::new(),
@@ -60,12 +60,12 @@ impl<C: Cache> Station<C> {
     }
 
     #[inline(always)]
-    pub fn prefetch(&self, demand: Demand, request: &Request, lead: Lead) {
+    pub fn prefetch(&self, demand: Demand, request: &Request, distance: Distance) {
         self.pasts
             .get(demand.file as usize)
-            .filter(|_| lead == Lead::Far)
+            .filter(|_| distance == Distance::Far)
             .map(prefetch);
-        self.cache.prefetch(demand, request, lead);
+        self.cache.prefetch(demand, request, distance);
     }
 
     #[inline]
@@ -79,16 +79,16 @@ impl<C: Cache> Station<C> {
             Some(mut link) => {
                 let decision = self.serve_over(&mut link, demand, request);
                 let (bytes, loads) = link.queue(request.time);
-                self.tally.queued_bytes += bytes;
-                self.tally.queued_loads += loads as f64;
-                self.tally.peak_queued_bytes = self.tally.peak_queued_bytes.max(bytes);
+                self.counts.queued_bytes += bytes;
+                self.counts.queued_loads += loads as f64;
+                self.counts.peak_queued_bytes = self.counts.peak_queued_bytes.max(bytes);
                 self.link = Some(link);
                 decision
             }
         };
         self.count_request(demand, decision);
         if let Some(job) = request.job {
-            self.tally.count_job(job, decision == Decision::Served(Served::Hit));
+            self.counts.count_job(job, decision == Decision::Served(Served::Hit));
         }
         decision
     }
@@ -128,49 +128,49 @@ impl<C: Cache> Station<C> {
 
     #[inline]
     fn count_outcome(&mut self, outcome: &Outcome, fetched: u64) {
-        let tally = &mut self.tally;
-        tally.written_bytes += u128::from(outcome.written);
-        tally.deleted_bytes += u128::from(outcome.deleted);
-        tally.prefetched_bytes += u128::from(outcome.prefetched);
-        tally.fetched_bytes += u128::from(fetched);
-        tally.evicted += outcome.evicted_files;
-        tally.hit_bytes += outcome.hit_bytes;
+        let counts = &mut self.counts;
+        counts.written_bytes += u128::from(outcome.written);
+        counts.deleted_bytes += u128::from(outcome.deleted);
+        counts.prefetched_bytes += u128::from(outcome.prefetched);
+        counts.fetched_bytes += u128::from(fetched);
+        counts.evicted += outcome.evicted_files;
+        counts.hit_bytes += outcome.hit_bytes;
     }
 
     #[inline]
     fn count_request(&mut self, demand: Demand, decision: Decision) {
-        let tally = &mut self.tally;
+        let counts = &mut self.counts;
         let free = self.capacity.saturating_sub(self.cache.used()) as f64;
-        tally.samples += 1;
-        tally.free_bytes += free;
-        tally.free_bytes_squared += free * free;
-        tally.requests += 1;
-        tally.requested_bytes += demand.read;
+        counts.samples += 1;
+        counts.free_bytes += free;
+        counts.free_bytes_squared += free * free;
+        counts.requests += 1;
+        counts.requested_bytes += demand.read;
         let past = entry(&mut self.pasts, demand.file);
         match decision {
             Decision::Served(Served::Hit) => {
-                tally.hits += 1;
+                counts.hits += 1;
                 *past = Past::Cached;
                 return;
             }
-            Decision::Served(Served::Stored) => tally.stored += 1,
-            Decision::Served(Served::Declined) => tally.declined += 1,
+            Decision::Served(Served::Stored) => counts.stored += 1,
+            Decision::Served(Served::Declined) => counts.declined += 1,
             Decision::Delayed => {
-                tally.delayed_hits += 1;
-                tally.delayed_hit_bytes += demand.read;
+                counts.delayed_hits += 1;
+                counts.delayed_hit_bytes += demand.read;
             }
             Decision::Redirected => {
-                tally.redirected += 1;
-                tally.redirected_bytes += demand.read;
+                counts.redirected += 1;
+                counts.redirected_bytes += demand.read;
             }
         }
         match *past {
             Past::Unseen => {
-                tally.first_misses += 1;
-                tally.first_miss_bytes += demand.read;
+                counts.first_misses += 1;
+                counts.first_miss_bytes += demand.read;
             }
-            Past::Cached if decision != Decision::Delayed => tally.misses_after_delete += 1,
-            Past::Declined => tally.misses_after_decline += 1,
+            Past::Cached if decision != Decision::Delayed => counts.misses_after_delete += 1,
+            Past::Declined => counts.misses_after_decline += 1,
             Past::Cached | Past::Redirected => {}
         }
         *past = match decision {

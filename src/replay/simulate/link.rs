@@ -40,7 +40,7 @@ impl FromStr for Bandwidth {
 }
 
 /// What happens when the link is asked for more than it carries.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Congestion {
     /// Once the day's budget is spent, misses go elsewhere and the cache does not see them
     Redirect,

@@ -12,8 +12,7 @@ pub use infinite::Infinite;
 pub use osa::StaticAllocation;
 pub use pfoo::{Goal, Pfoo};
 
-use super::cache::{Demand, entry};
-use super::workload::Workload;
+use super::simulate::{Demand, Workload, entry};
 use crate::state::Naming;
 use crate::trace::{Interner, Request};
 use anyhow::{Result, ensure};

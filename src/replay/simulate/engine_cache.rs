@@ -1,17 +1,17 @@
 //! The plugin's engine as a simulated cache.
 
-use super::cache::{Cache, Demand, Lead, Outcome, entry};
-use super::coach::Coach;
-use super::evictions::Evictions;
+use super::background_trainer::BackgroundTrainer;
+use super::cache::{Cache, Demand, Distance, Outcome, entry};
 use crate::collections::prefetch;
 use crate::engine::{Close, Engine, Open};
 use crate::policy::Report;
+use crate::replay::metrics::Evictions;
 use crate::state::{FileId, FileKey, Served};
 use crate::trace::Request;
 
-pub struct Hosted {
+pub struct EngineCache {
     engine: Engine,
-    coach: Option<Coach>,
+    trainer: Option<BackgroundTrainer>,
     pub evictions: Evictions,
     whole_file: bool,
     has_rules: bool,
@@ -19,12 +19,12 @@ pub struct Hosted {
     keys: Vec<FileKey>,
 }
 
-impl Hosted {
+impl EngineCache {
     pub fn new(engine: Engine, whole_file: bool) -> Self {
         let has_rules = !engine.settings().rules().is_empty();
         Self {
             engine,
-            coach: None,
+            trainer: None,
             evictions: Evictions::default(),
             whole_file,
             has_rules,
@@ -35,7 +35,7 @@ impl Hosted {
     /// Lets a policy that can train beside its requests do so.
     pub fn with_spare_core(self) -> Self {
         Self {
-            coach: self.engine.starts_a_spell().map(|_| Coach::default()),
+            trainer: self.engine.starts_a_spell().map(|_| BackgroundTrainer::default()),
             ..self
         }
     }
@@ -47,19 +47,19 @@ impl Hosted {
 
     #[inline]
     fn train(&mut self) {
-        match self.coach.as_ref().and_then(|_| self.engine.starts_a_spell()) {
+        match self.trainer.as_ref().and_then(|_| self.engine.starts_a_spell()) {
             None => self.engine.train(),
             Some(false) => {}
             Some(true) => {
                 self.finish_lessons();
                 let lessons = self.engine.lessons();
-                self.coach.as_ref().inspect(|coach| coach.assign(lessons));
+                self.trainer.as_ref().inspect(|trainer| trainer.assign(lessons));
             }
         }
     }
 
     fn finish_lessons(&mut self) {
-        if let Some(Err(cause)) = self.coach.as_ref().map(Coach::finish) {
+        if let Some(Err(cause)) = self.trainer.as_ref().map(BackgroundTrainer::finish) {
             self.engine.abandon_policy(&format!("its training panicked: {cause}"));
         }
     }
@@ -85,7 +85,7 @@ impl Hosted {
     }
 }
 
-impl Cache for Hosted {
+impl Cache for EngineCache {
     #[inline]
     fn serve(&mut self, demand: Demand, request: &Request) -> Outcome {
         let mut outcome = Outcome::default();
@@ -126,17 +126,17 @@ impl Cache for Hosted {
     }
 
     #[inline(always)]
-    fn prefetch(&self, demand: Demand, request: &Request, lead: Lead) {
-        match (self.keys.get(demand.file as usize), lead) {
-            (Some(key), Lead::Far) => prefetch(key),
-            (Some(key), Lead::Near) => self.engine.prefetch(key.id),
-            (Some(key), Lead::Next) => self.engine.prefetch_related(key.id),
-            (None, Lead::Far) => [request.path.first(), request.path.last()]
+    fn prefetch(&self, demand: Demand, request: &Request, distance: Distance) {
+        match (self.keys.get(demand.file as usize), distance) {
+            (Some(key), Distance::Far) => prefetch(key),
+            (Some(key), Distance::Near) => self.engine.prefetch(key.id),
+            (Some(key), Distance::Next) => self.engine.prefetch_related(key.id),
+            (None, Distance::Far) => [request.path.first(), request.path.last()]
                 .into_iter()
                 .flatten()
                 .for_each(prefetch),
-            (None, Lead::Near) => _ = self.engine.cache().catalog.paths().hash(request.path),
-            (None, Lead::Next) => {}
+            (None, Distance::Near) => _ = self.engine.cache().catalog.paths().hash(request.path),
+            (None, Distance::Next) => {}
         }
     }
 

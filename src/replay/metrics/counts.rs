@@ -3,15 +3,15 @@
 use crate::trace::JobTimes;
 use std::ops::AddAssign;
 
-macro_rules! tally {
+macro_rules! counts {
     (sums { $($(#[$doc:meta])* $sum:ident: $kind:ty,)* } peaks { $($peak:ident: $peak_kind:ty,)* }) => {
         #[derive(Clone, Copy, Debug, Default, PartialEq)]
-        pub struct Tally {
+        pub struct Counts {
             $($(#[$doc])* pub $sum: $kind,)*
             $(pub $peak: $peak_kind,)*
         }
 
-        impl AddAssign<&Self> for Tally {
+        impl AddAssign<&Self> for Counts {
             fn add_assign(&mut self, other: &Self) {
                 $(self.$sum += other.$sum;)*
                 $(self.$peak = self.$peak.max(other.$peak);)*
@@ -20,7 +20,7 @@ macro_rules! tally {
     };
 }
 
-tally! {
+counts! {
     sums {
         requests: u64,
         requested_bytes: u64,
@@ -73,7 +73,7 @@ impl AddAssign for JobSums {
     }
 }
 
-impl Tally {
+impl Counts {
     pub fn count_job(&mut self, job: JobTimes, hit: bool) {
         let (cpu, io) = (f64::from(job.cpu), f64::from(job.io));
         if cpu >= 0.0 && io >= 0.0 && (cpu + io).is_finite() {
@@ -107,10 +107,10 @@ impl Tally {
     }
 }
 
-impl<'a> std::iter::Sum<&'a Self> for Tally {
-    fn sum<I: Iterator<Item = &'a Self>>(tallies: I) -> Self {
+impl<'a> std::iter::Sum<&'a Self> for Counts {
+    fn sum<I: Iterator<Item = &'a Self>>(parts: I) -> Self {
         let mut sum = Self::default();
-        tallies.for_each(|tally| sum += tally);
+        parts.for_each(|counts| sum += counts);
         sum
     }
 }

@@ -1,7 +1,7 @@
 //! Optimal static allocation (Chuchuk 2024, 3.2.1): the most requested files are there from the start, and stay.
 
 use super::Future;
-use crate::replay::cache::{Cache, Demand, Outcome};
+use crate::replay::simulate::{Cache, Demand, Outcome};
 use crate::state::Limits;
 use crate::trace::Request;
 use std::cmp::Reverse;

@@ -12,7 +12,7 @@ const LOOKS: u32 = 1 << 13;
 const SPELLS: u32 = 256;
 
 #[derive(Default)]
-struct Desk {
+struct Queue {
     /// Locked for as long as it is worked on.
     task: Mutex<Task>,
     has_news: AtomicBool,
@@ -33,7 +33,7 @@ impl Task {
     }
 }
 
-impl Desk {
+impl Queue {
     /// Between lessons it takes other work of the pool, such as a share of the scoring.
     fn attend(&self) {
         let (mut looks, mut spells) = (0, 0);
@@ -52,23 +52,23 @@ impl Desk {
 }
 
 #[derive(Default)]
-pub struct Coach {
-    desk: Arc<Desk>,
+pub struct BackgroundTrainer {
+    queue: Arc<Queue>,
 }
 
-impl Coach {
+impl BackgroundTrainer {
     pub fn assign(&self, lessons: Vec<Arc<dyn Trainer>>) {
-        self.desk.task.lock().lessons = lessons;
-        self.desk.has_news.store(true, Relaxed);
-        if !self.desk.is_attended.swap(true, Relaxed) {
-            let desk = self.desk.clone();
-            rayon::spawn(move || desk.attend());
+        self.queue.task.lock().lessons = lessons;
+        self.queue.has_news.store(true, Relaxed);
+        if !self.queue.is_attended.swap(true, Relaxed) {
+            let queue = self.queue.clone();
+            rayon::spawn(move || queue.attend());
         }
     }
 
     /// Waits for the lessons, or runs them if the thread has not begun. The error is the message of a panic.
     pub fn finish(&self) -> Result<(), String> {
-        let mut task = self.desk.task.lock();
+        let mut task = self.queue.task.lock();
         task.run();
         task.panic.take().map_or(Ok(()), Err)
     }

@@ -16,7 +16,7 @@ pub enum Split {
     Sites,
 }
 
-pub struct Node {
+pub struct NodeSpec {
     pub name: String,
     /// Its share of the capacity is in proportion to this.
     weight: u64,
@@ -35,7 +35,7 @@ enum Placement {
 pub struct Workload<'a> {
     pub log: &'a Log,
     pub whole_file: bool,
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<NodeSpec>,
     /// How many of the log's requests are played, from its start.
     pub requests: u64,
     placement: Placement,
@@ -51,7 +51,7 @@ impl<'a> Workload<'a> {
             placement: Placement::Single,
         };
         match split {
-            Split::None => workload.nodes.push(Node {
+            Split::None => workload.nodes.push(NodeSpec {
                 name: "cache".to_owned(),
                 weight: 1,
             }),
@@ -142,7 +142,7 @@ impl<'a> Workload<'a> {
         });
         self.placement = Placement::ByFile(places.collect());
         self.nodes = (1..=count)
-            .map(|number| Node {
+            .map(|number| NodeSpec {
                 name: format!("node-{number}"),
                 weight: 1,
             })
@@ -180,7 +180,7 @@ impl<'a> Workload<'a> {
         };
         self.nodes = names()
             .zip(loads)
-            .map(|(name, load)| Node {
+            .map(|(name, load)| NodeSpec {
                 name: shown(name),
                 weight: load.1.max(1),
             })
