@@ -4,7 +4,7 @@
 //! bursts and fades. The order of the draws is part of the model: any change to it gives other workloads.
 
 use super::python_random::Random;
-use super::{DAY, File, MAX_DAYS, MAX_REQUESTS, TooLarge, Workload, number_in};
+use super::{DAY, File, MAX_REQUESTS, Progress, TooLarge, Workload};
 
 /// 1 January 2018.
 const START: u64 = 1_514_764_800;
@@ -29,47 +29,35 @@ const TIERS: [Tier; 5] = [
     Tier { area: "mc", name: "NANOAODSIM", rucio_name: "DAOD_PHYSLITE", share_of_datasets: 0.10, median_file_bytes: 0.9e9, appeal: 1.5 },
 ];
 
-#[derive(clap::Args, Clone, Debug)]
+#[derive(Clone, Debug)]
 pub struct CmsLike {
     /// One seed gives one workload
-    #[arg(long, default_value_t = 1)]
     pub seed: u64,
     /// Length of the workload
-    #[arg(long, default_value_t = 365, value_parser = clap::value_parser!(u32).range(1..=MAX_DAYS))]
     pub days: u32,
     /// Number of datasets; 60000 gives the full size of the Italian CMS region in 2018
-    #[arg(long, default_value_t = 6000, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     pub datasets: u32,
     /// Mean days for which a dataset stays of interest
-    #[arg(long, default_value_t = 110.0, value_parser = number_in(1e-6..=1e6, "a positive number of days"))]
     pub life: f64,
     /// Chance that a task is run again
-    #[arg(long, default_value_t = 0.4, value_parser = number_in(0.0..=0.999, "a chance from 0 to 0.999"))]
     pub rerun: f64,
     /// Median days until the rerun
-    #[arg(long, default_value_t = 12.0, value_parser = number_in(1e-6..=1e6, "a positive number of days"))]
     pub gap: f64,
     /// Standard deviation of the logarithm of that gap
-    #[arg(long, default_value_t = 1.3, value_parser = number_in(0.0..=20.0, "a number from 0 to 20"))]
     pub gap_spread: f64,
     /// Scale of the number of bursts of interest in a dataset
-    #[arg(long, default_value_t = 1.1, value_parser = number_in(0.0..=1e6, "a number that is not negative"))]
     pub bursts: f64,
     /// Pareto shape of that number; lower gives a heavier tail
-    #[arg(long, default_value_t = 1.5, value_parser = number_in(1e-6..=1e6, "a positive number"))]
     pub tail: f64,
     /// Weight of one job a file, against 0.17, 0.08 and 0.03 for two, four and eight
-    #[arg(long, default_value_t = 0.85, value_parser = number_in(0.0..=1e6, "a number that is not negative"))]
     pub unsplit: f64,
     /// Chance that a task splits files as its dataset usually is
-    #[arg(long, default_value_t = 0.5, value_parser = number_in(0.0..=1.0, "a chance from 0 to 1"))]
     pub habit: f64,
     /// Style of the paths; the requests are the same in both
-    #[arg(long, value_enum, default_value_t = Names::Cms)]
     pub names: Names,
 }
 
-#[derive(clap::ValueEnum, Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Names {
     /// /store/mc/Era1/Sample7/MINIAODSIM/v1/00000/448F09568814.root
     Cms,
@@ -77,20 +65,32 @@ pub enum Names {
     Rucio,
 }
 
-#[cfg(test)]
 impl Default for CmsLike {
     fn default() -> Self {
-        super::defaults()
+        Self {
+            seed: 1,
+            days: 365,
+            datasets: 6000,
+            life: 110.0,
+            rerun: 0.4,
+            gap: 12.0,
+            gap_spread: 1.3,
+            bursts: 1.1,
+            tail: 1.5,
+            unsplit: 0.85,
+            habit: 0.5,
+            names: Names::Cms,
+        }
     }
 }
 
 impl CmsLike {
     #[cfg(test)]
     pub fn generate(&self) -> Workload {
-        self.try_generate().unwrap()
+        self.try_generate(super::no_progress).unwrap()
     }
 
-    pub fn try_generate(&self) -> Result<Workload, TooLarge> {
+    pub fn try_generate(&self, progress: Progress) -> Result<Workload, TooLarge> {
         let mut model = Model {
             settings: self,
             random: Random::new(self.seed),
@@ -101,12 +101,12 @@ impl CmsLike {
             },
             rucio_paths: Vec::new(),
         };
-        let bar = crate::trace::progress::bar("Generating", self.datasets.into());
+        let advance = progress(self.datasets.into());
         for index in 0..self.datasets {
             model.add_dataset(index);
-            bar.inc(1);
+            advance(1);
             if model.workload.requests.len() > MAX_REQUESTS {
-                return Err(TooLarge);
+                return Err(TooLarge(MAX_REQUESTS));
             }
         }
         let Workload { files, requests, .. } = &mut model.workload;
@@ -150,12 +150,10 @@ impl Model<'_> {
 
         let first_file = self.workload.files.len() as u32;
         for number in 0..count {
-            let (
-                Tier {
-                    area, name, rucio_name, ..
-                },
-                id,
-            ) = (tier, self.random.bits48());
+            let Tier {
+                area, name, rucio_name, ..
+            } = tier;
+            let id = self.random.bits48();
             let path = format!(
                 "/store/{area}/Era{era}/Sample{index}/{name}/v1/{:05}/{id:012X}.root",
                 number / 500
@@ -171,7 +169,8 @@ impl Model<'_> {
                     id >> 40,
                     id >> 32 & 0xff
                 );
-                let (task, number) = (10_000_000 + index, number + 1);
+                let task = 10_000_000 + index;
+                let number = number + 1;
                 self.rucio_paths
                     .push(format!("{folder}/{rucio_name}.{task}._{number:06}.pool.root.1"));
             }

@@ -1,100 +1,66 @@
 //! The workloads of Tracolli's thesis, each of which stresses one pattern, and a uniform one.
 
 use super::python_random::Random;
-use super::{DAY, File, MAX_DAYS, MAX_REQUESTS, TooLarge, Workload, number_in};
-use crate::config::Size;
-use clap::value_parser;
+use super::{DAY, File, MAX_REQUESTS, Progress, TooLarge, Workload};
 
 /// 1 January 2020.
 const START: u64 = 1_577_836_800;
 const SIZE_STEP: u64 = 100 << 20;
-const LARGEST_FILE: Size = Size(1 << 40);
 
-/// The defaults are those of the thesis's size-focused workload. The command line sets the others'.
-#[derive(clap::Args, Clone, Debug)]
+/// The files of a workload, and how many of them are in use on a day.
+#[derive(Clone, Debug)]
 pub struct Catalogue {
     /// One seed gives one workload
-    #[arg(long, default_value_t = 42)]
-    seed: u64,
+    pub seed: u64,
     /// Length of the workload
-    #[arg(long, default_value_t = 365, value_parser = value_parser!(u32).range(1..=MAX_DAYS))]
-    days: u32,
+    pub days: u32,
     /// Number of files
-    #[arg(long, default_value_t = 1000, value_parser = value_parser!(u32).range(1..=50_000_000))]
-    files: u32,
+    pub files: u32,
     /// The smallest and the largest file
-    #[arg(long, value_name = "MIN,MAX", default_value = "100MiB,500MiB")]
-    sizes: SizeRange,
+    pub sizes: SizeRange,
     /// How sizes are drawn from their range
-    #[arg(long, value_enum, default_value_t = SizeModel::Steps)]
-    size_model: SizeModel,
+    pub size_model: SizeModel,
     /// Share of the files that is drawn afresh each day to be requested
-    #[arg(long, value_name = "SHARE", default_value_t = 0.1, value_parser = share())]
-    daily_share: f64,
+    pub daily_share: f64,
 }
 
-#[derive(clap::ValueEnum, Clone, Copy, Debug)]
-enum SizeModel {
+#[derive(Clone, Copy, Debug)]
+pub enum SizeModel {
     /// Steps of 100 MiB up from the smallest size, each with a random weight
     Steps,
     /// Any size in the range, each as likely
     Uniform,
 }
 
+/// The smallest and the largest size.
 #[derive(Clone, Copy, Debug)]
-struct SizeRange(u64, u64);
+pub struct SizeRange(pub u64, pub u64);
 
-impl std::str::FromStr for SizeRange {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let (min, max) = text.split_once(',').unwrap_or((text, text));
-        let (min, max): (Size, Size) = (min.parse()?, max.parse()?);
-        let is_sound = min <= max && max <= LARGEST_FILE;
-        is_sound.then_some(Self(min.0, max.0)).ok_or(format!(
-            "expected the smaller size first, and none above {LARGEST_FILE}"
-        ))
-    }
-}
-
-fn share() -> impl Fn(&str) -> Result<f64, String> + Clone {
-    number_in(0.0..=1.0, "a share from 0 to 1")
-}
-
-#[derive(clap::Args, Clone, Debug)]
+#[derive(Clone, Debug)]
 pub struct Steady {
-    #[command(flatten)]
-    catalogue: Catalogue,
+    pub catalogue: Catalogue,
     /// Requests on each day
-    #[arg(long, default_value_t = 1000, value_parser = value_parser!(u32).range(1..))]
-    requests_per_day: u32,
+    pub requests_per_day: u32,
 }
 
-#[derive(clap::Args, Clone, Debug)]
+#[derive(Clone, Debug)]
 pub struct HighFrequency {
-    #[command(flatten)]
-    catalogue: Catalogue,
+    pub catalogue: Catalogue,
     /// Share of the files that is hot
-    #[arg(long, value_name = "SHARE", default_value_t = 0.25, value_parser = share())]
-    hot_share: f64,
+    pub hot_share: f64,
     /// Mean of a hot file's cap on requests in a day
-    #[arg(long, default_value_t = 10.0, value_parser = number_in(0.0..=1000.0, "a number from 0 to 1000"))]
-    hot_mean: f64,
+    pub hot_mean: f64,
     /// Mean of the other files' caps
-    #[arg(long, default_value_t = 1.0, value_parser = number_in(0.0..=1000.0, "a number from 0 to 1000"))]
-    cold_mean: f64,
+    pub cold_mean: f64,
 }
 
-#[derive(clap::Args, Clone, Debug)]
+#[derive(Clone, Debug)]
 pub struct SizeFocused {
-    #[command(flatten)]
-    steady: Steady,
+    pub steady: Steady,
     /// Share of the files whose size is unlike the others'
-    #[arg(long, value_name = "SHARE", default_value_t = 0.02, value_parser = share())]
-    noise_share: f64,
+    pub noise_share: f64,
     /// The smallest and the largest of those
-    #[arg(long, value_name = "MIN,MAX", default_value = "2000MiB,4000MiB")]
-    noise_sizes: SizeRange,
+    pub noise_sizes: SizeRange,
 }
 
 impl Catalogue {
@@ -127,6 +93,7 @@ impl Catalogue {
         &self,
         sizes: Vec<u64>,
         mut random: Random,
+        progress: Progress,
         mut plan: impl FnMut(&mut [u32], &mut Random) -> Vec<u32>,
     ) -> Result<Workload, TooLarge> {
         let file = |(number, size)| File {
@@ -139,18 +106,18 @@ impl Catalogue {
             requests: Vec::new(),
         };
         let mut files: Vec<u32> = (0..self.files).collect();
-        let bar = crate::trace::progress::bar("Generating", self.days.into());
+        let advance = progress(self.days.into());
         for day in 0..self.days {
             let todays = random.sample(&mut files, self.part(self.daily_share).max(1) as usize);
             let requests = plan(todays, &mut random);
             if workload.requests.len() + requests.len() > MAX_REQUESTS {
-                return Err(TooLarge);
+                return Err(TooLarge(MAX_REQUESTS));
             }
             let second = |index: usize| day * DAY + (index * DAY as usize / requests.len()) as u32;
             workload
                 .requests
                 .extend(requests.iter().enumerate().map(|(index, &file)| (second(index), file)));
-            bar.inc(1);
+            advance(1);
         }
         Ok(workload)
     }
@@ -158,9 +125,9 @@ impl Catalogue {
 
 impl Steady {
     /// Any of the day's files is as likely as any other.
-    pub fn uniform(&self) -> Result<Workload, TooLarge> {
+    pub fn uniform(&self, progress: Progress) -> Result<Workload, TooLarge> {
         let (sizes, random) = self.start()?;
-        self.catalogue.generate(sizes, random, |files, random| {
+        self.catalogue.generate(sizes, random, progress, |files, random| {
             (0..self.requests_per_day)
                 .map(|_| files[random.below(files.len() as u64) as usize])
                 .collect()
@@ -168,9 +135,9 @@ impl Steady {
     }
 
     /// After each pass over the day's files, a coin decides whether the next runs the other way.
-    pub fn recency_focused(&self) -> Result<Workload, TooLarge> {
+    pub fn recency_focused(&self, progress: Progress) -> Result<Workload, TooLarge> {
         let (sizes, random) = self.start()?;
-        self.passes(sizes, random, |files, random| {
+        self.passes(sizes, random, progress, |files, random| {
             if random.unit() < 0.5 {
                 files.reverse();
             }
@@ -186,7 +153,7 @@ impl Steady {
             ..
         } = self.catalogue;
         if days as usize * self.requests_per_day as usize > MAX_REQUESTS {
-            return Err(TooLarge);
+            return Err(TooLarge(MAX_REQUESTS));
         }
         let mut random = Random::new(seed);
         Ok((self.catalogue.draw_sizes(sizes, files, &mut random), random))
@@ -196,10 +163,11 @@ impl Steady {
         &self,
         sizes: Vec<u64>,
         random: Random,
+        progress: Progress,
         reorder: fn(&mut [u32], &mut Random),
     ) -> Result<Workload, TooLarge> {
         let wanted = self.requests_per_day as usize;
-        self.catalogue.generate(sizes, random, |files, random| {
+        self.catalogue.generate(sizes, random, progress, |files, random| {
             let mut requests = Vec::with_capacity(wanted);
             while requests.len() < wanted {
                 requests.extend(files.iter().take(wanted - requests.len()));
@@ -211,17 +179,19 @@ impl Steady {
 }
 
 impl SizeFocused {
-    pub fn try_generate(&self) -> Result<Workload, TooLarge> {
-        let (catalogue, (mut sizes, mut random)) = (&self.steady.catalogue, self.steady.start()?);
+    pub fn try_generate(&self, progress: Progress) -> Result<Workload, TooLarge> {
+        let catalogue = &self.steady.catalogue;
+        let (mut sizes, mut random) = self.steady.start()?;
         let noise = catalogue.draw_sizes(self.noise_sizes, catalogue.part(self.noise_share), &mut random);
         sizes[..noise.len()].copy_from_slice(&noise);
-        self.steady.passes(sizes, random, |files, random| random.shuffle(files))
+        self.steady
+            .passes(sizes, random, progress, |files, random| random.shuffle(files))
     }
 }
 
 impl HighFrequency {
     /// Each file has a cap for life, and on each of its days is requested from no times up to that many.
-    pub fn try_generate(&self) -> Result<Workload, TooLarge> {
+    pub fn try_generate(&self, progress: Progress) -> Result<Workload, TooLarge> {
         let Catalogue {
             seed,
             days,
@@ -232,7 +202,7 @@ impl HighFrequency {
         } = self.catalogue;
         let mean_cap = self.hot_share * self.hot_mean + (1.0 - self.hot_share) * self.cold_mean;
         if f64::from(days) * f64::from(files) * daily_share * mean_cap / 2.0 > MAX_REQUESTS as f64 {
-            return Err(TooLarge);
+            return Err(TooLarge(MAX_REQUESTS));
         }
         let mut random = Random::new(seed);
         let sizes = self.catalogue.draw_sizes(sizes, files, &mut random);
@@ -240,7 +210,7 @@ impl HighFrequency {
         let caps: Vec<_> = (0..files)
             .map(|file| random.poisson(if file < hot { self.hot_mean } else { self.cold_mean }))
             .collect();
-        self.catalogue.generate(sizes, random, |files, random| {
+        self.catalogue.generate(sizes, random, progress, |files, random| {
             let mut repeat = |&file: &u32| std::iter::repeat_n(file, random.below(caps[file as usize] + 1) as usize);
             let mut requests: Vec<_> = files.iter().flat_map(&mut repeat).collect();
             random.shuffle(&mut requests);

@@ -1,11 +1,19 @@
 //! `generate`: writes a synthetic workload.
 
-use crate::synthetic::{CmsLike, HighFrequency, SizeFocused, Steady};
+mod cms_like;
+mod jobs;
+mod tracolli;
+mod values;
+
+use crate::cli::progress;
+use crate::synthetic::{self, CmsLike, Jobs, Progress};
 use anyhow::Result;
+use tracolli::{HighFrequency, SizeFocused, Steady};
 
 const EXAMPLES: &str = "\
 Examples:
   xcache-rl generate cms-like > year.csv
+  xcache-rl generate jobs | xcache-rl replay - --disk 10TiB
   xcache-rl generate cms-like --datasets 60000 --names rucio | zstd > full-year.csv.zst
   xcache-rl generate extreme-small --days 30 | xcache-rl replay - --capacity 100GiB --policy lru,scdl";
 
@@ -19,7 +27,9 @@ pub struct Generate {
 #[derive(clap::Subcommand)]
 enum Model {
     /// A year of CMS analysis; by default a tenth of the Italian region in 2018
-    CmsLike(CmsLike),
+    CmsLike(cms_like::Flags),
+    /// Jobs that keep files open, overlap, and read parts of them
+    Jobs(jobs::Flags),
     /// Some files are requested far more often than the rest
     #[command(mut_args = defaults(&[("sizes", "1000MiB,4000MiB"), ("daily_share", "0.01")]))]
     HighFrequency(HighFrequency),
@@ -55,13 +65,19 @@ fn defaults(values: &'static [(&str, &str)]) -> impl Fn(clap::Arg) -> clap::Arg 
 
 impl Generate {
     pub fn run(self) -> Result<()> {
+        let generating: Progress = |steps| progress::steps("Generating", steps);
+        let writing: Progress = |rows| progress::steps("Writing", rows);
+        let out = std::io::stdout().lock();
         let workload = match self.model {
-            Model::CmsLike(model) => model.try_generate(),
-            Model::HighFrequency(model) => model.try_generate(),
-            Model::RecencyFocused(model) => model.recency_focused(),
-            Model::SizeFocused(model) | Model::ExtremeSmall(model) | Model::ExtremeBig(model) => model.try_generate(),
-            Model::Uniform(model) => model.uniform(),
+            Model::Jobs(flags) => return Ok(Jobs::from(flags).generate(generating)?.write_csv(out, writing)?),
+            Model::CmsLike(flags) => CmsLike::from(flags).try_generate(generating),
+            Model::HighFrequency(flags) => synthetic::HighFrequency::from(flags).try_generate(generating),
+            Model::RecencyFocused(flags) => synthetic::Steady::from(flags).recency_focused(generating),
+            Model::SizeFocused(flags) | Model::ExtremeSmall(flags) | Model::ExtremeBig(flags) => {
+                synthetic::SizeFocused::from(flags).try_generate(generating)
+            }
+            Model::Uniform(flags) => synthetic::Steady::from(flags).uniform(generating),
         };
-        Ok(workload?.write_csv(std::io::stdout().lock())?)
+        Ok(workload?.write_csv(out, writing)?)
     }
 }
