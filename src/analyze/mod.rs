@@ -177,10 +177,17 @@ impl Volume {
 }
 
 impl Analysis {
-    /// Data types, sites and datasets are listed by requested bytes, at most `top` of each.
-    pub fn of(log: &Log, naming: &Naming, whole_file: bool, top: usize) -> Result<Self> {
+    /// Data types, sites and datasets are listed by requested bytes, at most `top` of each. `progress` is told
+    /// of the requests that are done.
+    pub fn of(
+        log: &Log,
+        naming: &Naming,
+        whole_file: bool,
+        top: usize,
+        progress: &(dyn Fn(u64) + Sync),
+    ) -> Result<Self> {
         let (walk, curve) = rayon::join(
-            || Walk::over(log, naming, whole_file),
+            || Walk::over(log, naming, whole_file, progress),
             || MissRatioCurve::of(log, whole_file),
         );
         let (walk, curve) = (walk?, curve?);

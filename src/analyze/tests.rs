@@ -36,7 +36,7 @@ fn small_log() -> Log {
 
 #[test]
 fn a_small_log_gives_the_figures_worked_out_on_paper() {
-    let found = Analysis::of(&small_log(), &Naming::default(), false, 10).unwrap();
+    let found = Analysis::of(&small_log(), &Naming::default(), false, 10, &|_| ()).unwrap();
     assert_eq!(found.trace.requested_bytes, 3250);
     assert_eq!(
         named(&found.by_data_type),
@@ -101,6 +101,7 @@ fn the_sites_table_names_the_datasets_and_knows_their_unread_files() {
         },
         true,
         1,
+        &|_| (),
     )
     .unwrap();
     assert_eq!(named(&found.by_dataset), [("a", volume(4, 7000, 2, 5000))]);

@@ -4,12 +4,13 @@ use super::curve::requested_bytes;
 use super::distribution::{Tally, grown};
 use super::{DAY, HOUR, RATES, SHARES, SPANS, Volume};
 use crate::state::Naming;
-use crate::trace::{Interner, Log, Request, progress};
+use crate::trace::{Interner, Log, Request};
 use anyhow::Result;
 use std::collections::HashSet;
 
 /// A dataset that rests for this long is then visited anew.
 const PAUSE_BETWEEN_VISITS: f64 = DAY;
+const PROGRESS_STEP: u64 = 1 << 16;
 
 pub struct File {
     pub requests: u64,
@@ -93,7 +94,7 @@ pub struct Walk {
 }
 
 impl Walk {
-    pub fn over(log: &Log, naming: &Naming, whole_file: bool) -> Result<Self> {
+    pub fn over(log: &Log, naming: &Naming, whole_file: bool, progress: &dyn Fn(u64)) -> Result<Self> {
         let (datasets, data_types, sites, days, visits, files_at_sites) = Default::default();
         let mut walk = Self {
             files: Vec::with_capacity(log.summary().files as usize),
@@ -108,7 +109,7 @@ impl Walk {
             visits,
             files_at_sites,
         };
-        let (bar, mut done) = (progress::bar("Analysing", log.summary().requests), 0);
+        let mut done = 0;
         log.for_each(|file, request| {
             if file as usize == walk.files.len() {
                 walk.add_file(request, naming);
@@ -120,8 +121,8 @@ impl Walk {
                 request,
             );
             done += 1;
-            if done % (1 << 16) == 0 {
-                bar.set_position(done);
+            if done % PROGRESS_STEP == 0 {
+                progress(PROGRESS_STEP);
             }
             Ok(())
         })?;

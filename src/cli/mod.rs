@@ -2,6 +2,7 @@
 
 mod admin;
 mod bench;
+mod logs;
 mod manual;
 mod progress;
 mod replay;

@@ -1,32 +1,18 @@
 //! Chooses the part of a log to study.
 
-use super::Request;
-use super::read::dates::{self, Reading};
+use super::request::Request;
 
-#[derive(clap::Args, Clone, Debug, Default, PartialEq)]
-#[command(next_help_heading = "Filters")]
+/// An empty list keeps everything.
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Filter {
-    /// Keep requests from this day or moment on, such as 2018-03-01 (UTC)
-    #[arg(long, value_name = "DATE", value_parser = start_of)]
-    from: Option<f64>,
-    /// Keep requests up to the end of this day, or before this moment
-    #[arg(long, value_name = "DATE", value_parser = end_of)]
-    to: Option<f64>,
-    /// Keep these regions: the log's column, or the middle of a site's name, as "it" in T2_IT_Bari
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    region: Vec<String>,
-    /// Keep these sites
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    site: Vec<String>,
-    /// Keep these data types, such as data,mc: the log's column, or a part of the path
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    data_type: Vec<String>,
-    /// Keep these file types, such as MINIAOD,MINIAODSIM: the log's column, or a part of the path
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    file_type: Vec<String>,
-    /// Keep only the requests of jobs that succeeded
-    #[arg(long)]
-    successful_jobs: bool,
+    /// Unix seconds, of which `to` is the first that is left out.
+    pub from: Option<f64>,
+    pub to: Option<f64>,
+    pub region: Vec<String>,
+    pub site: Vec<String>,
+    pub data_type: Vec<String>,
+    pub file_type: Vec<String>,
+    pub successful_jobs: bool,
 }
 
 /// What a log says of a request for the filters' sake alone.
@@ -35,20 +21,6 @@ pub struct Tags<'a> {
     pub region: Option<&'a [u8]>,
     pub file_type: Option<&'a [u8]>,
     pub success: Option<bool>,
-}
-
-/// A date, or Unix seconds.
-fn start_of(text: &str) -> Result<f64, &'static str> {
-    match dates::parse(text, None) {
-        Some(Reading::Certain(time) | Reading::Showing(_, time)) => Some(time as f64 / 1e6),
-        _ => text.parse().ok().filter(|seconds: &f64| seconds.is_finite()),
-    }
-    .ok_or("expected a date like 2018-03-01 or 2018-03-01T12:00:00Z, or Unix seconds")
-}
-
-fn end_of(text: &str) -> Result<f64, &'static str> {
-    let is_a_day = dates::parse(text, None).is_some() && !text.contains([':', 'T']);
-    start_of(text).map(|start| if is_a_day { start + 86_400.0 } else { start })
 }
 
 impl Filter {
@@ -68,7 +40,7 @@ impl Filter {
     }
 
     /// The reason to leave out this request whatever its time, if any.
-    pub fn rejects(&self, request: Request, tags: &Tags) -> Option<&'static str> {
+    pub fn rejects(&self, request: &Request, tags: &Tags) -> Option<&'static str> {
         if self.successful_jobs && tags.success != Some(true) {
             return Some(if tags.success.is_none() {
                 "with no job outcome"

@@ -1,13 +1,16 @@
 //! The logs that a command reads, as the command line names them.
 
+use super::fault::{Place, Unrecognised};
 use super::filter::Filter;
-use super::intake::{Intake, Place};
-use super::read::{self, Format, Readers, Unrecognised};
-use super::{Log, printable, progress};
+use super::formats::{self, Readers};
+use super::options::{Format, ReadOptions};
+use super::sink::Sink;
+use super::store::Log;
+use super::text::printable;
 use crate::xrootd::cinfo::{Cinfo, STATISTICS_FOLDER};
 use anyhow::{Context, Result, ensure};
 use std::fs::File;
-use std::io::{IsTerminal, Write};
+use std::io::{IsTerminal, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use walkdir::{DirEntry, WalkDir};
@@ -20,23 +23,23 @@ const STATE_FOLDER_MARKS: [&str; 2] = ["state.bin", "control.sock"];
 /// In a folder, a file with one of these in its name must be a log. Any other may be a README.
 const LOG_ENDINGS: [&str; 6] = [".csv", ".tsv", ".jsonl", ".ndjson", ".eosreport", ".parquet"];
 
-#[derive(clap::Args, Clone, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Input {
-    /// Files, folders, or - for standard input; plain, gzip or zstd. They are merged by time
-    #[arg(value_name = "LOG", required = true)]
+    /// Files, folders, or `-` for standard input.
     pub logs: Vec<PathBuf>,
-    #[command(flatten)]
-    options: read::Options,
-    #[command(flatten)]
-    filter: Filter,
-    #[command(flatten)]
-    _end: EndOfHeadings,
+    pub options: ReadOptions,
+    pub filter: Filter,
 }
 
-/// Keeps the flags that a command declares after its input from falling under the input's last heading.
-#[derive(clap::Args, Clone, Debug, Default)]
-#[command(next_help_heading = None::<&str>)]
-struct EndOfHeadings {}
+struct Counted<'a, R>(R, &'a dyn Fn(u64));
+
+impl<R: Read> Read for Counted<'_, R> {
+    fn read(&mut self, into: &mut [u8]) -> std::io::Result<usize> {
+        let length = self.0.read(into)?;
+        (self.1)(length as u64);
+        Ok(length)
+    }
+}
 
 /// What a name on the command line turns out to hold.
 enum Source {
@@ -46,58 +49,55 @@ enum Source {
 }
 
 impl Input {
-    /// Reads every log, and prints what the user should know about them to standard error.
-    pub fn load(&self) -> Result<Log> {
-        let log = self.read()?;
-        let mut out = std::io::stderr().lock();
-        for (kind, remarks) in [("warning", &log.summary().warnings), ("note", &log.summary().notes)] {
-            // Nobody is listening if this fails.
-            remarks
-                .iter()
-                .try_for_each(|remark| writeln!(out, "{kind}: {remark}"))
-                .ok();
+    #[cfg(test)]
+    pub fn of(logs: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
+        Self {
+            logs: logs.into_iter().map(Into::into).collect(),
+            ..Self::default()
         }
-        Ok(log)
     }
 
-    pub(super) fn read(&self) -> Result<Log> {
+    #[cfg(test)]
+    pub fn read(&self) -> Result<Log> {
+        self.read_with_progress(|_| |_| ())
+    }
+
+    /// `start` is told the length of the input, if that is known. What it returns is told of each part that is read.
+    pub fn read_with_progress<P: Fn(u64)>(&self, start: impl FnOnce(Option<u64>) -> P) -> Result<Log> {
         self.filter.check()?;
         let mut sources = Vec::new();
         for log in &self.logs {
             self.find_sources(log, &mut sources).with_context(|| shown(log))?;
         }
-        let bar = match sources.iter().map(Source::length).sum() {
-            Some(bytes) => progress::bar("Reading", bytes),
-            None => progress::byte_counter("Reading"),
-        };
-        let mut intake = Intake::new(&self.filter, self.options.skip_bad_rows)?;
-        let mut readers = Readers::new(&self.options, &bar);
+        let progress = start(sources.iter().map(Source::length).sum());
+        let mut sink = Sink::new(&self.filter, self.options.skip_bad_rows)?;
+        let mut readers = Readers::new(&self.options, &progress);
         for source in &sources {
-            intake.next_source()?;
+            sink.next_source()?;
             let outcome = match source {
                 Source::StandardInput => {
-                    intake.file = "standard input".into();
-                    readers.read(bar.wrap_read(std::io::stdin().lock()), None, b"/-", &mut intake)
+                    sink.file = "standard input".into();
+                    readers.read(Counted(std::io::stdin().lock(), &progress), None, b"/-", &mut sink)
                 }
                 Source::File { path, must_be_a_log } => {
-                    intake.file = shown(path);
-                    let outcome = File::open(path)
-                        .context("cannot be opened")
-                        .and_then(|file| readers.read(bar.wrap_read(&file), Some(&file), &key_of(path), &mut intake));
+                    sink.file = shown(path);
+                    let outcome = File::open(path).context("cannot be opened").and_then(|file| {
+                        readers.read(Counted(&file, &progress), Some(&file), &key_of(path), &mut sink)
+                    });
                     match outcome {
                         Err(error) if !must_be_a_log && error.is::<Unrecognised>() => {
-                            intake.warn(Place::WholeFile, "is no log in a known format and was left out");
+                            sink.warn(Place::WholeFile, "is no log in a known format and was left out");
                             Ok(())
                         }
                         outcome => outcome,
                     }
                 }
-                Source::Cache(folder) => read_cache(folder, &bar, &mut intake),
+                Source::Cache(folder) => read_cache(folder, &progress, &mut sink),
             };
-            outcome.with_context(|| intake.file.clone())?;
+            outcome.with_context(|| sink.file.clone())?;
         }
-        readers.finish(&mut intake)?;
-        intake.finish()
+        readers.finish(&mut sink)?;
+        sink.finish()
     }
 
     fn find_sources(&self, log: &Path, sources: &mut Vec<Source>) -> Result<()> {
@@ -168,7 +168,7 @@ fn is_cinfo(entry: &DirEntry) -> bool {
     entry.file_type().is_file() && entry.file_name().as_bytes().ends_with(CINFO.as_bytes())
 }
 
-fn read_cache(folder: &Path, bar: &indicatif::ProgressBar, intake: &mut Intake) -> Result<()> {
+fn read_cache(folder: &Path, progress: &dyn Fn(u64), sink: &mut Sink) -> Result<()> {
     for entry in walk(folder).filter_entry(|entry| entry.depth() != 1 || entry.file_name() != STATISTICS_FOLDER) {
         let (path, info) = match entry {
             Ok(entry) if is_cinfo(&entry) => (entry.path().to_owned(), Cinfo::read(entry.path())),
@@ -188,9 +188,9 @@ fn read_cache(folder: &Path, bar: &indicatif::ProgressBar, intake: &mut Intake) 
                 )
             }
         };
-        bar.inc(info.as_ref().map_or(0, |info| info.file_size));
-        intake.file = shown(&path);
-        read::cinfo::read(info, &key_of(path.strip_prefix(folder).unwrap_or(&path)), intake)?;
+        progress(info.as_ref().map_or(0, |info| info.file_size));
+        sink.file = shown(&path);
+        formats::cinfo::read(info, &key_of(path.strip_prefix(folder).unwrap_or(&path)), sink)?;
     }
     Ok(())
 }

@@ -12,7 +12,7 @@ pub fn bar(label: &str, total: u64) -> ProgressBar {
 }
 
 /// For reading a stream of unknown length.
-pub(super) fn byte_counter(label: &str) -> ProgressBar {
+pub fn byte_counter(label: &str) -> ProgressBar {
     styled(ProgressBar::no_length(), label, "{msg} {bytes} ({bytes_per_sec})")
 }
 

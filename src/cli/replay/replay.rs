@@ -5,13 +5,13 @@ use super::gate::{Gate, MISSED};
 use super::inspect;
 use super::options::{CacheOptions, NetworkOptions};
 use crate::checkpoint;
+use crate::cli::logs::Input;
 use crate::replay::{
     CacheSize, Counting, Experiment, Kind, MAX_NODES, PolicySpec, Run, RunSpec, Split, Start, WarmUp, Workload,
 };
 use crate::report::csv::{self, Decisions};
 use crate::report::{Results, distinct, html, json, table};
 use crate::settings::Settings;
-use crate::trace::Input;
 use anyhow::{Result, ensure};
 use std::path::PathBuf;
 use std::process::ExitCode;

@@ -2,13 +2,13 @@
 
 use super::destination::print;
 use super::options::{CacheOptions, NetworkOptions};
+use crate::cli::logs::Input;
 use crate::config::Size;
 use crate::replay::metrics::{Figures, ratio};
 use crate::replay::published::{self, CAPACITIES, Row, UNIQUE_BYTES};
 use crate::replay::{CacheSize, Counting, Experiment, Run, Split, Workload};
 use crate::report::words::{columns, decimals, percent};
 use crate::report::{json, table};
-use crate::trace::Input;
 use anyhow::Result;
 use clap::builder::PossibleValuesParser;
 use serde_json::{Value, json};

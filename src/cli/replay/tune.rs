@@ -2,12 +2,13 @@
 
 use super::destination::{Destination, print};
 use super::options::{CacheOptions, NetworkOptions, share};
+use crate::cli::logs::Input;
 use crate::replay::metrics::{Figures, ratio};
 use crate::replay::tuning::{self, Axis, Objective, Ranking};
 use crate::replay::{Counting, Kind, PolicySpec, Split, WarmUp, Workload};
 use crate::report::words::{columns, count, decimals, percent};
 use crate::report::{Results, json, table};
-use crate::trace::{Input, printable};
+use crate::trace::printable;
 use anyhow::{Result, bail, ensure};
 use clap::ValueEnum;
 use clap::builder::PossibleValue;

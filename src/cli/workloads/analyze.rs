@@ -1,9 +1,10 @@
 //! `analyze`: describes the workload in some logs.
 
 use crate::analyze::{Analysis, Bin, Distribution, Named, Volume};
+use crate::cli::logs::Input;
 use crate::report::words::{bytes, columns, count, date, decimals, percent};
 use crate::settings::Settings;
-use crate::trace::{Input, printable};
+use crate::trace::printable;
 use anyhow::Result;
 use std::io::Write;
 use std::path::PathBuf;
@@ -46,7 +47,11 @@ impl Analyze {
             .transpose()?
             .unwrap_or_default();
         let top = self.top.unwrap_or(if self.json { usize::MAX } else { 10 });
-        let analysis = Analysis::of(&self.input.load()?, settings.naming(), self.whole_file, top)?;
+        let log = self.input.load()?;
+        let analysis = {
+            let bar = crate::trace::progress::bar("Analysing", log.summary().requests);
+            Analysis::of(&log, settings.naming(), self.whole_file, top, &|done| bar.inc(done))?
+        };
         let text = if self.json {
             serde_json::to_string_pretty(&analysis)? + "\n"
         } else {
