@@ -26,18 +26,18 @@
 /**
  * The version of this ABI. It rises when a function, field or constant is added; nothing is ever changed or removed.
  */
-#define XCRL_ABI_VERSION 1
+#define XCRL_ABI_VERSION 2
+
+/**
+ * The longest path, in bytes.
+ */
+#define XCRL_MAX_PATH 8192
 
 /**
  * For `xcrl_options.flags`: start no thread, write no file, and train inside the calls, by the caller's clock.
  * One config then gives one result, which is that of `xcache-rl replay`. It must give `capacity` as a size.
  */
 #define XCRL_INLINE 1
-
-/**
- * The longest path, in bytes.
- */
-#define XCRL_MAX_PATH 8192
 
 /**
  * For `xcrl_request.known`: `client` is set.
@@ -63,6 +63,36 @@
  * For `xcrl_request.known`: `duration` is set.
  */
 #define XCRL_KNOWN_DURATION 16
+
+/**
+ * For `xcrl_request.known`: `open_id` is set.
+ */
+#define XCRL_KNOWN_OPEN_ID 32
+
+/**
+ * For `xcrl_request.known`: `ranges` and `range_count` are set.
+ */
+#define XCRL_KNOWN_RANGES 64
+
+/**
+ * For `xcrl_request.known`: `waited` is set.
+ */
+#define XCRL_KNOWN_WAITED 128
+
+/**
+ * For `xcrl_request.known`: `origin_bytes` is set.
+ */
+#define XCRL_KNOWN_ORIGIN_BYTES 256
+
+/**
+ * For `xcrl_request.known`: `application` is set.
+ */
+#define XCRL_KNOWN_APPLICATION 512
+
+/**
+ * The most ranges in one call.
+ */
+#define XCRL_MAX_RANGES 65536
 
 /**
  * The decision maker of one cache. Made by `xcrl_plugin_new`, freed by `xcrl_plugin_free`.
@@ -128,6 +158,24 @@ typedef struct xcrl_options {
 typedef uint32_t xcrl_trouble;
 
 /**
+ * A part of a file that was read.
+ */
+typedef struct xcrl_range {
+  uint64_t offset;
+  uint64_t length;
+  /**
+   * How much was read within the range. It is less than `length` if the range has gaps, and more if parts were read
+   * again. Join two reads into one range only if no whole block of the cache lies between them.
+   */
+  uint64_t bytes;
+} xcrl_range;
+
+/**
+ * What a client asks of the cache. Observe mode and site rules come ahead of it, and it comes ahead of the agent.
+ */
+typedef uint64_t xcrl_wish;
+
+/**
  * What the caller knows of one open of one file. Byte counts are at most INT64_MAX.
  */
 typedef struct xcrl_request {
@@ -140,7 +188,8 @@ typedef struct xcrl_request {
    */
   uint64_t known;
   /**
-   * The cache's key for the file, in any encoding, with no NUL inside and none needed at the end.
+   * The cache's key for the file, in any encoding, with no NUL inside and none needed at the end. Keys that differ
+   * only in leading or repeated slashes name one file, as they do on a disk.
    * Paths are logged and stored, so leave out any query string, which may hold a token.
    */
   const char *path;
@@ -153,7 +202,8 @@ typedef struct xcrl_request {
    */
   double time;
   /**
-   * Any number that tells one client from another. A live cache counts a client's burst of opens as one request.
+   * Any number that tells one client from another. A live cache counts a client's burst of opens as one request,
+   * unless they read the same bytes again.
    */
   uint64_t client;
   /**
@@ -161,7 +211,7 @@ typedef struct xcrl_request {
    */
   uint64_t size;
   /**
-   * At a close, what was read since the open.
+   * All that was read since the open.
    */
   uint64_t bytes_read;
   /**
@@ -172,6 +222,35 @@ typedef struct xcrl_request {
    * At a close, the seconds since the open.
    */
   double duration;
+  /**
+   * A number that no other open of this file has while it lasts. Give it with every call about the open.
+   * Without it, a close belongs to the open with the same `path` and `client`.
+   */
+  uint64_t open_id;
+  /**
+   * The parts that were read since the open's previous report, in any order.
+   */
+  const struct xcrl_range *ranges;
+  /**
+   * At most `XCRL_MAX_RANGES`.
+   */
+  size_t range_count;
+  /**
+   * The seconds that the client has waited since the open began, in the open and in its reads.
+   */
+  double waited;
+  /**
+   * For a declined open, all that it took from the origin, read-ahead included.
+   */
+  uint64_t origin_bytes;
+  /**
+   * Any number that tells one program from another, and stays the same after a restart.
+   */
+  uint64_t application;
+  /**
+   * At an open, one of the `XCRL_WISH_` values.
+   */
+  xcrl_wish wish;
 } xcrl_request;
 
 /**
@@ -255,19 +334,55 @@ typedef uint32_t xcrl_event;
 #define XCRL_TROUBLE_ERROR 3
 
 /**
+ * A declined file may read worse than a stored one. Agents then decline nothing, unless the config has
+ * `allow_unsafe_declines`. Site rules still apply.
+ */
+#define XCRL_TROUBLE_UNSAFE_DECLINES 4
+
+/**
+ * The client asks for nothing.
+ */
+#define XCRL_WISH_NONE 0
+
+/**
+ * The server itself stages the file in, so it is stored.
+ */
+#define XCRL_WISH_PRESTAGE 1
+
+/**
+ * The client asks that the file be stored, which counts if the config has `allow_store_requests`.
+ */
+#define XCRL_WISH_STORE 2
+
+/**
+ * The client asks that a missed file not be stored.
+ */
+#define XCRL_WISH_NO_STORE 3
+
+/**
  * The open of a file that is cached, in whole or in part. It counts as a request.
  */
 #define XCRL_EVENT_HIT 1
 
 /**
- * The close of any file, whether a hit, stored or declined. It adds `bytes_read` and `bytes_on_disk` to its open.
+ * The close of any file, whether a hit, stored or declined. It adds what was read, and `bytes_on_disk`, to its open.
  */
 #define XCRL_EVENT_CLOSE 2
 
 /**
- * A file's `size` or `bytes_on_disk` has become known. It counts nothing.
+ * A file's `size` or `bytes_on_disk` has become known. It counts no request.
  */
 #define XCRL_EVENT_UPDATE 3
+
+/**
+ * What an open has read so far, with the same fields as at its close. Report an open that reads every few seconds.
+ */
+#define XCRL_EVENT_PROGRESS 4
+
+/**
+ * An open that was to store its file does not, because something else refused. It counts as declined from now on.
+ */
+#define XCRL_EVENT_NOT_STORED 5
 
 #ifdef __cplusplus
 extern "C" {
@@ -346,6 +461,38 @@ bool xcrl_config_ok(const struct xcrl_plugin *plugin);
 xcrl_result xcrl_attach(const struct xcrl_plugin *plugin, const char *data_dir, const char *xrootd_config);
 
 /**
+ * Tells a live handle which XRootD is running, as in `v5.9.2`. Call it before `xcrl_attach`.
+ *
+ * XCache's own purge, which the default capacity follows, differs between versions. `version` is NUL-terminated.
+ */
+xcrl_result xcrl_set_xrootd_version(const struct xcrl_plugin *plugin, const char *version);
+
+/**
+ * Tells a handle how the cache fetches files: in blocks of `block_size` bytes, with `prefetch` blocks on their way at a
+ * time. A `prefetch` of 0 means that only the blocks that are read are fetched.
+ *
+ * Without this call, a live handle takes both from the `xrootd_config` of `xcrl_attach`.
+ */
+xcrl_result xcrl_set_block_layout(const struct xcrl_plugin *plugin, uint64_t block_size, uint32_t prefetch);
+
+/**
+ * Returns the size of the cache's blocks, or 0 while that is unknown and on any failure. It takes no lock.
+ */
+uint64_t xcrl_block_size(const struct xcrl_plugin *plugin);
+
+/**
+ * Returns how many blocks the cache prefetches at a time, or 0 while `xcrl_block_size` does. It takes no lock.
+ */
+uint32_t xcrl_prefetch_blocks(const struct xcrl_plugin *plugin);
+
+/**
+ * Returns the config's `read_ahead_memory`: the bytes that all declined files together may buffer. 0 on any failure.
+ *
+ * It takes no lock, and changes when the config is reloaded.
+ */
+uint64_t xcrl_read_ahead_memory(const struct xcrl_plugin *plugin);
+
+/**
  * Has a trouble logged once and shown by `xcache-rl status`. `detail` is NUL-terminated, and may be NULL.
  */
 xcrl_result xcrl_report_trouble(const struct xcrl_plugin *plugin, xcrl_trouble trouble, const char *detail);
@@ -365,7 +512,15 @@ bool xcrl_needs_size(const struct xcrl_plugin *plugin, const struct xcrl_request
 bool should_store(const struct xcrl_plugin *plugin, const struct xcrl_request *miss);
 
 /**
- * Reports a hit, a close, or news of a file's size.
+ * Asks to store a declined file after all, because its open would otherwise be slow. Report its progress first.
+ *
+ * If this returns true, the open counts as stored from now on, and the caller stores the file without asking
+ * `should_store`. It is false if a rule or the client forbids that, and on any failure.
+ */
+bool xcrl_store_after_all(const struct xcrl_plugin *plugin, const struct xcrl_request *open);
+
+/**
+ * Reports a hit, an open's progress, a close, or news of a file.
  *
  * Follow each open, whether a hit, stored or declined, with its close. A caller that cannot see closes says so once,
  * with `XCRL_TROUBLE_NO_WRAPPER`, and each open then stands for its close too.

@@ -1,14 +1,16 @@
 //! What every export shares: the panic guard, and the conversion of pointers.
 
-use std::ffi::{CStr, OsStr, c_char};
+use libc::c_char;
+use std::ffi::{CStr, OsStr};
 use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::{ptr, slice};
 
-use super::plugin::xcrl_plugin;
-use super::request::XCRL_MAX_PATH;
-use super::{XCRL_INTERNAL_ERROR, XCRL_INVALID_ARGUMENT, XCRL_NULL_POINTER, XCRL_OK, XCRL_UNSUPPORTED, xcrl_result};
+use super::{
+    XCRL_INTERNAL_ERROR, XCRL_INVALID_ARGUMENT, XCRL_MAX_PATH, XCRL_NULL_POINTER, XCRL_OK, XCRL_UNSUPPORTED,
+    xcrl_plugin, xcrl_result,
+};
 use crate::live::{HostTrouble, Plugin};
 use crate::panics::guarded;
 

@@ -1,12 +1,12 @@
 //! Batches of victims, and what became of each.
 
-use std::ffi::{CString, c_char};
+use libc::{c_char, size_t};
+use std::ffi::CString;
 use std::mem::MaybeUninit;
 use std::ptr;
 
 use super::boundary::{code, key, seconds, with_plugin};
-use super::plugin::xcrl_plugin;
-use super::{XCRL_INVALID_ARGUMENT, xcrl_result};
+use super::{XCRL_INVALID_ARGUMENT, xcrl_plugin, xcrl_result};
 use crate::live::Outcome;
 
 /// Files to remove, in order. Made by `choose_evictions`, freed by `xcrl_victims_free`; it may outlive its handle.
@@ -34,7 +34,7 @@ pub extern "C" fn choose_evictions(plugin: Option<&xcrl_plugin>, now: f64) -> Op
 
 /// Returns the number of files in a batch, which is 0 for NULL.
 #[unsafe(no_mangle)]
-pub extern "C" fn xcrl_victims_count(victims: Option<&xcrl_victims>) -> usize {
+pub extern "C" fn xcrl_victims_count(victims: Option<&xcrl_victims>) -> size_t {
     victims.map_or(0, |victims| victims.0.len())
 }
 
@@ -44,8 +44,8 @@ pub extern "C" fn xcrl_victims_count(victims: Option<&xcrl_victims>) -> usize {
 #[unsafe(no_mangle)]
 pub extern "C" fn xcrl_victims_path(
     victims: Option<&xcrl_victims>,
-    index: usize,
-    len_out: Option<&mut MaybeUninit<usize>>,
+    index: size_t,
+    len_out: Option<&mut MaybeUninit<size_t>>,
 ) -> *const c_char {
     let path = victims.and_then(|victims| victims.0.get(index));
     if let Some(len_out) = len_out {
@@ -76,7 +76,7 @@ pub const XCRL_OUTCOME_FAILED: xcrl_outcome = 4;
 pub unsafe extern "C" fn xcrl_report_eviction(
     plugin: Option<&xcrl_plugin>,
     path: *const c_char,
-    path_len: usize,
+    path_len: size_t,
     outcome: xcrl_outcome,
     now: f64,
 ) -> xcrl_result {

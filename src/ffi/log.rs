@@ -1,6 +1,6 @@
 //! Routes `tracing` events to the caller's log.
 
-use std::ffi::{c_char, c_void};
+use libc::{c_char, c_void};
 use std::fmt::Write;
 
 use once_cell::sync::OnceCell;

@@ -10,8 +10,23 @@ mod log;
 mod plugin;
 mod request;
 
+use crate::live::Plugin;
+use libc::size_t;
+
 /// The version of this ABI. It rises when a function, field or constant is added; nothing is ever changed or removed.
-pub const XCRL_ABI_VERSION: u32 = 1;
+pub const XCRL_ABI_VERSION: u32 = 2;
+
+/// The longest path, in bytes.
+pub const XCRL_MAX_PATH: size_t = 8192;
+
+/// The decision maker of one cache. Made by `xcrl_plugin_new`, freed by `xcrl_plugin_free`.
+pub struct xcrl_plugin(Plugin);
+
+// C callers share a handle between threads, which the compiler cannot see.
+const _: () = {
+    const fn shared_between_threads<T: Send + Sync>() {}
+    shared_between_threads::<xcrl_plugin>();
+};
 
 /// What became of a call. Treat any value but `XCRL_OK` as a failure: later versions may add more.
 pub type xcrl_result = u32;

@@ -1,20 +1,11 @@
 //! The handle: making and freeing it, and telling it about its host.
 
-use std::ffi::c_char;
+use libc::{c_char, size_t};
 use std::ptr;
 
 use super::boundary::{Fallible, Growable, code, file_name, guard, text, with_plugin};
-use super::{XCRL_ABI_VERSION, XCRL_INVALID_ARGUMENT, XCRL_NULL_POINTER, XCRL_UNSUPPORTED, xcrl_result};
+use super::{XCRL_ABI_VERSION, XCRL_INVALID_ARGUMENT, XCRL_NULL_POINTER, XCRL_UNSUPPORTED, xcrl_plugin, xcrl_result};
 use crate::live::{ConfigSource, HostTrouble, Options, Plugin};
-
-/// The decision maker of one cache. Made by `xcrl_plugin_new`, freed by `xcrl_plugin_free`.
-pub struct xcrl_plugin(pub(super) Plugin);
-
-// C callers share a handle between threads, which the compiler cannot see.
-const _: () = {
-    const fn shared_between_threads<T: Send + Sync>() {}
-    shared_between_threads::<xcrl_plugin>();
-};
 
 /// For `xcrl_options.flags`: start no thread, write no file, and train inside the calls, by the caller's clock.
 /// One config then gives one result, which is that of `xcache-rl replay`. It must give `capacity` as a size.
@@ -24,7 +15,7 @@ pub const XCRL_INLINE: u32 = 1;
 #[repr(C)]
 pub struct xcrl_options {
     /// `sizeof(xcrl_options)`.
-    pub struct_size: usize,
+    pub struct_size: size_t,
     /// `XCRL_ABI_VERSION`.
     pub abi_version: u32,
     /// `XCRL_INLINE`, or 0 for a live cache.
@@ -115,6 +106,54 @@ pub unsafe extern "C" fn xcrl_attach(
     }))
 }
 
+/// Tells a live handle which XRootD is running, as in `v5.9.2`. Call it before `xcrl_attach`.
+///
+/// XCache's own purge, which the default capacity follows, differs between versions. `version` is NUL-terminated.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xcrl_set_xrootd_version(plugin: Option<&xcrl_plugin>, version: *const c_char) -> xcrl_result {
+    code(with_plugin(plugin, |plugin| {
+        // SAFETY: the header's rule on strings.
+        let version = unsafe { text(version) }.ok_or(XCRL_NULL_POINTER)?;
+        plugin.set_xrootd_version(&String::from_utf8_lossy(version));
+        Ok(())
+    }))
+}
+
+/// Tells a handle how the cache fetches files: in blocks of `block_size` bytes, with `prefetch` blocks on their way at a
+/// time. A `prefetch` of 0 means that only the blocks that are read are fetched.
+///
+/// Without this call, a live handle takes both from the `xrootd_config` of `xcrl_attach`.
+#[unsafe(no_mangle)]
+pub extern "C" fn xcrl_set_block_layout(plugin: Option<&xcrl_plugin>, block_size: u64, prefetch: u32) -> xcrl_result {
+    code(with_plugin(plugin, |plugin| {
+        if block_size == 0 {
+            return Err(XCRL_INVALID_ARGUMENT);
+        }
+        plugin.set_block_layout(block_size, prefetch);
+        Ok(())
+    }))
+}
+
+/// Returns the size of the cache's blocks, or 0 while that is unknown and on any failure. It takes no lock.
+#[unsafe(no_mangle)]
+pub extern "C" fn xcrl_block_size(plugin: Option<&xcrl_plugin>) -> u64 {
+    with_plugin(plugin, |plugin| Ok(plugin.block_layout().map_or(0, |layout| layout.0))).unwrap_or(0)
+}
+
+/// Returns how many blocks the cache prefetches at a time, or 0 while `xcrl_block_size` does. It takes no lock.
+#[unsafe(no_mangle)]
+pub extern "C" fn xcrl_prefetch_blocks(plugin: Option<&xcrl_plugin>) -> u32 {
+    with_plugin(plugin, |plugin| Ok(plugin.block_layout().map_or(0, |layout| layout.1))).unwrap_or(0)
+}
+
+/// Returns the config's `read_ahead_memory`: the bytes that all declined files together may buffer. 0 on any failure.
+///
+/// It takes no lock, and changes when the config is reloaded.
+#[unsafe(no_mangle)]
+pub extern "C" fn xcrl_read_ahead_memory(plugin: Option<&xcrl_plugin>) -> u64 {
+    with_plugin(plugin, |plugin| Ok(plugin.read_ahead_memory())).unwrap_or(0)
+}
+
 /// A trouble on the caller's side.
 pub type xcrl_trouble = u32;
 /// The caller cannot remove files, and will not call `choose_evictions`.
@@ -123,6 +162,9 @@ pub const XCRL_TROUBLE_NO_EVICTION: xcrl_trouble = 1;
 pub const XCRL_TROUBLE_NO_WRAPPER: xcrl_trouble = 2;
 /// Any other failure.
 pub const XCRL_TROUBLE_ERROR: xcrl_trouble = 3;
+/// A declined file may read worse than a stored one. Agents then decline nothing, unless the config has
+/// `allow_unsafe_declines`. Site rules still apply.
+pub const XCRL_TROUBLE_UNSAFE_DECLINES: xcrl_trouble = 4;
 
 /// Has a trouble logged once and shown by `xcache-rl status`. `detail` is NUL-terminated, and may be NULL.
 #[unsafe(no_mangle)]
@@ -136,6 +178,7 @@ pub unsafe extern "C" fn xcrl_report_trouble(
             XCRL_TROUBLE_NO_EVICTION => HostTrouble::NoEviction,
             XCRL_TROUBLE_NO_WRAPPER => HostTrouble::NoWrapper,
             XCRL_TROUBLE_ERROR => HostTrouble::Error,
+            XCRL_TROUBLE_UNSAFE_DECLINES => HostTrouble::Error,
             _ => return Err(XCRL_INVALID_ARGUMENT),
         };
         // SAFETY: the header's rule on strings.

@@ -13,6 +13,13 @@ pub struct Access<'a> {
     pub bytes_read: Option<u64>,
     pub bytes_on_disk: Option<u64>,
     pub duration: Option<f64>,
+    pub open_id: Option<u64>,
+    pub application: Option<u64>,
+    pub wish: super::Wish,
+    /// Since the open's previous report.
+    pub ranges: Option<&'a [super::ByteRange]>,
+    pub origin_bytes: Option<u64>,
+    pub waited: Option<f64>,
 }
 
 impl Access<'_> {

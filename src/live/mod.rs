@@ -3,6 +3,7 @@
 //! The host's threads run `request` and `eviction`. Everything slow is on the threads that `threads` starts.
 //! `context` holds what these parts share, and gives the order of the locks.
 
+mod abi2;
 mod access;
 mod alerts;
 mod clock;
@@ -21,6 +22,7 @@ mod tally;
 mod threads;
 
 pub use crate::engine::Outcome;
+pub use abi2::{ByteRange, Wish};
 pub use access::{Access, HostTrouble};
 pub use supervisor::ConfigSource;
 #[cfg(feature = "cli")]
