@@ -12,7 +12,6 @@ mod checkpoint;
 mod cli;
 mod collections;
 mod config;
-mod cores;
 mod engine;
 mod ffi;
 mod learn;

@@ -5,10 +5,12 @@
 
 mod arena;
 mod hash_index;
+mod indexed_heap;
 mod paged_vec;
 
 pub use arena::{Names, SharedNames};
 pub use hash_index::Index;
 #[cfg(feature = "cli")]
 pub use hash_index::Slots;
+pub use indexed_heap::{IndexedHeap, Priority};
 pub use paged_vec::{Dense, PagedVec, prefetch};

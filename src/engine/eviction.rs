@@ -98,7 +98,7 @@ impl Engine {
         let held = self.cache.ledger.resident();
         self.sweep.forced |= self.cache.limits.over_high(held);
         if self.sweep.phase == Phase::Idle {
-            if !self.sweep.forced && self.agents.tell_evictor(|agent| agent.wants_sweep(&self.cache)) != Some(true) {
+            if !self.sweep.forced && !self.agents.wants_sweep(&self.cache) {
                 return Step::Idle;
             }
             self.sweep.phase = Phase::Agent;
@@ -176,11 +176,10 @@ impl Engine {
     #[inline(always)]
     fn continue_sweep(&mut self) -> Step {
         let over_low = self.cache.limits.over_low(self.cache.ledger.resident());
-        let unbounded = self.sweep.phase == Phase::Agent
-            && self.agents.tell_evictor(|agent| agent.sweeps_unbounded()) == Some(true);
+        let unbounded = self.sweep.phase == Phase::Agent && self.agents.sweeps_unbounded();
         if !(over_low || unbounded) || self.cache.ledger.candidates().is_empty() {
             if self.sweep.phase == Phase::Agent {
-                self.agents.tell_evictor(|agent| agent.sweep_ended(&self.cache));
+                self.agents.sweep_ended(&self.cache);
             }
             return self.end_sweep();
         }
@@ -190,11 +189,7 @@ impl Engine {
         if self.sweep.phase == Phase::Fallback {
             return self.step_by_recency();
         }
-        match self
-            .agents
-            .tell_evictor(|agent| agent.pick(&self.cache))
-            .unwrap_or(Pick::Done)
-        {
+        match self.agents.next_victim(&self.cache) {
             Pick::Victim(file) if self.cache.ledger.candidates().contains(file) => {
                 self.sweep.fruitless = 0;
                 self.step(file, Reason::Policy)
@@ -205,7 +200,7 @@ impl Engine {
     }
 
     fn agent_is_done(&mut self, unbounded: bool) -> Step {
-        self.agents.tell_evictor(|agent| agent.sweep_ended(&self.cache));
+        self.agents.sweep_ended(&self.cache);
         let must_go_on = if unbounded {
             self.cache.limits.over_high(self.cache.ledger.resident())
         } else {

@@ -91,7 +91,9 @@ impl Engine {
             Verdict::TooLarge => 0.0,
             Verdict::Ruled(store) => f64::from(store),
             Verdict::AgentDecides => {
-                let advice = catch_unwind(AssertUnwindSafe(|| self.agents.addition().advise(&self.cache, request)));
+                let advice = catch_unwind(AssertUnwindSafe(|| {
+                    self.agents.addition().admit_probability(&self.cache, request)
+                }));
                 advice.ok().filter(|chance| !chance.is_nan()).unwrap_or(1.0)
             }
         }

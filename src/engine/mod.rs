@@ -1,7 +1,7 @@
 //! Makes every decision, for a server and for replay alike. It is handed the time: no clock, I/O or thread.
 //!
 //! A host serves a request with `resolve`, `open` and `close`. Afterwards it runs the agents' training and
-//! the evictions that are due: at once with `train` and `evict_due`, or on other threads with `lessons`,
+//! the evictions that are due: at once with `train` and `evict_due`, or on other threads with `training_jobs`,
 //! `next_eviction` and `settle`.
 //!
 //! Unless its comment says otherwise, a method does a small, bounded amount of work.
@@ -12,6 +12,9 @@ mod explain;
 mod policy_host;
 mod request;
 mod rule_timers;
+mod saved;
+#[cfg(test)]
+mod saved_tests;
 #[cfg(test)]
 mod tests;
 mod tracking;
@@ -19,21 +22,20 @@ mod tracking;
 pub use counters::Counters;
 pub use eviction::{Outcome, Step, Victim};
 pub use request::{Close, Open};
+pub use saved::Loaded;
 pub use tracking::Found;
 
 use crate::learn::Random;
-use crate::policy::{Agent, Inspection, Report, Trainer};
-use crate::settings::{ConfigError, Settings};
-use crate::state::{CacheState, DAY, Limits, LruList, Traffic};
+use crate::policy::{Inspection, Join, Report, Trainer};
+use crate::settings::Settings;
+use crate::state::{CacheState, DAY, FileId, Limits, LruList, Traffic};
 use rand::SeedableRng;
-use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
 /// How long statistics last when neither the config nor the policy says.
 const DEFAULT_EXPIRY: f64 = 365.0 * DAY;
 
-/// All but the skipped fields is what a checkpoint holds.
-#[derive(Serialize, Deserialize)]
+/// `saved` says which fields a checkpoint holds.
 pub struct Engine {
     cache: CacheState,
     agents: policy_host::Agents,
@@ -46,24 +48,26 @@ pub struct Engine {
     fill: request::Fill,
     /// Unix seconds of the next midnight UTC, or 0 before the first request.
     day_end: f64,
-    /// The policy's keys as JSON, so that a checkpoint can be read without its config.
-    policy_keys: Vec<u8>,
-    #[serde(skip)]
+    /// The file of the latest `open`, and the agents' tags for it.
+    latest_open: (FileId, policy_host::OpenTags),
     settings: Settings,
-    #[serde(skip)]
     expiry: f64,
     /// The part of `statistics.max_memory` that is left for the tracked files.
-    #[serde(skip)]
     memory_for_files: u64,
-    #[serde(skip)]
     shadow_wanted: bool,
-    #[serde(skip)]
     shadow_runs: bool,
 }
 
 impl Engine {
     pub fn new(settings: &Settings, capacity: u64) -> Self {
-        let mut engine = Self {
+        let mut engine = Self::unconfigured(settings);
+        engine.cache.limits.capacity = capacity;
+        engine.configure(settings);
+        engine
+    }
+
+    fn unconfigured(settings: &Settings) -> Self {
+        Self {
             cache: CacheState::default(),
             agents: policy_host::Agents::default(),
             counters: Counters::default(),
@@ -73,49 +77,38 @@ impl Engine {
             sweep: eviction::Sweep::default(),
             fill: request::Fill::default(),
             day_end: 0.0,
-            policy_keys: Vec::new(),
+            latest_open: Default::default(),
             settings: settings.clone(),
             expiry: DEFAULT_EXPIRY,
             memory_for_files: 0,
             shadow_wanted: false,
             shadow_runs: false,
-        };
-        engine.cache.limits.capacity = capacity;
-        engine.configure(settings);
-        engine
+        }
     }
 
     /// Takes new settings, and keeps the ledger, the statistics and every agent's learning.
     /// It walks all cached files if there are new site rules or a new agent.
     pub fn configure(&mut self, settings: &Settings) {
         self.settings = settings.clone();
-        self.policy_keys = settings.config().policy_keys().to_string().into_bytes();
         self.set_capacity(self.cache.limits.capacity);
         if self.agents.configure(settings, &self.cache) {
             self.sweep.restart();
         }
+        let needs = self.agents.needs();
         let expiry = settings.config().cache.statistics.expiry.map(|span| span.0);
         self.expiry = expiry
-            .or(self.agents.statistics_expiry())
+            .or(needs.statistics_expiry)
             .map_or(DEFAULT_EXPIRY, |expiry| expiry.as_secs_f64());
-        self.shadow_runs = self.shadow_wanted || self.agents.any(|agent| agent.needs_shadow());
-        let (cap, buffers) = (
-            settings.config().cache.statistics.max_memory.0,
-            self.agents.active().map(Agent::buffer_bytes),
-        );
-        self.memory_for_files = cap - buffers.sum::<u64>().min(cap / 2);
+        self.shadow_runs = self.shadow_wanted || needs.shadow;
+        let cap = settings.config().cache.statistics.max_memory.0;
+        self.memory_for_files = cap - needs.buffer_bytes.min(cap / 2);
         self.mark_all();
     }
 
     /// Completes an engine that was just decoded. It walks all tracked files.
-    pub fn restore(&mut self, settings: &Settings) {
+    fn restore(&mut self, settings: &Settings) {
         self.cache.catalog.rebuild_indexes();
         self.configure(settings);
-    }
-
-    /// The policy and its parameters as they were last configured, with defaults for all other keys.
-    pub fn own_policy(&self) -> Result<Settings, ConfigError> {
-        Settings::parse(&String::from_utf8_lossy(&self.policy_keys), "its config".as_ref())
     }
 
     pub fn set_capacity(&mut self, capacity: u64) {
@@ -146,28 +139,27 @@ impl Engine {
     }
 
     /// The training that is due, for a host that runs it off the lock.
-    pub fn lessons(&mut self) -> Vec<Arc<dyn Trainer>> {
-        let mut lessons = Vec::new();
-        self.agents
-            .tell_active(|agent| lessons.extend(agent.training(&self.cache)));
-        lessons
+    pub fn training_jobs(&mut self) -> Vec<Arc<dyn Trainer>> {
+        let mut jobs = Vec::new();
+        self.agents.training_jobs(&self.cache, |job| jobs.push(job));
+        jobs
     }
 
-    /// See `Agent::starts_a_spell`. Only a policy of one agent can say.
+    /// See `Trainable::training_is_due`.
     #[inline]
-    pub fn starts_a_spell(&self) -> Option<bool> {
-        let mut agents = self.agents.active();
-        agents.next().filter(|_| agents.next().is_none())?.starts_a_spell()
+    pub fn training_is_due(&self) -> Option<bool> {
+        self.agents.training_is_due()
     }
 
     /// Runs the training that is due, however long it takes.
     #[inline]
     pub fn train(&mut self) {
-        self.agents.tell_active(|agent| {
-            if let Some(trainer) = agent.training(&self.cache) {
-                trainer.train();
-            }
-        });
+        self.agents.training_jobs(&self.cache, |job| job.train());
+    }
+
+    /// See `Eviction::offer_join`. The offer lasts until the policy changes.
+    pub fn offer_join(&mut self, join: Join) {
+        self.agents.offer_join(join);
     }
 
     /// Leaves all decisions to LRU until the next `configure`, which starts the policy afresh.
@@ -199,7 +191,7 @@ impl Engine {
     /// Turns the policy's weights to NaN, for the tests of recovery.
     #[cfg(debug_assertions)]
     pub fn inject_nan(&mut self) {
-        self.agents.tell_active(|agent| agent.poison());
+        self.agents.poison();
     }
 
     #[inline]
@@ -214,7 +206,7 @@ impl Engine {
     #[cold]
     fn end_day(&mut self) {
         if self.cache.today.requests > 0 {
-            self.agents.tell_active(|agent| agent.day_ended(&self.cache));
+            self.agents.day_ended(&self.cache);
         }
         self.cache.today = Traffic::default();
         self.day_end = ((self.cache.time / DAY).floor() + 1.0) * DAY;

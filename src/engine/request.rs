@@ -2,7 +2,7 @@
 
 use super::Engine;
 use crate::config::{Action, Rule};
-use crate::policy::{Arrival, Closed, Gap, Request};
+use crate::policy::{Arrival, Bytes, Closed, Gap, Request, Transferred};
 use crate::state::{FileId, FileStats, Served, Shadowed};
 use rand::Rng;
 use serde::{Deserialize, Serialize};
@@ -74,7 +74,7 @@ impl Engine {
         let mut request = self.request(file, self.cache.catalog.file(file), open.size, open.time);
         let rule = self.rule_for(file, request.stats.size()).cloned();
         let verdict = self.verdict(&request, rule.as_ref());
-        request.barred = matches!(verdict, Verdict::TooLarge | Verdict::Ruled(false));
+        request.excluded = matches!(verdict, Verdict::TooLarge | Verdict::Ruled(false));
         let served = match hit {
             true => Served::Hit,
             false if open.stored.unwrap_or_else(|| self.admits(&request, verdict)) => Served::Stored,
@@ -97,8 +97,7 @@ impl Engine {
                 ..request.stats
             },
         );
-        self.agents
-            .tell_active(|agent| agent.requested(&self.cache, &request, served));
+        self.latest_open = (file, self.agents.requested(&self.cache, &request, served));
         self.count(&request, served);
         match served {
             Served::Hit => self.cache.ledger.touch(file),
@@ -147,15 +146,20 @@ impl Engine {
         self.counters.traffic.count_bytes(read, hit_bytes, written);
         self.cache.today.count_bytes(read, hit_bytes, written);
 
-        let mut shadow_hit_bytes = 0;
+        let mut shadow = Bytes::default();
         if self.shadow_runs {
             let shadow_written = self.close_in_shadow(file, &mut stats, footprint, close.bytes_on_disk.is_some());
-            shadow_hit_bytes = if stats.shadow == Shadowed::Hit {
+            let shadow_hit_bytes = if stats.shadow == Shadowed::Hit {
                 read.saturating_sub(shadow_written)
             } else {
                 0
             };
             self.counters.shadow.count_bytes(read, shadow_hit_bytes, shadow_written);
+            shadow = Bytes {
+                hit: shadow_hit_bytes,
+                written: shadow_written,
+                origin: shadow_written.max(read - shadow_hit_bytes),
+            };
         }
         self.cache.catalog.update(
             file,
@@ -164,15 +168,23 @@ impl Engine {
                 ..stats
             },
         );
+        let real = Bytes {
+            hit: hit_bytes,
+            written,
+            origin: written.max(read - hit_bytes),
+        };
         let closed = Closed {
             file,
-            bytes_read: read,
-            hit_bytes,
-            shadow_hit_bytes,
-            written_bytes: written,
+            transferred: Transferred { read, real, shadow },
             footprint,
+            is_last: true,
         };
-        self.agents.tell_active(|agent| agent.closed(&self.cache, &closed));
+        let (latest, tags) = self.latest_open;
+        self.agents.closed(
+            &self.cache,
+            &closed,
+            if latest == file { tags } else { Default::default() },
+        );
         if size_is_news {
             self.remark(file);
         }
@@ -192,12 +204,15 @@ impl Engine {
         });
         stats.learn_size(size);
         (stats.requests, stats.last_tick, stats.last_time) = (stats.requests.saturating_add(1), tick, time);
+        let size = self.cache.catalog.size_or_typical(&stats);
         Request {
             file,
             stats,
-            size: self.cache.catalog.size_or_typical(&stats),
+            size,
             gap,
-            barred: false,
+            shadow_hit: self.shadow_runs && self.cache.shadow.resident().contains(file),
+            expected_footprint: size,
+            ..Request::default()
         }
     }
 
@@ -223,10 +238,7 @@ impl Engine {
             Verdict::TooLarge => false,
             Verdict::Ruled(store) => store,
             Verdict::AgentDecides => {
-                let chance = self
-                    .agents
-                    .tell_adder(|agent| agent.decide(&self.cache, request))
-                    .unwrap_or(1.0);
+                let chance = self.agents.decide(&self.cache, request);
                 let declines = chance <= 0.0 || (chance < 1.0 && self.random.random::<f64>() >= chance);
                 !declines
             }

@@ -137,13 +137,11 @@ impl Engine {
             (false, true) => {
                 self.cache.ledger.pin(file);
                 self.sweep.withdraw(file);
-                self.agents
-                    .tell_all(|agent| agent.removed(&self.cache, file, bytes, Departure::Pinned));
+                self.agents.removed(&self.cache, file, bytes, Departure::Pinned);
             }
             (true, false) => {
                 self.cache.ledger.unpin(file);
-                self.agents
-                    .tell_all(|agent| agent.added(&self.cache, file, Arrival::Returned));
+                self.agents.added(&self.cache, file, Arrival::Returned);
             }
             _ => {}
         }

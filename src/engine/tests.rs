@@ -1,5 +1,5 @@
 use super::*;
-use crate::checkpoint::{self, LoadError};
+use crate::checkpoint::LoadError;
 use crate::policy::Reason;
 use crate::state::Served;
 use std::io::Cursor;
@@ -257,8 +257,8 @@ fn a_checkpoint_loads_whole_or_not_at_all() {
     let mut engine = engine("");
     run(&mut engine, 1.0, "abcdef");
     let mut bytes = Vec::new();
-    checkpoint::save(&engine, b"note", &mut bytes).unwrap();
-    let load = |bytes: &[u8]| checkpoint::load(Cursor::new(bytes), &settings(""));
+    engine.save(b"note", &mut bytes).unwrap();
+    let load = |bytes: &[u8]| Engine::load(Cursor::new(bytes), &settings(""));
     let loaded = load(&bytes).unwrap();
     assert_eq!(
         (cached(&loaded.engine), loaded.engine.counters(), &loaded.note[..]),
@@ -269,7 +269,8 @@ fn a_checkpoint_loads_whole_or_not_at_all() {
         assert!(matches!(load(&bytes[..at]), Err(LoadError::Truncated)), "cut at {at}");
         let mut flipped = bytes.clone();
         flipped[at] ^= 4;
-        assert!(load(&flipped).is_err(), "flipped at {at}");
+        let is_whole = load(&flipped).is_ok_and(|loaded| loaded.problems.is_empty());
+        assert!(!is_whole, "flipped at {at}");
     }
     bytes[8] += 1;
     assert!(matches!(load(&bytes), Err(LoadError::Newer(_))));

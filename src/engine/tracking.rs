@@ -134,6 +134,7 @@ impl Engine {
         }
         self.cache.shadow = ShadowLru::default();
         self.counters = Counters::default();
+        self.agents.state_moved(&self.cache);
     }
 
     /// Makes the ledger agree with a host that found a file cached, or not.
@@ -155,7 +156,7 @@ impl Engine {
             self.cache.prefetch(victim);
             self.remembered.prefetch(victim);
         }
-        self.agents.tell_all(|agent| agent.added(&self.cache, file, arrival));
+        self.agents.added(&self.cache, file, arrival);
         if arrival == Arrival::Stored && self.is_crowded() {
             self.sweep.make_room();
         }
@@ -183,7 +184,7 @@ impl Engine {
         self.remembered.touch(file);
         if was_candidate {
             self.agents
-                .tell_all(|agent| agent.removed(&self.cache, file, bytes, Departure::Evicted(reason)));
+                .removed(&self.cache, file, bytes, Departure::Evicted(reason));
         }
         Some(bytes)
     }
@@ -216,8 +217,7 @@ impl Engine {
             }
             let dataset = self.cache.catalog.file(file).dataset;
             let last_of_dataset = (self.cache.catalog.dataset(dataset).files == 1).then_some(dataset);
-            self.agents
-                .tell_all(|agent| agent.forgot(&self.cache, file, last_of_dataset));
+            self.agents.forgot(&self.cache, file, last_of_dataset);
             self.remembered.remove(file);
             self.cache.shadow.remove(file);
             self.cache.catalog.remove(file);

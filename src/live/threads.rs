@@ -107,7 +107,11 @@ impl Drop for Server {
 }
 
 fn train(context: &Context) -> Duration {
-    for trainer in context.engine.try_update(|engine| engine.lessons()).unwrap_or_default() {
+    for trainer in context
+        .engine
+        .try_update(|engine| engine.training_jobs())
+        .unwrap_or_default()
+    {
         if let Err(cause) = guarded(|| trainer.train()) {
             context.update_engine(|engine| engine.abandon_policy(&format!("its training panicked: {cause}")));
         }

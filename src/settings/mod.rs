@@ -8,7 +8,7 @@ mod tests;
 pub use edit::Edit;
 
 use crate::config::{CacheConfig, Datasets, Invalid, Rules, check, nearest, read_text, server, text};
-use crate::policy::{AGENTS, AgentKind, AgentsConfig, PRESETS};
+use crate::policy::{AGENTS, AgentKind, AgentsConfig, presets};
 use crate::state::{DatasetTable, Naming};
 use once_cell::sync::Lazy;
 use schemars::{JsonSchema, generate::SchemaSettings};
@@ -39,7 +39,7 @@ pub static SCHEMA: Lazy<Value> = Lazy::new(|| {
     };
     let settings = settings.with_transform(schemars::transform::RecursiveTransform(refuse_unknown_keys));
     let mut schema = settings.into_generator().into_root_schema_for::<Config>().to_value();
-    schema["properties"]["policy"]["enum"] = PRESETS.iter().map(|preset| preset.name).collect();
+    schema["properties"]["policy"]["enum"] = presets().map(|preset| preset.name).collect();
     schema
 });
 
@@ -203,8 +203,8 @@ fn load_naming(datasets: &Datasets) -> Result<Naming, Invalid> {
 
 /// The addition agent and the eviction agent.
 fn find_agents(cache: &CacheConfig) -> Result<[&'static AgentKind; 2], Invalid> {
-    let preset = PRESETS.iter().find(|preset| preset.name == cache.policy);
-    let preset = preset.ok_or_else(|| unknown("policy", &cache.policy, PRESETS.iter().map(|preset| preset.name)))?;
+    let preset = presets().find(|preset| preset.name == cache.policy);
+    let preset = preset.ok_or_else(|| unknown("policy", &cache.policy, presets().map(|preset| preset.name)))?;
     let find = |key: &str, name: &str, fits: fn(&&AgentKind) -> bool| {
         let able = || AGENTS.iter().filter(fits);
         able()

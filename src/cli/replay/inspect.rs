@@ -1,7 +1,6 @@
 //! `inspect`: what a checkpoint holds.
 
 use super::destination::print;
-use crate::checkpoint;
 use crate::config::Size;
 use crate::engine::Engine;
 use crate::policy::{Facts, Inspection, Table};
@@ -43,7 +42,7 @@ pub fn checkpoint_in(path: &Path) -> PathBuf {
 pub fn load(path: &Path) -> Result<Engine> {
     let path = checkpoint_in(path);
     let file = std::fs::File::open(&path).with_context(|| format!("cannot read {}", path.display()))?;
-    Ok(checkpoint::load_as_saved(file)
+    Ok(Engine::load_as_saved(file)
         .map_err(|why| anyhow!("{} {why}", path.display()))?
         .engine)
 }

@@ -4,7 +4,6 @@ use super::destination::{Destination, print};
 use super::gate::{Gate, MISSED};
 use super::inspect;
 use super::options::{CacheOptions, NetworkOptions};
-use crate::checkpoint;
 use crate::cli::logs::Input;
 use crate::replay::{
     CacheSize, Counting, Experiment, Kind, MAX_NODES, PolicySpec, Run, RunSpec, Split, Start, WarmUp, Workload,
@@ -250,7 +249,7 @@ fn run_alone(
         })?,
     };
     if let Some(state) = state {
-        state.write(|out| Ok(checkpoint::save(&engines[0], &[], out)?))?;
+        state.write(|out| Ok(engines[0].save(&[], out)?))?;
     }
     Ok(run)
 }

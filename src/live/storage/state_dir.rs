@@ -1,8 +1,8 @@
 //! The state folder: its lock, the last two checkpoints, and the files that could not be loaded.
 
 use super::atomic_file::{self, unless_missing, with_suffix};
-use crate::checkpoint::{self, LoadError, Loaded};
-use crate::engine::Engine;
+use crate::checkpoint::LoadError;
+use crate::engine::{Engine, Loaded};
 use crate::live::alerts::{Alerts, Trouble};
 use crate::live::limits::ConfiguredLimits;
 use crate::live::observe_mode::ObserveCounters;
@@ -120,7 +120,7 @@ impl StateDir {
                 self.in_the_way.pop();
             }
             let file = atomic_file::private().write(true).truncate(true).open(self.draft())?;
-            checkpoint::save(&engine, &serde_json::to_vec(note)?, &file)?;
+            engine.save(&serde_json::to_vec(note)?, &file)?;
             // The engine thaws here, and does not wait for the disk.
             drop(engine);
             file.sync_all()?;
@@ -157,7 +157,7 @@ pub fn unwritable(dir: &Path, error: &io::Error) -> String {
 }
 
 pub fn read(path: &Path, settings: &Settings) -> Result<(Engine, Option<HostState>), LoadError> {
-    let Loaded { engine, note } = checkpoint::load(File::open(path)?, settings)?;
+    let Loaded { engine, note, .. } = Engine::load(File::open(path)?, settings)?;
     Ok((engine, serde_json::from_slice(&note).ok()))
 }
 

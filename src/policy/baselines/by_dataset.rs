@@ -1,10 +1,13 @@
 //! Dataset Evict LRU and MRU (Chuchuk 2024, section 3.6): files go from the dataset that was read longest ago.
 
 use super::order::{Bench, recency};
+use crate::checkpoint::Versioned;
 use crate::collections::PagedVec;
-use crate::policy::parts::fact;
-use crate::policy::ranking::{Key, Ranking};
-use crate::policy::{Agent, Arrival, Departure, Facts, Pick, Request};
+use crate::collections::{IndexedHeap, Priority};
+use crate::policy::support::fact;
+use crate::policy::{
+    Agent, Arrival, Configured, Departure, Diagnostics, Eviction, Facts, LearnsNothing, OpenTag, Pick, Request, Roles,
+};
 use crate::state::{CacheState, DatasetId, FileId, Served};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
@@ -21,14 +24,14 @@ pub enum Within {
 pub struct ByDataset {
     within: Within,
     /// A request only raises a key, so a key is brought up to date when its dataset comes first.
-    datasets: Ranking<DatasetId>,
+    datasets: IndexedHeap<DatasetId>,
     files: BTreeSet<(DatasetId, u64, FileId)>,
     /// The middle of each file's entry in `files`.
     places: PagedVec<u64>,
     bench: Bench,
 }
 
-fn key(cache: &CacheState, dataset: DatasetId) -> Key {
+fn key(cache: &CacheState, dataset: DatasetId) -> Priority {
     let stats = cache.catalog.dataset(dataset);
     (recency(stats.last_tick, stats.last_time), 0)
 }
@@ -37,7 +40,7 @@ impl ByDataset {
     pub fn new(within: Within) -> Self {
         Self {
             within,
-            datasets: Ranking::default(),
+            datasets: IndexedHeap::default(),
             files: BTreeSet::new(),
             places: PagedVec::default(),
             bench: Bench::default(),
@@ -60,23 +63,24 @@ impl ByDataset {
     }
 }
 
-impl Agent for ByDataset {
-    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
-        if !cache.ledger.candidates().contains(request.file) {
-            return Facts::new();
-        }
-        let idle = cache
-            .tick
-            .saturating_sub(cache.catalog.dataset(request.stats.dataset).last_tick);
-        vec![fact("requests since its dataset was read (the most go first)", idle)]
-    }
+impl Configured for ByDataset {
+    type Config = ();
 
-    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) {
+    fn configure(&mut self, _config: &(), _roles: Roles) {}
+}
+
+impl Agent for ByDataset {
+    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) -> OpenTag {
         if served == Served::Hit && self.remove(cache, request.file) {
             self.insert(cache, request.file);
         }
+        OpenTag::default()
     }
 
+    fn forgot(&mut self, _cache: &CacheState, _file: FileId, _dataset: Option<DatasetId>) {}
+}
+
+impl Eviction for ByDataset {
     fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
         if !self.bench.takes(file, arrival) {
             self.insert(cache, file);
@@ -88,7 +92,7 @@ impl Agent for ByDataset {
         self.bench.remove(file);
     }
 
-    fn pick(&mut self, cache: &CacheState) -> Pick {
+    fn next_victim(&mut self, cache: &CacheState) -> Pick {
         if let Some(file) = self.bench.release() {
             self.insert(cache, file);
             return Pick::Working;
@@ -113,3 +117,18 @@ impl Agent for ByDataset {
         self.bench.sweep_ended();
     }
 }
+
+impl Diagnostics for ByDataset {
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
+        if !cache.ledger.candidates().contains(request.file) {
+            return Facts::new();
+        }
+        let idle = cache
+            .tick
+            .saturating_sub(cache.catalog.dataset(request.stats.dataset).last_tick);
+        vec![fact("requests since its dataset was read (the most go first)", idle)]
+    }
+}
+
+impl LearnsNothing for ByDataset {}
+impl Versioned for ByDataset {}

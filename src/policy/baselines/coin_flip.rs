@@ -1,9 +1,9 @@
 //! Stores a share of the misses at random: what a learner must beat to have learned anything.
 
-use crate::policy::section::section;
-use crate::policy::{Agent, Request, Roles};
-use crate::settings::Config;
-use crate::state::CacheState;
+use crate::checkpoint::Versioned;
+use crate::policy::support::section;
+use crate::policy::{Admission, Agent, Configured, Diagnostics, LearnsNothing, Request, Roles};
+use crate::state::{CacheState, DatasetId, FileId};
 use serde::{Deserialize, Serialize};
 
 section! {
@@ -20,12 +20,28 @@ pub struct CoinFlip {
     config: CoinFlipConfig,
 }
 
+impl Configured for CoinFlip {
+    type Config = CoinFlipConfig;
+
+    fn configure(&mut self, config: &CoinFlipConfig, _roles: Roles) {
+        self.config = config.clone();
+    }
+}
+
 impl Agent for CoinFlip {
-    fn configure(&mut self, config: &Config, _roles: Roles) {
-        self.config = config.agents.coin_flip.clone();
+    fn forgot(&mut self, _cache: &CacheState, _file: FileId, _dataset: Option<DatasetId>) {}
+}
+
+impl Admission for CoinFlip {
+    fn needs_size(&self) -> bool {
+        false
     }
 
-    fn advise(&self, _cache: &CacheState, _request: &Request) -> f64 {
+    fn admit_probability(&self, _cache: &CacheState, _request: &Request) -> f64 {
         self.config.store_share
     }
 }
+
+impl LearnsNothing for CoinFlip {}
+impl Diagnostics for CoinFlip {}
+impl Versioned for CoinFlip {}

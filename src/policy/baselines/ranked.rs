@@ -1,13 +1,17 @@
 //! Eviction in a fixed order: by request count or by size.
 
 use super::order::{Bench, recency};
+use crate::checkpoint::Versioned;
+use crate::collections::{IndexedHeap, Priority};
 use crate::config::Size;
-use crate::policy::parts::fact;
-use crate::policy::ranking::{Key, Ranking};
-use crate::policy::{Agent, Arrival, Closed, Departure, Facts, Pick, Request};
-use crate::state::{CacheState, FileId};
+use crate::policy::support::PUBLISHED_EXPIRY;
+use crate::policy::support::fact;
+use crate::policy::{
+    Agent, Arrival, Closed, Configured, Departure, Diagnostics, Eviction, Facts, LearnsNothing, Needs, OpenTag, Pick,
+    Request, Roles,
+};
+use crate::state::{CacheState, DatasetId, FileId};
 use serde::{Deserialize, Serialize};
-use std::time::Duration;
 
 /// Which file goes first. Among equals it is the least recently used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -18,7 +22,7 @@ pub enum Order {
 }
 
 impl Order {
-    fn key(self, cache: &CacheState, file: FileId) -> Key {
+    fn key(self, cache: &CacheState, file: FileId) -> Priority {
         let stats = cache.catalog.file(file);
         let own = recency(stats.last_tick, stats.last_time);
         match self {
@@ -33,7 +37,7 @@ impl Order {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Ranked {
     order: Order,
-    ranking: Ranking,
+    ranking: IndexedHeap<FileId>,
     bench: Bench,
 }
 
@@ -41,40 +45,36 @@ impl Ranked {
     pub fn new(order: Order) -> Self {
         Self {
             order,
-            ranking: Ranking::default(),
+            ranking: IndexedHeap::default(),
             bench: Bench::default(),
         }
     }
 }
 
-impl Agent for Ranked {
-    fn statistics_expiry(&self) -> Option<Duration> {
-        (self.order == Order::FewestRequests).then_some(crate::policy::PUBLISHED_EXPIRY)
-    }
+impl Configured for Ranked {
+    type Config = ();
 
-    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
-        let stats = cache.catalog.file(request.file);
-        let standing = match self.order {
-            Order::FewestRequests => fact("requests (the fewest go first)", stats.requests),
-            Order::Biggest => fact("on disk (the biggest go first)", Size(cache.ledger.bytes(request.file))),
-            Order::Smallest => fact(
-                "on disk (the smallest go first)",
-                Size(cache.ledger.bytes(request.file)),
-            ),
-        };
-        if self.ranking.contains(request.file) {
-            vec![standing]
-        } else {
-            Facts::new()
+    fn configure(&mut self, _config: &(), _roles: Roles) {}
+}
+
+impl Agent for Ranked {
+    fn needs(&self) -> Needs {
+        Needs {
+            statistics_expiry: (self.order == Order::FewestRequests).then_some(PUBLISHED_EXPIRY),
+            ..Needs::default()
         }
     }
 
-    fn closed(&mut self, cache: &CacheState, closed: &Closed) {
+    fn closed(&mut self, cache: &CacheState, closed: &Closed, _tag: OpenTag) {
         if matches!(self.order, Order::Biggest | Order::Smallest) && self.ranking.contains(closed.file) {
             self.ranking.set(closed.file, self.order.key(cache, closed.file));
         }
     }
 
+    fn forgot(&mut self, _cache: &CacheState, _file: FileId, _dataset: Option<DatasetId>) {}
+}
+
+impl Eviction for Ranked {
     fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
         if !self.bench.takes(file, arrival) {
             self.ranking.set(file, self.order.key(cache, file));
@@ -86,7 +86,7 @@ impl Agent for Ranked {
         self.bench.remove(file);
     }
 
-    fn pick(&mut self, cache: &CacheState) -> Pick {
+    fn next_victim(&mut self, cache: &CacheState) -> Pick {
         if let Some(file) = self.bench.release() {
             self.ranking.set(file, self.order.key(cache, file));
             return Pick::Working;
@@ -106,3 +106,25 @@ impl Agent for Ranked {
         self.bench.sweep_ended();
     }
 }
+
+impl Diagnostics for Ranked {
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
+        let stats = cache.catalog.file(request.file);
+        let standing = match self.order {
+            Order::FewestRequests => fact("requests (the fewest go first)", stats.requests),
+            Order::Biggest => fact("on disk (the biggest go first)", Size(cache.ledger.bytes(request.file))),
+            Order::Smallest => fact(
+                "on disk (the smallest go first)",
+                Size(cache.ledger.bytes(request.file)),
+            ),
+        };
+        if self.ranking.contains(request.file) {
+            vec![standing]
+        } else {
+            Facts::new()
+        }
+    }
+}
+
+impl LearnsNothing for Ranked {}
+impl Versioned for Ranked {}

@@ -1,10 +1,13 @@
 //! S3-FIFO (Yang et al. 2023): a small queue for newcomers, a main queue, and a ghost of the small one's victims.
 
+use crate::checkpoint::Versioned;
 use crate::collections::PagedVec;
-use crate::policy::parts::fact;
-use crate::policy::section::section;
-use crate::policy::{Agent, Arrival, Closed, Departure, Facts, Pick, Reason, Request, Roles};
-use crate::settings::Config;
+use crate::policy::support::fact;
+use crate::policy::support::section;
+use crate::policy::{
+    Agent, Arrival, Closed, Configured, Departure, Diagnostics, Eviction, Facts, LearnsNothing, OpenTag, Pick, Reason,
+    Request, Roles,
+};
 use crate::state::{CacheState, DatasetId, FileId, Limits, LruList, ResidentSet, Served, ShadowLru};
 use serde::{Deserialize, Serialize};
 
@@ -42,39 +45,57 @@ fn share_of_cache(cache: &CacheState, share: f64) -> u64 {
     (cache.limits.low_bytes as f64 * share) as u64
 }
 
+impl S3Fifo {
+    /// Returns whether the file was in the small queue.
+    fn dequeue(&mut self, file: FileId) -> bool {
+        self.main.remove(file);
+        self.in_small.remove(file);
+        self.small.remove(file)
+    }
+}
+
+impl Configured for S3Fifo {
+    type Config = S3FifoConfig;
+
+    fn configure(&mut self, config: &S3FifoConfig, _roles: Roles) {
+        self.config = config.clone();
+    }
+}
+
 impl Agent for S3Fifo {
-    fn configure(&mut self, config: &Config, _roles: Roles) {
-        self.config = config.agents.s3_fifo.clone();
-    }
-
-    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
-        let queue = match request.file {
-            file if self.in_small.contains(file) => "small",
-            file if cache.ledger.candidates().contains(file) => "main",
-            file if self.ghost.resident().contains(file) => "ghost",
-            _ => "none",
-        };
-        vec![
-            fact("queue", queue),
-            fact("hits to its credit", self.hits.get(request.file)),
-        ]
-    }
-
-    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) {
-        if served == Served::Hit && cache.ledger.candidates().contains(request.file) {
+    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) -> OpenTag {
+        if served == Served::Hit && cache.ledger.resident().contains(request.file) {
             self.hits
                 .set(request.file, (self.hits.get(request.file) + 1).min(MAX_HITS));
         }
+        OpenTag::default()
     }
 
-    fn closed(&mut self, cache: &CacheState, closed: &Closed) {
+    fn closed(&mut self, cache: &CacheState, closed: &Closed, _tag: OpenTag) {
         if self.in_small.contains(closed.file) {
             self.in_small.set(closed.file, cache.ledger.bytes(closed.file));
         }
     }
 
+    fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
+        self.dequeue(file);
+        self.hits.take(file);
+        self.ghost.remove(file);
+    }
+}
+
+impl Eviction for S3Fifo {
     fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
-        if arrival != Arrival::Stored || self.ghost.resident().contains(file) {
+        if arrival == Arrival::Released && (self.small.contains(file) || self.main.contains(file)) {
+            return;
+        }
+        if arrival != Arrival::Released {
+            // The file may have been deleted or pinned while it was open.
+            self.hits.take(file);
+        }
+        self.dequeue(file);
+        let is_newcomer = arrival == Arrival::Stored || (arrival == Arrival::Released && self.hits.get(file) == 0);
+        if !is_newcomer || self.ghost.resident().contains(file) {
             self.ghost.remove(file);
             self.main.touch(file);
         } else {
@@ -84,20 +105,24 @@ impl Agent for S3Fifo {
     }
 
     fn removed(&mut self, cache: &CacheState, file: FileId, bytes: u64, departure: Departure) {
+        // An open file keeps its place, or every hit would move it as in an LRU.
+        if departure == Departure::InUse {
+            return;
+        }
         self.hits.take(file);
-        self.main.remove(file);
-        self.in_small.remove(file);
-        if self.small.remove(file) && departure == Departure::Evicted(Reason::Policy) {
+        if self.dequeue(file) && departure == Departure::Evicted(Reason::Policy) {
             let limits = Limits::new(share_of_cache(cache, self.config.ghost_share), 1.0, 1.0, None);
             self.ghost.request(file, bytes, &limits);
         }
     }
 
-    fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
-        self.ghost.remove(file);
-    }
-
-    fn pick(&mut self, cache: &CacheState) -> Pick {
+    fn next_victim(&mut self, cache: &CacheState) -> Pick {
+        // A file that is open when its turn comes leaves its queue until its close.
+        let mut heads = [self.small.oldest(), self.main.oldest()].into_iter().flatten();
+        if let Some(open) = heads.find(|&file| !cache.ledger.candidates().contains(file)) {
+            self.dequeue(open);
+            return Pick::Working;
+        }
         let small_is_full = self.in_small.used() > share_of_cache(cache, self.config.small_share);
         match (self.small.oldest(), self.main.oldest()) {
             (Some(file), oldest_in_main) if small_is_full || oldest_in_main.is_none() => {
@@ -121,3 +146,21 @@ impl Agent for S3Fifo {
         Pick::Working
     }
 }
+
+impl Diagnostics for S3Fifo {
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
+        let queue = match request.file {
+            file if self.in_small.contains(file) => "small",
+            file if cache.ledger.candidates().contains(file) => "main",
+            file if self.ghost.resident().contains(file) => "ghost",
+            _ => "none",
+        };
+        vec![
+            fact("queue", queue),
+            fact("hits to its credit", self.hits.get(request.file)),
+        ]
+    }
+}
+
+impl LearnsNothing for S3Fifo {}
+impl Versioned for S3Fifo {}

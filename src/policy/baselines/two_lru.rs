@@ -1,9 +1,9 @@
 //! 2-LRU (Chuchuk 2024, Algorithm 2): a miss is stored if an LRU of names alone would have hit.
 
-use crate::policy::parts::fact;
-use crate::policy::section::section;
-use crate::policy::{Agent, Facts, Request, Roles};
-use crate::settings::Config;
+use crate::checkpoint::Versioned;
+use crate::policy::support::fact;
+use crate::policy::support::section;
+use crate::policy::{Admission, Agent, Configured, Diagnostics, Facts, LearnsNothing, OpenTag, Request, Roles};
 use crate::state::{CacheState, DatasetId, FileId, Limits, Served, ShadowLru};
 use serde::{Deserialize, Serialize};
 
@@ -27,33 +27,45 @@ fn fits_in_free_space(cache: &CacheState, request: &Request) -> bool {
     cache.ledger.resident().used().saturating_add(request.size) <= cache.limits.low_bytes
 }
 
+impl Configured for TwoLru {
+    type Config = TwoLruConfig;
+
+    fn configure(&mut self, config: &TwoLruConfig, _roles: Roles) {
+        self.config = config.clone();
+    }
+}
+
 impl Agent for TwoLru {
-    fn configure(&mut self, config: &Config, _roles: Roles) {
-        self.config = config.agents.two_lru.clone();
-    }
-
-    fn needs_size(&self) -> bool {
-        true
-    }
-
-    fn advise(&self, cache: &CacheState, request: &Request) -> f64 {
-        f64::from(self.names.resident().contains(request.file) || fits_in_free_space(cache, request))
-    }
-
-    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
-        vec![
-            fact("in the first layer", self.names.resident().contains(request.file)),
-            fact("fits below the low watermark", fits_in_free_space(cache, request)),
-        ]
-    }
-
-    fn requested(&mut self, cache: &CacheState, request: &Request, _served: Served) {
+    fn requested(&mut self, cache: &CacheState, request: &Request, _served: Served) -> OpenTag {
         let bytes = (cache.limits.capacity as f64 * self.config.first_layer) as u64;
         self.names
             .request(request.file, request.size, &Limits::new(bytes, 1.0, 1.0, None));
+        OpenTag::default()
     }
 
     fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
         self.names.remove(file);
     }
 }
+
+impl Admission for TwoLru {
+    fn needs_size(&self) -> bool {
+        true
+    }
+
+    fn admit_probability(&self, cache: &CacheState, request: &Request) -> f64 {
+        f64::from(self.names.resident().contains(request.file) || fits_in_free_space(cache, request))
+    }
+}
+
+impl Diagnostics for TwoLru {
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
+        vec![
+            fact("in the first layer", self.names.resident().contains(request.file)),
+            fact("fits below the low watermark", fits_in_free_space(cache, request)),
+        ]
+    }
+}
+
+impl LearnsNothing for TwoLru {}
+impl Versioned for TwoLru {}

@@ -4,8 +4,8 @@ use crate::config::{Invalid, Size};
 use crate::learn::adam::AdamSettings;
 use crate::learn::deep_q::DeepQSettings;
 use crate::learn::exploration::Schedule;
-use crate::policy::parts::validate_epsilon;
-use crate::policy::section::section;
+use crate::policy::support::section;
+use crate::policy::support::validate_epsilon;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

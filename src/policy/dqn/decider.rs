@@ -5,8 +5,8 @@ use super::state::{Decision, Experience, Seen};
 use super::training::{Model, Training};
 use crate::config::Size;
 use crate::policy::Facts;
-use crate::policy::parts::{GIB, Outbox, Recoveries, epsilon_greedy, fact};
-use crate::policy::windows::Windows;
+use crate::policy::support::pending_rewards::PendingRewards;
+use crate::policy::support::{GIB, Outbox, Recoveries, epsilon_greedy, fact};
 use crate::state::{CacheState, FileId};
 use serde::{Deserialize, Serialize};
 
@@ -17,7 +17,7 @@ const STEPS_PER_LESSON: u64 = 4096;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Decider {
-    pub windows: Windows<Decision>,
+    pub windows: PendingRewards<Decision>,
     /// `None` until the first training step.
     model: Option<Model>,
     outbox: Outbox<Experience>,

@@ -8,10 +8,14 @@ mod training;
 
 pub use config::DqnConfig;
 
-use super::parts::prefixed;
-use super::{Agent, Arrival, Departure, Facts, Inspection, PUBLISHED_EXPIRY, Pick, Report, Request, Roles, Trainer};
+use super::support::prefixed;
+use crate::checkpoint::Versioned;
 use crate::learn::Random;
-use crate::settings::Config;
+use crate::policy::support::PUBLISHED_EXPIRY;
+use crate::policy::{
+    Admission, Agent, Arrival, Configured, Departure, Diagnostics, Eviction, Facts, Inspection, Needs, OpenTag, Pick,
+    Report, Request, Roles, Trainable, Trainer,
+};
 use crate::state::{CacheState, DatasetId, FileId, LruList, Served};
 use decider::Decider;
 use deck::Deck;
@@ -20,7 +24,6 @@ use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
 use state::{Decision, Seen};
 use std::sync::Arc;
-use std::time::Duration;
 use training::Training;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -93,45 +96,29 @@ impl Dqn {
     }
 }
 
-impl Agent for Dqn {
-    fn configure(&mut self, config: &Config, roles: Roles) {
-        (self.config, self.roles) = (config.agents.dqn.clone(), roles);
+impl Configured for Dqn {
+    type Config = DqnConfig;
+
+    fn configure(&mut self, config: &DqnConfig, roles: Roles) {
+        self.config = config.clone();
+        self.roles = roles;
         self.addition.configure(self.config.addition.pace());
         self.eviction.configure(self.config.eviction.pace());
         self.trainings
             .iter()
             .for_each(|training| training.lock().configure(&self.config));
     }
+}
 
-    fn statistics_expiry(&self) -> Option<Duration> {
-        Some(PUBLISHED_EXPIRY)
-    }
-
-    fn needs_size(&self) -> bool {
-        true
-    }
-
-    fn advise(&self, cache: &CacheState, request: &Request) -> f64 {
-        self.addition.chance_of_keeping(Seen::on_request(cache, request))
-    }
-
-    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
-        let mut facts = Facts::new();
-        if self.roles.adds {
-            facts = self
-                .addition
-                .explain(Seen::on_request(cache, request), ["store", "not_store"]);
+impl Agent for Dqn {
+    fn needs(&self) -> Needs {
+        Needs {
+            statistics_expiry: Some(PUBLISHED_EXPIRY),
+            ..Needs::default()
         }
-        if self.roles.evicts && cache.ledger.candidates().contains(request.file) {
-            let standing = self
-                .eviction
-                .explain(Seen::in_cache(cache, request.file), ["keep", "not_keep"]);
-            facts.extend(prefixed("eviction", standing));
-        }
-        facts
     }
 
-    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) {
+    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) -> OpenTag {
         let (file, hit) = (request.file, served == Served::Hit);
         self.addition.requested(cache, file, hit, self.config.reward_counts);
         self.eviction.requested(cache, file, hit, self.config.reward_counts);
@@ -140,7 +127,7 @@ impl Agent for Dqn {
         }
         if self.roles.adds {
             self.addition.count_turn();
-            if !hit && !request.barred {
+            if !hit && !request.excluded {
                 let decision = Decision {
                     seen: Seen::on_request(cache, request),
                     keeps: served == Served::Stored,
@@ -149,8 +136,26 @@ impl Agent for Dqn {
             }
         }
         self.due |= self.roles.evicts && cache.tick.is_multiple_of(self.config.k);
+        OpenTag::default()
     }
 
+    fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
+        self.addition.windows.forget(file);
+        self.eviction.windows.forget(file);
+    }
+}
+
+impl Admission for Dqn {
+    fn needs_size(&self) -> bool {
+        true
+    }
+
+    fn admit_probability(&self, cache: &CacheState, request: &Request) -> f64 {
+        self.addition.chance_of_keeping(Seen::on_request(cache, request))
+    }
+}
+
+impl Eviction for Dqn {
     fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
         self.deck.insert(file);
         // The walk of the disk finds the newest file first, and enters each as older than all that are known.
@@ -172,11 +177,6 @@ impl Agent for Dqn {
         self.queue.remove(file);
     }
 
-    fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
-        self.addition.windows.forget(file);
-        self.eviction.windows.forget(file);
-    }
-
     fn wants_sweep(&self, _cache: &CacheState) -> bool {
         self.due
     }
@@ -185,7 +185,7 @@ impl Agent for Dqn {
         self.config.unbounded_sweeps
     }
 
-    fn pick(&mut self, cache: &CacheState) -> Pick {
+    fn next_victim(&mut self, cache: &CacheState) -> Pick {
         let sweep = self.sweep.unwrap_or_else(|| self.start_sweep(cache));
         let Some(file) = self.next_to_visit(sweep) else {
             return Pick::Done;
@@ -212,8 +212,10 @@ impl Agent for Dqn {
     fn sweep_ended(&mut self, _cache: &CacheState) {
         (self.sweep, self.due) = (None, false);
     }
+}
 
-    fn training(&mut self, _cache: &CacheState) -> Option<Arc<dyn Trainer>> {
+impl Trainable for Dqn {
+    fn training_job(&mut self, _cache: &CacheState) -> Option<Arc<dyn Trainer>> {
         let mut has_work = false;
         for (decider, training) in [&mut self.addition, &mut self.eviction]
             .into_iter()
@@ -225,6 +227,38 @@ impl Agent for Dqn {
             }
         }
         has_work.then(|| self.trainings.clone() as Arc<dyn Trainer>)
+    }
+
+    fn forget_files(&mut self) -> bool {
+        self.addition.windows.reset();
+        self.eviction.windows.reset();
+        self.deck = Deck::default();
+        self.queue = LruList::default();
+        self.sweep = None;
+        true
+    }
+
+    #[cfg(debug_assertions)]
+    fn poison(&mut self) {
+        self.trainings.iter().for_each(|training| training.lock().poison());
+    }
+}
+
+impl Diagnostics for Dqn {
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
+        let mut facts = Facts::new();
+        if self.roles.adds {
+            facts = self
+                .addition
+                .explain(Seen::on_request(cache, request), ["store", "not_store"]);
+        }
+        if self.roles.evicts && cache.ledger.candidates().contains(request.file) {
+            let standing = self
+                .eviction
+                .explain(Seen::in_cache(cache, request.file), ["keep", "not_keep"]);
+            facts.extend(prefixed("eviction", standing));
+        }
+        facts
     }
 
     fn report(&self, _cache: &CacheState, report: &mut Report) {
@@ -272,9 +306,6 @@ impl Agent for Dqn {
             tables: Vec::new(),
         }
     }
-
-    #[cfg(debug_assertions)]
-    fn poison(&mut self) {
-        self.trainings.iter().for_each(|training| training.lock().poison());
-    }
 }
+
+impl Versioned for Dqn {}

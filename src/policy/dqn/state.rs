@@ -3,7 +3,7 @@
 use super::config::RewardCounts;
 use crate::learn::deep_q::{State, Transition};
 use crate::policy::Request;
-use crate::policy::windows::Waiting;
+use crate::policy::support::pending_rewards::Waiting;
 use crate::state::{CacheState, FileId};
 use serde::{Deserialize, Serialize};
 

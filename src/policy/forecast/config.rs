@@ -1,7 +1,7 @@
 //! The `forecast` section of the config.
 
 use crate::config::Size;
-use crate::policy::section::section;
+use crate::policy::support::section;
 
 pub const DEFAULT_WRITE_PRICE: f64 = 0.19;
 pub const DEFAULT_MAX_HIT_LOSS: f64 = 0.02;

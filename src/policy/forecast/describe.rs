@@ -3,7 +3,7 @@
 use super::Forecast;
 use super::history::Stage;
 use super::model::HORIZONS;
-use crate::policy::parts::fact;
+use crate::policy::support::fact;
 use crate::policy::{Facts, Inspection, Report, Request, Table};
 use crate::state::CacheState;
 

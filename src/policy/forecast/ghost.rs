@@ -88,7 +88,7 @@ impl Ghost {
                 files: &self.files,
                 held: &self.held,
                 excess,
-                stands_still: false,
+                join: None,
             }
         })
     }

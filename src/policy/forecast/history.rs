@@ -234,6 +234,11 @@ pub struct History {
 }
 
 impl History {
+    pub fn forget_files(&mut self) {
+        self.files = PagedVec::default();
+        self.datasets = PagedVec::default();
+    }
+
     pub fn now(&self) -> f64 {
         self.now
     }

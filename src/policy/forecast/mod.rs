@@ -21,10 +21,13 @@ mod tests;
 
 pub use config::ForecastConfig;
 
-use super::parts::epsilon_greedy;
-use super::{Agent, Arrival, Closed, Departure, Facts, Inspection, Pick, Reason, Report, Request, Roles, Trainer};
+use super::support::epsilon_greedy;
+use crate::checkpoint::Versioned;
 use crate::learn::simd::vectorised;
-use crate::settings::Config;
+use crate::policy::{
+    Admission, Agent, Arrival, Closed, Configured, Departure, Diagnostics, Eviction, Facts, Inspection, Join, Needs,
+    OpenTag, Pick, Reason, Report, Request, Roles, Trainable, Trainer,
+};
 use crate::state::{CacheState, DatasetId, FileId, Served};
 use course::Moment;
 use history::{Stage, Subject, Trial};
@@ -63,6 +66,8 @@ pub struct Forecast {
     config: ForecastConfig,
     #[serde(skip)]
     roles: Roles,
+    #[serde(skip)]
+    join: Option<Join>,
 }
 
 impl Forecast {
@@ -83,6 +88,7 @@ impl Forecast {
             decided: None,
             config: Default::default(),
             roles: Roles::default(),
+            join: None,
         }
     }
 
@@ -185,10 +191,15 @@ impl Forecast {
         }
         match trial {
             Trial::Uncounted => None,
-            Trial::Real => Some(closed.hit_bytes),
+            Trial::Real => Some(closed.transferred.real.hit),
             Trial::GhostMiss => Some(0),
             // What a hit adds to a partly cached file came from the origin.
-            Trial::GhostHit => Some(closed.bytes_read.saturating_sub(bytes.unwrap_or(0) - held.unwrap_or(0))),
+            Trial::GhostHit => Some(
+                closed
+                    .transferred
+                    .read
+                    .saturating_sub(bytes.unwrap_or(0) - held.unwrap_or(0)),
+            ),
         }
     }
 
@@ -209,23 +220,21 @@ impl Forecast {
     }
 }
 
+impl Configured for Forecast {
+    type Config = ForecastConfig;
+
+    fn configure(&mut self, config: &ForecastConfig, roles: Roles) {
+        (self.config, self.roles) = (config.clone(), roles);
+    }
+}
+
 impl Agent for Forecast {
-    fn configure(&mut self, config: &Config, roles: Roles) {
-        (self.config, self.roles) = (config.agents.forecast.clone(), roles);
-    }
-
-    fn needs_shadow(&self) -> bool {
-        true
-    }
-
-    fn advise(&self, cache: &CacheState, request: &Request) -> f64 {
-        self.chance_of_storing(request, &self.after(cache, request))
-    }
-
-    fn decide(&mut self, cache: &CacheState, request: &Request) -> f64 {
-        let subject = self.after(cache, request);
-        self.decided = Some(subject);
-        self.chance_of_storing(request, &subject)
+    fn needs(&self) -> Needs {
+        Needs {
+            buffer_bytes: u64::from(self.config.samples) * size_of::<samples::Sample>() as u64,
+            shadow: true,
+            ..Needs::default()
+        }
     }
 
     fn prefetch(&self, file: FileId) {
@@ -239,11 +248,7 @@ impl Agent for Forecast {
         self.history.prefetch_dataset(dataset);
     }
 
-    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
-        self.reasons(cache, request)
-    }
-
-    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) {
+    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) -> OpenTag {
         let subject = self.decided.take().unwrap_or_else(|| self.after(cache, request));
         let turns = subject.now - self.history.now();
         self.history.keep(request.file, &subject);
@@ -265,16 +270,17 @@ impl Agent for Forecast {
         self.course.follow(moment, &mut self.history, &self.config);
         // Hits that a site rule or the budget gives away are not the model's fault.
         self.history.file_mut(request.file).trial = match self.trusted {
-            _ if request.barred => Trial::Uncounted,
+            _ if request.excluded => Trial::Uncounted,
             true if self.budget_price(cache.time) > self.dial_price() => Trial::Uncounted,
             true => Trial::Real,
             false => self.rehearse(cache, request, &subject, served),
         };
+        OpenTag::default()
     }
 
-    fn closed(&mut self, cache: &CacheState, closed: &Closed) {
+    fn closed(&mut self, cache: &CacheState, closed: &Closed, _tag: OpenTag) {
         if let Some(budget) = self.config.write_budget {
-            self.budget.spend(closed.written_bytes, budget.0, cache.time);
+            self.budget.spend(closed.transferred.real.written, budget.0, cache.time);
         }
         let file = self.history.file(closed.file);
         if file.stage == Stage::Unknown {
@@ -283,18 +289,41 @@ impl Agent for Forecast {
         self.history.close(
             closed.file,
             cache.catalog.file(closed.file).size(),
-            closed.bytes_read,
+            closed.transferred.read,
             closed.footprint,
         );
         if let Some(hit_bytes) = self.model_hit_bytes(closed, file.trial) {
             let capacity = cache.limits.capacity.max(1) as f64;
-            let [model, real, lru] =
-                [hit_bytes, closed.hit_bytes, closed.shadow_hit_bytes].map(|bytes| bytes as f64 / capacity);
+            let [model, real, lru] = [hit_bytes, closed.transferred.real.hit, closed.transferred.shadow.hit]
+                .map(|bytes| bytes as f64 / capacity);
             self.guard.count(model, real, lru);
             self.review_trust(cache);
         }
     }
 
+    fn forgot(&mut self, _cache: &CacheState, file: FileId, dataset: Option<DatasetId>) {
+        self.history.forget(file, dataset);
+        self.ghost.remove(file);
+    }
+}
+
+impl Admission for Forecast {
+    fn needs_size(&self) -> bool {
+        false
+    }
+
+    fn admit_probability(&self, cache: &CacheState, request: &Request) -> f64 {
+        self.chance_of_storing(request, &self.after(cache, request))
+    }
+
+    fn decide(&mut self, cache: &CacheState, request: &Request) -> f64 {
+        let subject = self.after(cache, request);
+        self.decided = Some(subject);
+        self.chance_of_storing(request, &subject)
+    }
+}
+
+impl Eviction for Forecast {
     fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
         self.history.inherit(cache, file);
         if arrival == Arrival::Found && !self.trusted {
@@ -316,17 +345,16 @@ impl Agent for Forecast {
             Departure::Evicted(Reason::Vanished) if cache.ledger.resident().files() == 0 => {
                 self.ghost.start_copy(cache)
             }
-            Departure::Evicted(Reason::Vanished) => {}
+            Departure::Evicted(Reason::Vanished) | Departure::InUse => {}
             Departure::Evicted(Reason::Rule | Reason::Admin) | Departure::Pinned => self.ghost.remove(file),
         }
     }
 
-    fn forgot(&mut self, _cache: &CacheState, file: FileId, dataset: Option<DatasetId>) {
-        self.history.forget(file, dataset);
-        self.ghost.remove(file);
+    fn offer_join(&mut self, join: Join) {
+        self.join = Some(join);
     }
 
-    fn pick(&mut self, cache: &CacheState) -> Pick {
+    fn next_victim(&mut self, cache: &CacheState) -> Pick {
         let (ledger, limits) = (&cache.ledger, &cache.limits);
         if !self.trusted {
             return ledger.order().oldest().map_or(Pick::Done, Pick::Victim);
@@ -336,7 +364,7 @@ impl Agent for Forecast {
             files: ledger.candidates(),
             held: ledger.resident(),
             excess,
-            stands_still: true,
+            join: self.join,
         };
         let victim = self
             .ranking
@@ -346,8 +374,10 @@ impl Agent for Forecast {
             Pick::Victim(file)
         })
     }
+}
 
-    fn training(&mut self, cache: &CacheState) -> Option<Arc<dyn Trainer>> {
+impl Trainable for Forecast {
+    fn training_job(&mut self, cache: &CacheState) -> Option<Arc<dyn Trainer>> {
         let exchange = self.course.exchange(self.history.now(), &self.config)?;
         if exchange.restarted {
             (self.restarts, self.restarted_in_this_run) = (self.restarts + 1, true);
@@ -357,12 +387,28 @@ impl Agent for Forecast {
         Some(exchange.trainer)
     }
 
-    fn starts_a_spell(&self) -> Option<bool> {
+    fn forget_files(&mut self) -> bool {
+        self.history.forget_files();
+        self.ghost = Default::default();
+        self.ranking.clear();
+        self.trusted = false;
+        self.guard = Default::default();
+        true
+    }
+
+    fn training_is_due(&self) -> Option<bool> {
         Some(self.course.is_due())
     }
 
-    fn buffer_bytes(&self) -> u64 {
-        u64::from(self.config.samples) * size_of::<samples::Sample>() as u64
+    #[cfg(debug_assertions)]
+    fn poison(&mut self) {
+        self.course.learner.lock().poison();
+    }
+}
+
+impl Diagnostics for Forecast {
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
+        self.reasons(cache, request)
     }
 
     fn report(&self, cache: &CacheState, report: &mut Report) {
@@ -372,9 +418,6 @@ impl Agent for Forecast {
     fn inspect(&self) -> Inspection {
         self.inspection()
     }
-
-    #[cfg(debug_assertions)]
-    fn poison(&mut self) {
-        self.course.learner.lock().poison();
-    }
 }
+
+impl Versioned for Forecast {}

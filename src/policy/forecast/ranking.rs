@@ -4,11 +4,12 @@
 use super::history::History;
 use super::inputs::write_inputs;
 use super::model::{self, HEADS, Model};
-use crate::cores;
 use crate::learn::Random;
 use crate::learn::network::Batch;
 use crate::learn::simd::{each, vectorised};
+use crate::policy::Join;
 use crate::state::{FileId, IndexedSet, ResidentSet};
+use parking_lot::Mutex;
 use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
 
@@ -33,8 +34,8 @@ pub struct Shelf<'a> {
     pub held: &'a ResidentSet,
     /// The share of it that must still go.
     pub excess: f64,
-    /// In replay, no request comes between the pieces of its round, so they may be scored at once.
-    pub stands_still: bool,
+    /// Given if no request comes between the pieces of a round, so that they may be scored at once.
+    pub join: Option<Join>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -83,14 +84,18 @@ impl Ranking {
         self.unscored = self.unscored.min(shelf.files.len());
         let first = self.scored.len();
         self.draw_piece(shelf.files);
-        if shelf.stands_still && cores::can_share() {
+        if let Some(join) = shelf.join {
             while self.unscored > 0 {
                 self.draw_piece(shelf.files);
             }
-            let pieces = self.scored[first..].chunks_mut(PIECE);
-            cores::share(pieces, &mut self.batches, |piece, batch| {
-                score(piece, history, model, batch)
-            });
+            let pieces = Mutex::new(self.scored[first..].chunks_mut(PIECE));
+            let drain = |batch: &mut Batch| {
+                for piece in std::iter::from_fn(|| pieces.lock().next()) {
+                    score(piece, history, model, batch);
+                }
+            };
+            let [one, other] = &mut self.batches;
+            join(&mut || drain(one), &mut || drain(other));
         } else {
             score(&mut self.scored[first..], history, model, &mut self.batches[0]);
         }

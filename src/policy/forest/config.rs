@@ -2,7 +2,7 @@
 
 use crate::config::{Invalid, Span};
 use crate::learn::forest::{ForestSettings, MAX_BINS};
-use crate::policy::section::section;
+use crate::policy::support::section;
 
 /// The most examples that the trees of one forest may draw in all. It bounds the time of a fit and the nodes.
 const MAX_DRAWS: f64 = 2e7;

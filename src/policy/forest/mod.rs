@@ -8,12 +8,15 @@ mod training;
 
 pub use config::ForestConfig;
 
-use super::parts::{Outbox, Scan, Turnover, fact};
-use super::ranking::Ranking;
-use super::windows::{MAX_PER_FILE, Windows};
-use super::{Agent, Departure, Facts, Inspection, Pick, Report, Request, Roles, Table, Trainer};
+use super::support::pending_rewards::{MAX_PER_FILE, PendingRewards};
+use super::support::{Outbox, Scan, Turnover, fact};
+use crate::checkpoint::Versioned;
+use crate::collections::IndexedHeap;
 use crate::learn::Random;
-use crate::settings::Config;
+use crate::policy::{
+    Agent, Arrival, Configured, Departure, Diagnostics, Eviction, Facts, Inspection, OpenTag, Pick, Report, Request,
+    Roles, Table, Trainable, Trainer,
+};
 use crate::state::{CacheState, DatasetId, FileId, Served};
 use parking_lot::Mutex;
 use rand::{Rng, SeedableRng};
@@ -70,7 +73,7 @@ pub enum Task {
 pub struct ForestEviction {
     task: Task,
     /// Each sample with the time at which it was taken. The windows count whole seconds.
-    samples: Windows<(Sample, f64)>,
+    samples: PendingRewards<(Sample, f64)>,
     /// When the next sample is due.
     sample_at: f64,
     outbox: Outbox<Sample>,
@@ -79,7 +82,7 @@ pub struct ForestEviction {
     fits: u64,
     random: Random,
     /// A file that is requested after it was ranked is left out until the next pass.
-    ranking: Ranking,
+    ranking: IndexedHeap<FileId>,
     scan: Scan,
     turnover: Turnover,
     sweeping: bool,
@@ -92,14 +95,14 @@ impl ForestEviction {
         let mut random = Random::seed_from_u64(seed);
         Self {
             task,
-            samples: Windows::default(),
+            samples: PendingRewards::default(),
             sample_at: 0.0,
             outbox: Outbox::default(),
             training: Arc::new(Mutex::new(Training::new(task, random.random()))),
             model: None,
             fits: 0,
             random,
-            ranking: Ranking::default(),
+            ranking: IndexedHeap::default(),
             scan: Scan::default(),
             turnover: Turnover::default(),
             sweeping: false,
@@ -131,37 +134,18 @@ impl ForestEviction {
     }
 }
 
-impl Agent for ForestEviction {
-    fn configure(&mut self, config: &Config, _roles: Roles) {
-        self.config = config.agents.forest.clone();
+impl Configured for ForestEviction {
+    type Config = ForestConfig;
+
+    fn configure(&mut self, config: &ForestConfig, _roles: Roles) {
+        self.config = config.clone();
         self.samples.set_length(self.config.horizon.0.as_secs());
         self.training.lock().config = self.config.clone();
     }
+}
 
-    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
-        let Some(model) = &self.model else {
-            return vec![fact("forest", "none yet, so LRU evicts")];
-        };
-        if !cache.ledger.candidates().contains(request.file) {
-            return Facts::new();
-        }
-        let features = features(cache, request.file);
-        let prediction = model.forest.predict(&features);
-        let verdict = match self.task {
-            Task::Classifier => fact("score for a return (the lowest go first)", format!("{prediction:.3}")),
-            Task::Regressor => fact(
-                "predicted wait (the longest go first)",
-                format!("{:.0} s", prediction.exp_m1()),
-            ),
-        };
-        let inputs = FEATURES
-            .iter()
-            .zip(features)
-            .map(|(name, value)| fact(format!("feature {name}"), value));
-        inputs.chain([verdict]).collect()
-    }
-
-    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) {
+impl Agent for ForestEviction {
+    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) -> OpenTag {
         self.samples
             .count(request.file, cache.time as u64, served == Served::Hit, |waiting| {
                 let (sample, taken_at) = &mut waiting.decision;
@@ -173,18 +157,23 @@ impl Agent for ForestEviction {
             .end(cache.time as u64, |waiting| self.outbox.push(waiting.decision.0));
         self.ranking.remove(request.file);
         self.take_sample(cache);
-    }
-
-    fn removed(&mut self, _cache: &CacheState, file: FileId, _bytes: u64, _departure: Departure) {
-        self.ranking.remove(file);
-        self.turnover.count_removal();
+        OpenTag::default()
     }
 
     fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
         self.samples.forget(file);
     }
+}
 
-    fn pick(&mut self, cache: &CacheState) -> Pick {
+impl Eviction for ForestEviction {
+    fn added(&mut self, _cache: &CacheState, _file: FileId, _arrival: Arrival) {}
+
+    fn removed(&mut self, _cache: &CacheState, file: FileId, _bytes: u64, departure: Departure) {
+        self.ranking.remove(file);
+        self.turnover.count_removal(departure);
+    }
+
+    fn next_victim(&mut self, cache: &CacheState) -> Pick {
         let Some(model) = &self.model else { return Pick::Done };
         let starts = !std::mem::replace(&mut self.sweeping, true);
         if starts && self.scan.is_over() && self.turnover.has_reached(self.config.min_turnover) {
@@ -209,8 +198,10 @@ impl Agent for ForestEviction {
     fn sweep_ended(&mut self, _cache: &CacheState) {
         self.sweeping = false;
     }
+}
 
-    fn training(&mut self, cache: &CacheState) -> Option<Arc<dyn Trainer>> {
+impl Trainable for ForestEviction {
+    fn training_job(&mut self, cache: &CacheState) -> Option<Arc<dyn Trainer>> {
         let mut training = self.training.try_lock()?;
         if training.fits != self.fits {
             (self.model, self.fits) = (training.model.clone(), training.fits);
@@ -218,6 +209,39 @@ impl Agent for ForestEviction {
         training.now = cache.time;
         self.outbox.deliver(&mut training.inbox);
         (!training.inbox.is_empty()).then(|| self.training.clone() as Arc<dyn Trainer>)
+    }
+
+    fn forget_files(&mut self) -> bool {
+        self.samples.reset();
+        self.ranking = IndexedHeap::default();
+        self.scan = Scan::default();
+        self.turnover = Turnover::default();
+        true
+    }
+}
+
+impl Diagnostics for ForestEviction {
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
+        let Some(model) = &self.model else {
+            return vec![fact("forest", "none yet, so LRU evicts")];
+        };
+        if !cache.ledger.candidates().contains(request.file) {
+            return Facts::new();
+        }
+        let features = features(cache, request.file);
+        let prediction = model.forest.predict(&features);
+        let verdict = match self.task {
+            Task::Classifier => fact("score for a return (the lowest go first)", format!("{prediction:.3}")),
+            Task::Regressor => fact(
+                "predicted wait (the longest go first)",
+                format!("{:.0} s", prediction.exp_m1()),
+            ),
+        };
+        let inputs = FEATURES
+            .iter()
+            .zip(features)
+            .map(|(name, value)| fact(format!("feature {name}"), value));
+        inputs.chain([verdict]).collect()
     }
 
     fn report(&self, _cache: &CacheState, report: &mut Report) {
@@ -284,3 +308,5 @@ impl Agent for ForestEviction {
         }
     }
 }
+
+impl Versioned for ForestEviction {}

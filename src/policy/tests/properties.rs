@@ -1,10 +1,9 @@
 //! What holds for every policy.
 
 use super::*;
-use crate::checkpoint;
 use crate::engine::{Outcome, Step};
 use crate::learn::Random;
-use crate::policy::{AgentsConfig, PRESETS};
+use crate::policy::{AgentsConfig, presets};
 use crate::settings::SCHEMA;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -70,9 +69,7 @@ fn configs(distant: bool, ruled: bool) -> impl Iterator<Item = Value> {
         common["rules"] = json!([{ "action": "pin", "path": "/3/*", "expires_after": "5h" }]);
         common["statistics"] = json!({ "expiry": "10h" });
     }
-    PRESETS
-        .iter()
-        .map(move |preset| with(hasty(preset.name), common.clone()))
+    presets().map(move |preset| with(hasty(preset.name), common.clone()))
 }
 
 fn published_rules() -> Value {
@@ -99,9 +96,9 @@ fn history(cache: &mut Cache, events: &[Event]) -> Vec<(Served, Vec<Vec<u8>>)> {
 
 fn reloaded(cache: &Cache) -> Cache {
     let mut bytes = Vec::new();
-    checkpoint::save(&cache.engine, b"", &mut bytes).unwrap();
+    cache.engine.save(b"", &mut bytes).unwrap();
     Cache {
-        engine: checkpoint::load(Cursor::new(bytes), cache.engine.settings())
+        engine: Engine::load(Cursor::new(bytes), cache.engine.settings())
             .unwrap()
             .engine,
         time: cache.time,

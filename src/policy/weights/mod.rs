@@ -3,17 +3,18 @@
 
 mod population;
 
-use super::parts::{MIB, fact};
-use super::section::section;
-use super::{Agent, Facts, Inspection, Report, Request, Roles};
+use super::support::section;
+use super::support::{MIB, fact};
+use crate::checkpoint::Versioned;
 use crate::collections::PagedVec;
 use crate::config::Span;
-use crate::settings::Config;
+use crate::policy::{
+    Admission, Agent, Configured, Diagnostics, Facts, Inspection, LearnsNothing, Needs, OpenTag, Report, Request, Roles,
+};
 use crate::state::{CacheState, DatasetId, FileId, Served};
 use population::{Population, RANGE};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use std::time::Duration;
 
 const MAX_HISTORY: usize = 32;
 
@@ -161,49 +162,27 @@ impl Weights {
     }
 }
 
-impl Agent for Weights {
-    fn configure(&mut self, config: &Config, _roles: Roles) {
-        self.config = config.agents.weight.clone();
+impl Configured for Weights {
+    type Config = WeightConfig;
+
+    fn configure(&mut self, config: &WeightConfig, _roles: Roles) {
+        self.config = config.clone();
         let parameters = [self.config.alpha, self.config.beta, self.config.gamma];
         if self.parameters != parameters {
             (self.parameters, self.weights, self.population) = (parameters, PagedVec::default(), Population::default());
         }
     }
+}
 
-    fn statistics_expiry(&self) -> Option<Duration> {
-        Some(Span::days(14).0)
+impl Agent for Weights {
+    fn needs(&self) -> Needs {
+        Needs {
+            statistics_expiry: Some(Span::days(14).0),
+            ..Needs::default()
+        }
     }
 
-    fn needs_size(&self) -> bool {
-        true
-    }
-
-    fn advise(&self, _cache: &CacheState, request: &Request) -> f64 {
-        /// The mean of equal weights may round to just below them.
-        const ROUNDING: f64 = 1.0 + 1e-12;
-        let weight = self.weight(request, &self.gaps_with(request));
-        f64::from(
-            self.threshold(request.file)
-                .is_none_or(|threshold| weight <= threshold * ROUNDING),
-        )
-    }
-
-    fn explain(&self, _cache: &CacheState, request: &Request) -> Facts {
-        let gaps = self.gaps_with(request);
-        let threshold = self
-            .threshold(request.file)
-            .map_or("none yet".into(), |weight| format!("{weight:.4e}"));
-        vec![
-            fact(
-                "mean age of its requests",
-                format!("{:.1} minutes", gaps.mean_minutes(self.config.history)),
-            ),
-            fact("weight", format!("{:.4e}", self.weight(request, &gaps))),
-            fact("heaviest weight that is stored", threshold),
-        ]
-    }
-
-    fn requested(&mut self, _cache: &CacheState, request: &Request, _served: Served) {
+    fn requested(&mut self, _cache: &CacheState, request: &Request, _served: Served) -> OpenTag {
         let gaps = self.gaps_with(request);
         self.drop_gaps(request.file);
         if gaps.len > 0 {
@@ -218,11 +197,45 @@ impl Agent for Weights {
         let weight = self.weight(request, &gaps);
         self.weights.set(request.file, weight);
         self.population.insert(weight);
+        OpenTag::default()
     }
 
     fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
         self.drop_weight(file);
         self.drop_gaps(file);
+    }
+}
+
+impl Admission for Weights {
+    fn needs_size(&self) -> bool {
+        true
+    }
+
+    fn admit_probability(&self, _cache: &CacheState, request: &Request) -> f64 {
+        /// The mean of equal weights may round to just below them.
+        const ROUNDING: f64 = 1.0 + 1e-12;
+        let weight = self.weight(request, &self.gaps_with(request));
+        f64::from(
+            self.threshold(request.file)
+                .is_none_or(|threshold| weight <= threshold * ROUNDING),
+        )
+    }
+}
+
+impl Diagnostics for Weights {
+    fn explain(&self, _cache: &CacheState, request: &Request) -> Facts {
+        let gaps = self.gaps_with(request);
+        let threshold = self
+            .threshold(request.file)
+            .map_or("none yet".into(), |weight| format!("{weight:.4e}"));
+        vec![
+            fact(
+                "mean age of its requests",
+                format!("{:.1} minutes", gaps.mean_minutes(self.config.history)),
+            ),
+            fact("weight", format!("{:.4e}", self.weight(request, &gaps))),
+            fact("heaviest weight that is stored", threshold),
+        ]
     }
 
     fn report(&self, _cache: &CacheState, report: &mut Report) {
@@ -250,6 +263,9 @@ impl Agent for Weights {
         }
     }
 }
+
+impl LearnsNothing for Weights {}
+impl Versioned for Weights {}
 
 #[cfg(test)]
 mod tests {

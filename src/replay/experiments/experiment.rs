@@ -2,7 +2,6 @@
 
 use super::run::{Day, Run};
 use super::spec::{Kind, RunSpec};
-use crate::checkpoint;
 use crate::config::{Amount, Span};
 use crate::engine::Engine;
 use crate::replay::metrics::{Counts, Figures, remote_loss};
@@ -252,7 +251,7 @@ impl<'a> Experiment<'a> {
             return Ok(Engine::new(settings, capacity));
         };
         let file = std::fs::File::open(checkpoint).with_context(|| checkpoint.display().to_string())?;
-        let loaded = checkpoint::load(file, settings).map_err(|why| anyhow!("{} {why}", checkpoint.display()));
+        let loaded = Engine::load(file, settings).map_err(|why| anyhow!("{} {why}", checkpoint.display()));
         let mut engine = loaded?.engine;
         if *empty {
             engine.empty();

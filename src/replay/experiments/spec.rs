@@ -1,7 +1,7 @@
 //! What is to be replayed: a policy, at some size.
 
 use crate::config::{Amount, Size, Watermarks, nearest};
-use crate::policy::PRESETS;
+use crate::policy::presets;
 use crate::replay::offline::Goal;
 use crate::settings::Edit;
 use crate::settings::Settings;
@@ -55,8 +55,7 @@ pub struct PolicySpec {
 
 impl PolicySpec {
     pub fn names() -> impl Iterator<Item = &'static str> {
-        PRESETS
-            .iter()
+        presets()
             .map(|preset| preset.name)
             .chain(REPLAY_ONLY.map(|(name, _)| name))
     }

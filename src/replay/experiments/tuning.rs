@@ -179,12 +179,12 @@ pub fn rank(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::policy::PRESETS;
+    use crate::policy::presets;
     use crate::settings::Settings;
 
     #[test]
     fn every_default_grid_is_valid_and_the_weight_functions_have_the_published_one() {
-        for preset in PRESETS {
+        for preset in presets() {
             let policy = PolicySpec::parse(preset.name, &Settings::default()).unwrap();
             let axes = default_axes(&policy);
             for edit in axes.iter().flat_map(|axis| &axis.0) {

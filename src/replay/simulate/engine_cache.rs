@@ -33,9 +33,10 @@ impl EngineCache {
     }
 
     /// Lets a policy that can train beside its requests do so.
-    pub fn with_spare_core(self) -> Self {
+    pub fn with_spare_core(mut self) -> Self {
+        self.engine.offer_join(|one, other| _ = rayon::join(one, other));
         Self {
-            trainer: self.engine.starts_a_spell().map(|_| BackgroundTrainer::default()),
+            trainer: self.engine.training_is_due().map(|_| BackgroundTrainer::default()),
             ..self
         }
     }
@@ -47,12 +48,12 @@ impl EngineCache {
 
     #[inline]
     fn train(&mut self) {
-        match self.trainer.as_ref().and_then(|_| self.engine.starts_a_spell()) {
+        match self.trainer.as_ref().and_then(|_| self.engine.training_is_due()) {
             None => self.engine.train(),
             Some(false) => {}
             Some(true) => {
                 self.finish_lessons();
-                let lessons = self.engine.lessons();
+                let lessons = self.engine.training_jobs();
                 self.trainer.as_ref().inspect(|trainer| trainer.assign(lessons));
             }
         }

@@ -6,16 +6,20 @@
 use super::config::Scdl2EvictionConfig;
 use super::learner::{Learner, cache_features};
 use super::rewards;
+use crate::checkpoint::Versioned;
+use crate::collections::IndexedHeap;
 use crate::learn::Random;
-use crate::policy::parts::{MIB, Scan, Turnover, fact, prefixed};
-use crate::policy::ranking::Ranking;
-use crate::policy::windows::Windows;
-use crate::policy::{Agent, Departure, Facts, Inspection, PUBLISHED_EXPIRY, Pick, Report, Request, Roles};
-use crate::settings::Config;
+use crate::policy::support::PUBLISHED_EXPIRY;
+use crate::policy::support::pending_rewards::PendingRewards;
+use crate::policy::support::{MIB, Scan, Turnover, fact, prefixed};
+use crate::policy::{
+    Agent, Arrival, Configured, Departure, Diagnostics, Eviction, Facts, Inspection, Needs, OpenTag, Pick, Report,
+    Request, Roles, Trainable, Trainer,
+};
 use crate::state::{CacheState, DatasetId, FileId, Served};
 use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
-use std::time::Duration;
+use std::sync::Arc;
 
 const FEATURES: [&str; 6] = [
     "size_mib",
@@ -75,14 +79,14 @@ enum Phase {
 }
 
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Eviction {
+pub struct ScdlEviction {
     trigger: Trigger,
     learner: Learner,
-    windows: Windows<Decision>,
+    windows: PendingRewards<Decision>,
     random: Random,
     categories: Vec<Category>,
     /// The least recently used first. The key's second half is the category.
-    victims: Ranking,
+    victims: IndexedHeap<FileId>,
     phase: Phase,
     /// The tick of the latest call, from which its gaps are measured.
     called_at: u64,
@@ -103,15 +107,15 @@ fn victims_of(action: u8, files: u32) -> u32 {
     [0, files, (files / 2).max(1), (files / 4).max(1), 1][usize::from(action)]
 }
 
-impl Eviction {
+impl ScdlEviction {
     pub fn new(trigger: Trigger, seed: u64) -> Self {
         Self {
             trigger,
             learner: Learner::default(),
-            windows: Windows::default(),
+            windows: PendingRewards::default(),
             random: Random::seed_from_u64(seed),
             categories: Vec::new(),
-            victims: Ranking::default(),
+            victims: IndexedHeap::default(),
             phase: Phase::Deleting,
             called_at: 0,
             called_in_this_sweep: false,
@@ -227,7 +231,7 @@ impl Eviction {
         category.files -= 1;
     }
 
-    fn next_victim(&mut self, cache: &CacheState) -> Option<FileId> {
+    fn take_victim(&mut self, cache: &CacheState) -> Option<FileId> {
         let (file, (_, category)) = self.victims.first()?;
         self.victims.remove(file);
         if let Some(choice) = self
@@ -256,30 +260,27 @@ impl Eviction {
     }
 }
 
-impl Agent for Eviction {
-    fn configure(&mut self, config: &Config, _roles: Roles) {
-        self.config = config.agents.scdl2.eviction.clone();
+impl Configured for ScdlEviction {
+    type Config = Scdl2EvictionConfig;
+
+    fn configure(&mut self, config: &Scdl2EvictionConfig, _roles: Roles) {
+        self.config = config.clone();
         self.windows.set_length(self.config.h_window);
         if self.learner.configure(self.config.learning(), ACTIONS.len()) {
             self.drop_decisions();
         }
     }
+}
 
-    fn statistics_expiry(&self) -> Option<Duration> {
-        Some(PUBLISHED_EXPIRY)
-    }
-
-    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
-        if !cache.ledger.candidates().contains(request.file) {
-            return Facts::new();
+impl Agent for ScdlEviction {
+    fn needs(&self) -> Needs {
+        Needs {
+            statistics_expiry: Some(PUBLISHED_EXPIRY),
+            ..Needs::default()
         }
-        let state = self.state_of(cache, self.category_of(cache, request.file, cache.tick));
-        let mut facts = self.learner.explain(state, &FEATURES, &ACTIONS);
-        facts.push(fact("chosen by the latest call", self.victims.contains(request.file)));
-        prefixed("eviction", facts).collect()
     }
 
-    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) {
+    fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) -> OpenTag {
         if self.learner.observe(request) {
             self.drop_decisions();
         }
@@ -298,11 +299,7 @@ impl Agent for Eviction {
         self.victims.remove(request.file);
         self.end_windows(cache);
         self.due |= self.trigger == Trigger::EveryK && cache.tick.is_multiple_of(self.config.k);
-    }
-
-    fn removed(&mut self, _cache: &CacheState, file: FileId, _bytes: u64, _departure: Departure) {
-        self.turnover.count_removal();
-        self.victims.remove(file);
+        OpenTag::default()
     }
 
     fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
@@ -315,6 +312,15 @@ impl Agent for Eviction {
             self.windows.clear();
         }
     }
+}
+
+impl Eviction for ScdlEviction {
+    fn added(&mut self, _cache: &CacheState, _file: FileId, _arrival: Arrival) {}
+
+    fn removed(&mut self, _cache: &CacheState, file: FileId, _bytes: u64, departure: Departure) {
+        self.turnover.count_removal(departure);
+        self.victims.remove(file);
+    }
 
     fn wants_sweep(&self, _cache: &CacheState) -> bool {
         self.due
@@ -324,7 +330,7 @@ impl Agent for Eviction {
         self.config.unbounded_sweeps
     }
 
-    fn pick(&mut self, cache: &CacheState) -> Pick {
+    fn next_victim(&mut self, cache: &CacheState) -> Pick {
         self.end_windows(cache);
         match self.phase {
             Phase::Counting(scan) if scan.is_over() => {
@@ -348,7 +354,7 @@ impl Agent for Eviction {
             }
             Phase::Deleting if self.should_call() => self.call(cache),
             Phase::Deleting => {
-                if let Some(file) = self.next_victim(cache) {
+                if let Some(file) = self.take_victim(cache) {
                     return Pick::Victim(file);
                 }
                 if std::mem::take(&mut self.forced) && cache.limits.over_high(cache.ledger.resident()) {
@@ -362,6 +368,38 @@ impl Agent for Eviction {
 
     fn sweep_ended(&mut self, _cache: &CacheState) {
         (self.phase, self.called_in_this_sweep, self.due, self.forced) = (Phase::Deleting, false, false, false);
+    }
+}
+
+impl Trainable for ScdlEviction {
+    /// A table is quick enough to update under the engine's lock.
+    fn training_job(&mut self, _cache: &CacheState) -> Option<Arc<dyn Trainer>> {
+        None
+    }
+
+    fn forget_files(&mut self) -> bool {
+        self.drop_decisions();
+        self.windows.reset();
+        self.victims = IndexedHeap::default();
+        self.turnover = Turnover::default();
+        true
+    }
+
+    #[cfg(debug_assertions)]
+    fn poison(&mut self) {
+        self.learner.table.poison();
+    }
+}
+
+impl Diagnostics for ScdlEviction {
+    fn explain(&self, cache: &CacheState, request: &Request) -> Facts {
+        if !cache.ledger.candidates().contains(request.file) {
+            return Facts::new();
+        }
+        let state = self.state_of(cache, self.category_of(cache, request.file, cache.tick));
+        let mut facts = self.learner.explain(state, &FEATURES, &ACTIONS);
+        facts.push(fact("chosen by the latest call", self.victims.contains(request.file)));
+        prefixed("eviction", facts).collect()
     }
 
     fn report(&self, _cache: &CacheState, report: &mut Report) {
@@ -391,9 +429,6 @@ impl Agent for Eviction {
     fn inspect(&self) -> Inspection {
         self.learner.inspect("eviction", &FEATURES, &ACTIONS)
     }
-
-    #[cfg(debug_assertions)]
-    fn poison(&mut self) {
-        self.learner.table.poison();
-    }
 }
+
+impl Versioned for ScdlEviction {}

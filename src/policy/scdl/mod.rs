@@ -6,6 +6,6 @@ mod eviction;
 mod learner;
 mod rewards;
 
-pub use addition::{Addition, Version};
+pub use addition::{Scdl, Scdl2};
 pub use config::{Scdl2Config, ScdlConfig};
-pub use eviction::{Eviction, Trigger};
+pub use eviction::{ScdlEviction, Trigger};

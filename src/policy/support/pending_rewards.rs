@@ -38,7 +38,7 @@ struct Entry<T> {
 
 /// Entries are numbered from 1 in the order of their decisions, which is also the order in which windows end.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Windows<T> {
+pub struct PendingRewards<T> {
     /// Pages, because doubling one queue would hold up an open.
     pages: VecDeque<Vec<Entry<T>>>,
     opened: u64,
@@ -48,7 +48,7 @@ pub struct Windows<T> {
     length: u64,
 }
 
-impl<T> Default for Windows<T> {
+impl<T> Default for PendingRewards<T> {
     fn default() -> Self {
         Self {
             pages: VecDeque::new(),
@@ -60,9 +60,17 @@ impl<T> Default for Windows<T> {
     }
 }
 
-impl<T: Copy> Windows<T> {
+impl<T: Copy> PendingRewards<T> {
     pub fn set_length(&mut self, length: u64) {
         self.length = length;
+    }
+
+    /// As `clear`, and also frees the entry of each file.
+    pub fn reset(&mut self) {
+        *self = Self {
+            length: self.length,
+            ..Self::default()
+        };
     }
 
     /// Drops every decision unpaid.
@@ -180,14 +188,14 @@ mod tests {
     const A: FileId = FileId(1);
     const B: FileId = FileId(2);
 
-    fn windows(length: u64) -> Windows<u64> {
-        Windows {
+    fn windows(length: u64) -> PendingRewards<u64> {
+        PendingRewards {
             length,
-            ..Windows::default()
+            ..PendingRewards::default()
         }
     }
 
-    fn ended(windows: &mut Windows<u64>, now: u64) -> Vec<(u64, u32, u32)> {
+    fn ended(windows: &mut PendingRewards<u64>, now: u64) -> Vec<(u64, u32, u32)> {
         let mut paid = Vec::new();
         windows.end(now, |waiting| {
             paid.push((waiting.decision, waiting.hits, waiting.misses))

@@ -17,4 +17,4 @@ macro_rules! section {
     };
 }
 
-pub(super) use section;
+pub(in crate::policy) use section;

@@ -4,7 +4,7 @@ use super::config::{LearnEdges, Learning};
 use crate::learn::bins::{Grid, quantile_edges};
 use crate::learn::exploration::{Exploration, Reset};
 use crate::learn::q_table::{QTable, Rates};
-use crate::policy::parts::{MIB, Recoveries, fact};
+use crate::policy::support::{MIB, Recoveries, fact};
 use crate::policy::{Facts, Inspection, Request, Table};
 use crate::state::CacheState;
 use serde::{Deserialize, Serialize};

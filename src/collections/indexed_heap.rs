@@ -1,14 +1,13 @@
-//! Files or datasets ordered by a key: a binary heap that knows where each is, so that any can be removed.
+//! A binary min-heap that knows where each member is, so that any can be removed.
 
-use crate::collections::{Dense, PagedVec};
-use crate::state::FileId;
+use super::paged_vec::{Dense, PagedVec};
 use serde::{Deserialize, Serialize};
 
-pub type Key = (u64, u64);
+pub type Priority = (u64, u64);
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Slot<T> {
-    key: Key,
+    key: Priority,
     member: T,
 }
 
@@ -19,14 +18,14 @@ impl<T: Copy + Ord> Slot<T> {
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Ranking<T = FileId> {
+pub struct IndexedHeap<T> {
     /// From position 1, so that place 0 means absent.
     heap: PagedVec<Slot<T>>,
     places: PagedVec<u32>,
     len: u32,
 }
 
-impl<T: Dense + Default + Ord> Ranking<T> {
+impl<T: Dense + Default + Ord> IndexedHeap<T> {
     pub fn len(&self) -> u32 {
         self.len
     }
@@ -36,14 +35,14 @@ impl<T: Dense + Default + Ord> Ranking<T> {
     }
 
     /// The member of the lowest key.
-    pub fn first(&self) -> Option<(T, Key)> {
+    pub fn first(&self) -> Option<(T, Priority)> {
         (self.len > 0)
             .then(|| self.heap.get(1))
             .map(|slot| (slot.member, slot.key))
     }
 
     /// Adds the member, or changes its key.
-    pub fn set(&mut self, member: T, key: Key) {
+    pub fn set(&mut self, member: T, key: Priority) {
         let mut place = self.places.get(member);
         if place == 0 {
             self.len += 1;
@@ -91,28 +90,28 @@ impl<T: Dense + Default + Ord> Ranking<T> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::learn::Random;
     use rand::{Rng, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus as Random;
     use std::collections::BTreeMap;
 
     #[test]
     fn the_first_is_always_the_lowest() {
-        let (mut ranking, mut keys, mut random) = (Ranking::default(), BTreeMap::new(), Random::seed_from_u64(1));
+        let (mut heap, mut keys, mut random) = (IndexedHeap::default(), BTreeMap::new(), Random::seed_from_u64(1));
         for _ in 0..20_000 {
             let (file, key) = (
-                random.random_range(1..60),
+                random.random_range(1..60_u32),
                 (random.random_range(0..9), random.random_range(0..3)),
             );
             if random.random_bool(0.6) {
-                ranking.set(FileId(file), key);
+                heap.set(file, key);
                 keys.insert(file, key);
             } else {
-                ranking.remove(FileId(file));
+                heap.remove(file);
                 keys.remove(&file);
             }
             let lowest = keys.iter().map(|(&file, &key)| (key, file)).min();
-            assert_eq!(ranking.first(), lowest.map(|(key, file)| (FileId(file), key)));
-            assert_eq!(ranking.len() as usize, keys.len());
+            assert_eq!(heap.first(), lowest.map(|(key, file)| (file, key)));
+            assert_eq!(heap.len() as usize, keys.len());
         }
     }
 }
