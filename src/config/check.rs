@@ -5,15 +5,15 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::{Value, value::RawValue};
 
 /// An object's members in order, repeated keys included.
-struct IndexedSet<'a>(Vec<(String, &'a RawValue)>);
+struct Members<'a>(Vec<(String, &'a RawValue)>);
 
-impl<'de> Deserialize<'de> for IndexedSet<'de> {
+impl<'de> Deserialize<'de> for Members<'de> {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        input.deserialize_map(IndexedSet(Vec::new()))
+        input.deserialize_map(Members(Vec::new()))
     }
 }
 
-impl<'de> Visitor<'de> for IndexedSet<'de> {
+impl<'de> Visitor<'de> for Members<'de> {
     type Value = Self;
 
     fn expecting(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
@@ -97,8 +97,7 @@ impl<'a> Walk<'a> {
         for schema in branches(schema) {
             if schema["properties"].is_object() && text.starts_with('[') {
                 return Err(Invalid::new(key, "must be an object in braces, not a list"));
-            } else if let (true, Ok(IndexedSet(members))) =
-                (schema["properties"].is_object(), serde_json::from_str(text))
+            } else if let (true, Ok(Members(members))) = (schema["properties"].is_object(), serde_json::from_str(text))
             {
                 self.check_members(key, &members, schema)?;
             } else if let (true, Ok(items)) = (

@@ -2,7 +2,7 @@
 
 use super::numbers;
 use super::purge::{Disk, Purge};
-use super::syntax::{self, Directive};
+use super::syntax::{self, Directive, Identity, Notes};
 use std::collections::BTreeMap;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -16,23 +16,38 @@ const MAX_PREFETCH: u32 = 4096;
 
 /// With no directives, it stands for XCache's defaults.
 #[derive(Clone, Debug, Default)]
-pub struct XrootdConfig(Vec<Directive>);
+pub struct XrootdConfig {
+    directives: Vec<Directive>,
+    notes: Notes,
+}
 
 impl XrootdConfig {
+    /// Reads a config for this host. Inside a server, XRootD's own idea of the host's name is used.
     pub fn read(path: &Path, instance: Option<String>) -> Result<Self, String> {
-        syntax::read(path, instance).map(Self)
+        let node = || rustix::system::uname().nodename().to_string_lossy().to_lowercase();
+        let identity = Identity {
+            host: std::env::var("XRDHOST").unwrap_or_else(|_| node()),
+            instance,
+            likely_instance: None,
+        };
+        Self::read_for(path, &identity)
+    }
+
+    pub fn read_for(path: &Path, identity: &Identity) -> Result<Self, String> {
+        let (directives, notes) = syntax::read(path, identity)?;
+        Ok(Self { directives, notes })
+    }
+
+    pub fn notes(&self) -> &Notes {
+        &self.notes
     }
 
     pub fn all(&self, name: &'static str) -> impl Iterator<Item = &Directive> {
-        self.0.iter().filter(move |directive| directive.name == name)
-    }
-
-    fn first_word(&self, name: &'static str) -> Option<&str> {
-        self.all(name).last()?.words.first().map(String::as_str)
+        self.directives.iter().filter(move |directive| directive.name == name)
     }
 
     pub fn local_root(&self) -> Option<&Path> {
-        self.first_word("oss.localroot").map(Path::new)
+        self.all("oss.localroot").last()?.words.first().map(Path::new)
     }
 
     /// `pfc.blocksize` in bytes, rounded up to whole pages as XCache does.
@@ -48,7 +63,7 @@ impl XrootdConfig {
     /// `pfc.prefetch`: how many blocks of a file XCache fetches at once without being asked. Zero turns it off.
     pub fn prefetch(&self) -> Result<u32, String> {
         let is_prefetch = |line: &&Directive| matches!(&*line.name, "pfc.prefetch" | "pfc.nramprefetch");
-        let Some(line) = self.0.iter().rfind(is_prefetch) else {
+        let Some(line) = self.directives.iter().rfind(is_prefetch) else {
             return Ok(DEFAULT_PREFETCH);
         };
         let blocks = line.word(0).parse().ok().filter(|blocks| *blocks <= MAX_PREFETCH);

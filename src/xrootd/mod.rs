@@ -1,5 +1,8 @@
 //! XRootD's own files: its config, and the `.cinfo` file that XCache keeps beside each cached file.
 
+// The library that goes into a server needs only some of these names.
+#![cfg_attr(not(feature = "cli"), allow(unused_imports))]
+
 pub mod cinfo;
 mod config;
 mod numbers;
@@ -9,5 +12,5 @@ mod version;
 
 pub use config::XrootdConfig;
 pub use purge::{Disk, Room};
-pub use syntax::Directive;
+pub use syntax::{Directive, Identity};
 pub use version::Version;

@@ -152,7 +152,8 @@ impl<'site> CacheBuilder<'site> {
 
         write_server_file(&self.home.join("xrootd.cfg"), config.as_bytes());
         let mut server = Daemon::new("xrootd", &self.home, self.name.as_deref(), &self.launcher);
-        server.preload = Some(self.site.dir().join("lib/close_race.so"));
+        let has_close_race = super::xrootd_version() < [5, 8, 4];
+        server.preload = has_close_race.then(|| self.site.dir().join("lib/close_race.so"));
         let cache = Cache {
             site: self.site,
             home: self.home,

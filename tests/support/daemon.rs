@@ -6,6 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::sync::LazyLock;
 
 use rustix::process::{Pid, Signal, geteuid, kill_process, set_parent_process_death_signal};
 
@@ -14,6 +15,20 @@ use super::{spin_until, wait_for};
 /// XRootD refuses to run as root, so under root the servers run as `nobody`.
 fn other_user() -> Option<u32> {
     geteuid().is_root().then_some(65534)
+}
+
+/// The version of the `xrootd` that is first in `PATH`, which the tests run.
+pub fn xrootd_version() -> [u32; 3] {
+    static VERSION: LazyLock<[u32; 3]> = LazyLock::new(|| {
+        let output = Command::new("xrootd")
+            .arg("-v")
+            .output()
+            .expect("xrootd; see `make test`");
+        let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        let mut numbers = text.split(|c: char| !c.is_ascii_digit()).flat_map(str::parse);
+        [(); 3].map(|()| numbers.next().unwrap_or_else(|| panic!("no version in {text:?}")))
+    });
+    *VERSION
 }
 
 /// Makes a folder that the servers can write to.
@@ -69,6 +84,11 @@ impl Daemon {
 
     /// Starts it, and waits until it says that it is ready and, if it has a port, listens there.
     pub fn start(&mut self, port: Option<u16>) {
+        assert!(self.try_start(port), "{:?} stopped", self.command);
+    }
+
+    /// As `start`, but says whether it came up.
+    pub fn try_start(&mut self, port: Option<u16>) -> bool {
         assert!(self.child.is_none(), "it is running already");
         let log = File::options().create(true).append(true).open(&self.log).unwrap();
         let old_length = self.log().len();
@@ -99,18 +119,20 @@ impl Daemon {
         );
 
         wait_for("a server to start", || {
-            assert!(self.is_running(), "{:?} stopped", self.command);
+            if !self.is_running() {
+                return Ok(false);
+            }
             let announced = self.log()[old_length..].lines().any(|line| {
                 let is_ours = line.starts_with("------ xrootd ") || line.starts_with("------ cmsd ");
                 is_ours && line.contains('@') && line.contains("initialization completed")
             });
             let ready = announced && port.is_none_or(|port| TcpStream::connect(("127.0.0.1", port)).is_ok());
             if ready {
-                Ok(())
+                Ok(true)
             } else {
                 Err(format!("{:?} is not ready", self.command))
             }
-        });
+        })
     }
 
     /// `kill -9`, which is no ruder than a service stop: XRootD runs no shutdown code.

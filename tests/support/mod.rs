@@ -24,7 +24,7 @@ use std::time::{Duration, Instant};
 
 pub use cache::{Cache, CacheBuilder};
 pub use client::Client;
-pub use daemon::{Daemon, make_server_dir};
+pub use daemon::{Daemon, make_server_dir, xrootd_version};
 pub use network::free_port;
 pub use relay::Relay;
 pub use site::Site;

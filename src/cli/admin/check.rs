@@ -1,11 +1,19 @@
-//! `check`.
+//! `check`: finds mistakes in the plugin's config and in XRootD's, before a server meets them.
 
-use super::{DEFAULT_CONFIG, exit_code, shim, shown};
+mod findings;
+mod hazards;
+mod machine;
+mod plugin_lines;
+mod shim;
+
+use super::{DEFAULT_CONFIG, exit_code, shown};
 use crate::live::control::config_identity;
 use crate::live::{ConfiguredLimits, describe};
 use crate::settings::Settings;
-use crate::xrootd::{Directive, Disk, XrootdConfig};
+use crate::xrootd::{Disk, Identity, Version, XrootdConfig};
 use anyhow::{Error, Result};
+use findings::Findings;
+use plugin_lines::PluginLines;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -24,129 +32,166 @@ pub struct Check {
     /// FILE, spelled as the other commands take it
     #[arg(long, value_name = "FILE", conflicts_with = "file")]
     config: Option<PathBuf>,
-    /// Also check XRootD's config: its two lines for the plugin, the shim's version, and the capacity against its purge
+    /// Also check XRootD's config: its lines for the plugin, the shim's version, its purge, and setups that are unsafe
     #[arg(long, value_name = "FILE")]
     xrootd_config: Option<PathBuf>,
-    /// The server's instance name, if its config has `if named` blocks
+    /// The server's instance name, if its config has `if named` blocks [default: NAME, for xrootd-NAME.cfg]
     #[arg(long, value_name = "NAME", requires = "xrootd_config")]
     instance: Option<String>,
+    /// The server's full host name, if its config has `if HOST` blocks [default: this machine's]
+    #[arg(long, value_name = "NAME", requires = "xrootd_config")]
+    host: Option<String>,
     /// The server's version [default: what `xrootd -v` prints]
     #[arg(long, value_name = "VERSION", requires = "xrootd_config")]
-    xrootd_version: Option<shim::Version>,
-}
-
-#[derive(Default)]
-pub struct Findings {
-    pub errors: Vec<String>,
-    /// What is odd, or could not be checked.
-    pub warnings: Vec<String>,
-}
-
-/// The words of a line from our library's name on, if it is there.
-fn from_our_library(line: &Directive) -> Option<&[String]> {
-    line.words
-        .iter()
-        .take(2)
-        .position(|word| shim::is_ours(word))
-        .map(|at| &line.words[at..])
+    xrootd_version: Option<Version>,
 }
 
 impl Check {
     pub fn run(self) -> Result<ExitCode> {
-        let read = |path: &PathBuf| XrootdConfig::read(path, self.instance.clone()).map_err(Error::msg);
-        let xrootd = self.xrootd_config.as_ref().map(read).transpose()?;
-        let decision = xrootd.iter().flat_map(|xrootd| xrootd.all("pfc.decisionlib"));
-        let decision = decision.filter_map(|line| Some((line, from_our_library(line)?))).next();
-        let named = decision.map(|(_, words)| words[1..].join(" ").trim_matches(['"', '\'']).to_string());
-        let named = named.map(|path| PathBuf::from(if path.is_empty() { DEFAULT_CONFIG } else { &path }));
+        let mut findings = Findings::default();
+        let xrootd = self.xrootd_config.as_deref();
+        let xrootd = xrootd.map(|path| self.read_xrootd(path, &mut findings)).transpose()?;
+        let lines = xrootd.as_ref().map(PluginLines::find);
+        let named = lines.as_ref().and_then(|lines| lines.config_path(DEFAULT_CONFIG));
         let file = self.file.or(self.config).or(named.clone());
         let settings = file.as_deref().map(Settings::load).transpose()?;
 
-        let mut findings = Findings::default();
-        if let Some(path) = settings
-            .as_ref()
-            .and_then(|settings| settings.config().server.initial_state.as_ref())
-            && !path.is_file()
-        {
-            findings
-                .warnings
-                .push(format!("`initial_state` names {}, which is not there", path.display()));
+        if let Some(settings) = &settings {
+            check_settings(settings, &mut findings);
         }
-        if let (Some(xrootd), Some(path)) = (&xrootd, &self.xrootd_config) {
-            match (decision, named.zip(file.as_ref())) {
-                (Some((line, words)), Some((named, file))) => {
-                    shim::check(&line.place, &words[0], self.xrootd_version, &mut findings);
-                    if config_identity(&named) != config_identity(file) {
-                        findings
-                            .warnings
-                            .push(format!("{}: the server reads {} instead", line.place, named.display()));
-                    }
-                }
-                _ => findings.errors.push(format!(
-                    "{}: there is no `pfc.decisionlib libXrdPfcRL.so` line",
-                    path.display()
-                )),
+        if let (Some(xrootd), Some(lines), Some(path)) = (&xrootd, &lines, &self.xrootd_config) {
+            let version = self.xrootd_version.or_else(machine::xrootd_version);
+            let server = settings.as_ref().map(|settings| &settings.config().server);
+            let allows_unsafe_declines = server.is_some_and(|server| server.allow_unsafe_declines);
+            lines.check(path, allows_unsafe_declines, &mut findings);
+            if let Some(line) = lines.decision.filter(|line| line.is_known) {
+                shim::check(&line.place, line.word(0), version, &mut findings);
             }
-            check_wrapper(xrootd, path, decision.map(|(_, words)| &*words[0]), &mut findings);
-            if let Some(settings) = &settings {
-                check_capacity(xrootd, ConfiguredLimits::of(settings), &mut findings);
+            if self.xrootd_version.is_none() {
+                shim::check_server_symbols(allows_unsafe_declines, &mut findings);
             }
+            if let (Some(line), Some(named), Some(file)) = (lines.decision, &named, &file)
+                && config_identity(named) != config_identity(file)
+            {
+                findings.warn(format!("{}: the server reads {} instead", line.place, named.display()));
+            }
+            hazards::check(xrootd, version, &mut findings);
+            check_blocks(xrootd, &mut findings);
+            check_capacity(
+                xrootd,
+                version,
+                settings.as_ref().map(ConfiguredLimits::of),
+                &mut findings,
+            );
         }
 
-        findings
-            .warnings
-            .iter()
-            .for_each(|warning| eprintln!("warning: {}", shown(warning)));
-        findings
-            .errors
-            .iter()
-            .for_each(|error| eprintln!("error: {}", shown(error)));
-        if let (true, Some(file), Some(settings)) = (findings.errors.is_empty(), file, settings) {
-            writeln!(
-                std::io::stdout(),
-                "{} is valid: {}",
-                file.display(),
-                describe(&settings)
-            )?;
+        for warning in findings.warnings() {
+            eprintln!("warning: {}", shown(warning));
         }
-        Ok(exit_code(findings.errors.is_empty()))
+        for error in findings.errors() {
+            eprintln!("error: {}", shown(error));
+        }
+        let is_valid = findings.errors().is_empty();
+        if is_valid && let Some((file, settings)) = file.zip(settings) {
+            let summary = describe(&settings);
+            writeln!(std::io::stdout(), "{} is valid: {summary}", file.display())?;
+        }
+        Ok(exit_code(is_valid))
+    }
+
+    /// Reads XRootD's config, and reports what would stop the server and what only the server can know.
+    fn read_xrootd(&self, path: &Path, findings: &mut Findings) -> Result<XrootdConfig> {
+        // The unit `xrootd@NAME` reads xrootd-NAME.cfg.
+        let name = path.file_name().and_then(|name| name.to_str());
+        let likely_instance = name.and_then(|name| name.strip_prefix("xrootd-")?.strip_suffix(".cfg"));
+        let identity = Identity {
+            host: self.host.clone().unwrap_or_else(machine::host_name).to_lowercase(),
+            instance: self.instance.clone(),
+            likely_instance: likely_instance.map(Into::into),
+        };
+        let xrootd = XrootdConfig::read_for(path, &identity).map_err(Error::msg)?;
+        let notes = xrootd.notes();
+        for error in &notes.errors {
+            findings.fail(error.clone());
+        }
+        if !notes.unavailable.is_empty() {
+            findings.warn(format!(
+                "{} depends on {}, which `check` cannot see; for a full check, run it in the server's environment",
+                path.display(),
+                notes.unavailable.join(", ")
+            ));
+        }
+        if notes.needs_instance {
+            let guess = likely_instance.map_or("every such condition holds".into(), |name| format!("it is {name}"));
+            findings.warn(format!(
+                "{} asks for the server's name in `if named`; without --instance, `check` assumes that {guess}",
+                path.display()
+            ));
+        }
+        Ok(xrootd)
     }
 }
 
-fn check_wrapper(xrootd: &XrootdConfig, path: &Path, library: Option<&str>, findings: &mut Findings) {
-    let ours = xrootd
-        .all("ofs.osslib")
-        .find_map(|line| Some((line, from_our_library(line)?)));
-    findings.errors.extend(match ours {
-        None => Some(format!(
-            "{}: there is no `ofs.osslib ++ {}` line, without which the plugin sees no closes, clients or bytes read",
-            path.display(),
-            library.unwrap_or("libXrdPfcRL.so")
-        )),
-        Some((line, _)) if line.words[0] != "++" => Some(format!(
-            "{}: without `++` after `ofs.osslib`, the library replaces the proxy",
-            line.place
-        )),
-        Some(_) => None,
-    });
+fn check_settings(settings: &Settings, findings: &mut Findings) {
+    if let Some(path) = &settings.config().server.initial_state
+        && !path.is_file()
+    {
+        findings.warn(format!("`initial_state` names {}, which is not there", path.display()));
+    }
 }
 
-fn check_capacity(xrootd: &XrootdConfig, bounds: ConfiguredLimits, findings: &mut Findings) {
+fn are_known(xrootd: &XrootdConfig, directives: &[&'static str]) -> bool {
+    directives.iter().all(|name| xrootd.all(name).all(|line| line.is_known))
+}
+
+fn check_blocks(xrootd: &XrootdConfig, findings: &mut Findings) {
+    if are_known(xrootd, &["pfc.blocksize", "pfc.prefetch", "pfc.nramprefetch"]) {
+        for problem in [xrootd.block_size().err(), xrootd.prefetch().err()]
+            .into_iter()
+            .flatten()
+        {
+            findings.fail(problem);
+        }
+    }
+}
+
+fn check_capacity(
+    xrootd: &XrootdConfig,
+    version: Option<Version>,
+    bounds: Option<ConfiguredLimits>,
+    findings: &mut Findings,
+) {
+    const UNCHECKED: &str = "the capacity was not checked against XCache's purge";
+    if !are_known(xrootd, &["pfc.diskusage"]) {
+        return findings.warn(format!(
+            "{UNCHECKED}: `pfc.diskusage` has a variable with no known value"
+        ));
+    }
     let purge = match xrootd.purge() {
-        Ok(purge) => purge,
-        Err(problem) => return findings.errors.push(problem),
+        Ok(purge) => purge.on(version),
+        Err(problem) => return findings.fail(problem),
     };
-    let verdict = |total| bounds.check_against_purge(purge.room(Disk { total, used: 0 }, 0));
-    match xrootd.disk(xrootd.local_root().unwrap_or(Path::new("/"))) {
-        Ok(disk) => findings.errors.extend(verdict(disk.total).err()),
+    let verdict = |total| {
+        let room = purge.room(Disk { total, used: 0 }, 0);
+        bounds.map_or(Ok(()), |bounds| bounds.check_against_purge(room))
+    };
+    let disk = if are_known(xrootd, &["oss.localroot", "oss.space", "oss.cache", "pfc.spaces"]) {
+        xrootd.disk(xrootd.local_root().unwrap_or(Path::new("/")))
+    } else {
+        Err("the data's folder is named by a variable with no known value".into())
+    };
+    match disk {
+        Ok(disk) => {
+            if let Some((line, why)) = xrootd.all("pfc.diskusage").last().zip(purge.refusal(disk.total)) {
+                findings.fail(format!("{}: XCache refuses `pfc.diskusage`, since {why}", line.place));
+            } else if let Err(problem) = verdict(disk.total) {
+                findings.fail(problem);
+            }
+        }
         // On another machine, a capacity can still be wrong for a disk of any size.
         Err(_) if verdict(1 << 20).is_err() && verdict(1 << 62).is_err() => {
-            findings
-                .errors
-                .push("`capacity` is above the point at which `pfc.diskusage` starts XCache's purge".into());
+            findings.fail("`capacity` is above the point at which `pfc.diskusage` starts XCache's purge".into());
         }
-        Err(problem) => findings.warnings.push(format!(
-            "the capacity was not checked against XCache's purge: {problem}"
-        )),
+        Err(problem) => findings.warn(format!("{UNCHECKED}: {problem}")),
     }
 }

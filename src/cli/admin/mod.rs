@@ -4,7 +4,6 @@ mod check;
 mod client;
 mod control;
 mod nodes;
-mod shim;
 mod status;
 mod summary;
 

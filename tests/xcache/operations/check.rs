@@ -22,10 +22,8 @@ fn check(cache: &Cache) -> Command {
 fn each_mistake_in_the_config_of_xrootd_is_caught() {
     let site = Site::new();
     let good = site.cache().config(lru(MIB)).build();
-    assert_eq!(
-        succeeds(&mut check(&good)),
-        format!("{} is valid: policy lru, mode enforce\n", good.config_path().display())
-    );
+    let verdict = format!("{} is valid: policy lru, mode enforce\n", good.config_path().display());
+    assert!(succeeds(&mut check(&good)).starts_with(&verdict));
     succeeds(cli().arg("check").arg("--xrootd-config").arg(good.xrootd_config_path()));
     fails(
         check(&good).args(["--xrootd-version", "9.0"]),
@@ -59,7 +57,7 @@ fn each_mistake_in_the_config_of_xrootd_is_caught() {
     for (capacity, purge) in [
         ("60%", "0.4 0.5"),
         ("3GiB", "1g 2g"),
-        ("3GiB", "0.9 0.95 files 1g 2g 4g"),
+        ("3GiB", "0.9 0.95 files 1g 2g 2500m"),
     ] {
         let cache = site
             .cache()
