@@ -41,6 +41,8 @@ troubles! {
     Panic "panic",
     Clock "clock",
     Scan "scan",
+    Ledger "ledger",
+    Disk "disk",
     NoWrapper "no_wrapper",
     NoEviction "no_eviction",
     Server "server",

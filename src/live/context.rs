@@ -7,7 +7,7 @@
 //! 1. The `Supervisor`, which only its own thread and the shutdown lock.
 //! 2. `EngineLock::rebuilding`.
 //! 3. The `StateDir` of the `Checkpointer`.
-//! 4. `Evictor::state`.
+//! 4. `Evictor::choosing`, and then `Evictor::state`.
 //! 5. `EngineLock::background`.
 //! 6. `EngineLock::state`, which is the lock that opens need.
 //! 7. A shard of `Sessions`.
@@ -15,7 +15,7 @@
 
 use super::alerts::Alerts;
 use super::clock::Clock;
-use super::limits::GoAheadRequest;
+use super::limits::{ConfiguredLimits, GoAheadRequest};
 use super::lock::EngineLock;
 use super::observe_mode::ObserveCounters;
 use crate::config::server::Mode;
@@ -63,6 +63,16 @@ pub struct Housekeeping {
     pub checkpointed_at: Option<f64>,
     pub capacity: Option<u64>,
     pub go_ahead: Option<GoAheadRequest>,
+}
+
+impl Housekeeping {
+    /// The limits for which an admin has given a go-ahead that is yet to be acted on.
+    pub fn granted(&self) -> Option<ConfiguredLimits> {
+        self.go_ahead
+            .as_ref()
+            .filter(|request| request.is_granted)
+            .map(|request| request.limits)
+    }
 }
 
 pub struct Context {

@@ -1,14 +1,10 @@
-//! The keys that limit the cache's contents, and whether new values for them would delete too much to go unasked.
+//! The keys that limit the cache's contents.
 
-use super::tally::FilesAndBytes;
 use crate::config::{Amount, Size, Watermarks};
 use crate::settings::Settings;
 use crate::state::Limits;
 use crate::xrootd::Room;
 use serde::{Deserialize, Serialize};
-
-/// With no earlier limits, a cache above its capacity is the usual case, and this much is soon fetched again.
-const UNASKED_AT_FIRST: u64 = 100 << 30;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ConfiguredLimits {
@@ -20,7 +16,7 @@ pub struct ConfiguredLimits {
 /// Limits that wait for a go-ahead.
 #[derive(Clone, Debug, PartialEq)]
 pub struct GoAheadRequest {
-    pub bounds: ConfiguredLimits,
+    pub limits: ConfiguredLimits,
     /// What they would do, in words.
     pub effect: String,
     pub is_granted: bool,
@@ -39,7 +35,9 @@ impl ConfiguredLimits {
     pub fn applied_to(self, settings: &Settings) -> Settings {
         let changed = settings.with(|config| {
             let cache = &mut config.cache;
-            (cache.capacity, cache.watermarks, cache.max_files) = (self.capacity, self.watermarks, self.max_files);
+            cache.capacity = self.capacity;
+            cache.watermarks = self.watermarks;
+            cache.max_files = self.max_files;
         });
         changed.unwrap_or_else(|_| settings.clone())
     }
@@ -72,62 +70,5 @@ impl ConfiguredLimits {
             )),
             Some(_) => Ok(()),
         }
-    }
-}
-
-/// Describes the deletion that `new` limits would cause beyond the `old` ones, if it needs a go-ahead.
-pub fn large_deletion(held: FilesAndBytes, old: Option<Limits>, new: Limits, allowed: Amount) -> Option<String> {
-    let kept = |limits: Limits| {
-        let by_files = (held.bytes as f64 * (limits.low_files as f64 / held.files.max(1) as f64)) as u64;
-        held.bytes.min(limits.low_bytes).min(by_files)
-    };
-    let before = old.map_or(held.bytes, kept);
-    let deleted = before.saturating_sub(kept(new));
-    let is_over = held.bytes > new.high_bytes || held.files > new.high_files;
-    let is_usual_at_first = !is_over || (deleted <= UNASKED_AT_FIRST && deleted <= before / 10 * 9);
-    (deleted > allowed.of(before) && (old.is_some() || !is_usual_at_first)).then(|| {
-        let files = if new.high_files < held.files {
-            format!(" and {} files", new.high_files)
-        } else {
-            String::new()
-        };
-        let (capacity, deleted, held) = (Size(new.capacity), Size(held.bytes - kept(new)), Size(held.bytes));
-        format!("keeping to {capacity}{files} would delete {deleted} of the {held} that is cached")
-    })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    const TIB: u64 = 1 << 40;
-
-    fn waits(bytes: u64, old: Option<Limits>, new: Limits) -> bool {
-        large_deletion(FilesAndBytes { bytes, files: 1000 }, old, new, Amount::Percent(25.0)).is_some()
-    }
-
-    fn capacity(bytes: u64) -> Limits {
-        Limits::new(bytes, 0.97, 0.99, None)
-    }
-
-    #[test]
-    fn any_limit_that_cuts_deep_waits() {
-        let old = Some(capacity(100 * TIB));
-        assert!(!waits(98 * TIB, old, capacity(80 * TIB)) && !waits(TIB, old, capacity(2 * TIB)));
-        assert!(waits(98 * TIB, old, capacity(70 * TIB)));
-        assert!(waits(98 * TIB, old, Limits::new(100 * TIB, 0.097, 0.99, None)));
-        assert!(waits(98 * TIB, old, Limits::new(100 * TIB, 0.97, 0.99, Some(100))));
-    }
-
-    #[test]
-    fn a_deep_sweep_that_the_old_limits_also_made_does_not_wait() {
-        let deep = |bytes| Limits::new(bytes, 0.5, 0.95, None);
-        assert!(!waits(94 * TIB, Some(deep(100 * TIB)), deep(90 * TIB)) && !waits(94 * TIB, None, deep(100 * TIB)));
-    }
-
-    #[test]
-    fn at_a_first_start_a_small_cache_is_trimmed_unasked_but_not_emptied() {
-        assert!(!waits(10 << 30, None, capacity(5 << 30)));
-        assert!(waits(10 << 30, None, capacity(5 << 20)) && waits(10 * TIB, None, capacity(5 * TIB)));
     }
 }

@@ -9,6 +9,7 @@ mod alerts;
 mod clock;
 mod context;
 pub mod control;
+mod disk;
 mod eviction;
 mod inline;
 mod limits;
@@ -83,7 +84,11 @@ impl Plugin {
     }
 
     pub fn should_store(&self, miss: &Access) -> bool {
-        either!(self.open(miss, false))
+        let stores = either!(self.open(miss, false));
+        if stores && let Kind::Server(server) = &self.0 {
+            server.disk.expect_writes(miss.path);
+        }
+        stores
     }
 
     pub fn on_hit(&self, hit: &Access) {
@@ -96,6 +101,9 @@ impl Plugin {
 
     pub fn on_close(&self, access: &Access) {
         either!(self.close(access));
+        if let Kind::Server(server) = &self.0 {
+            server.disk.closed(access);
+        }
     }
 
     pub fn choose_evictions(&self, now: f64) -> Vec<Vec<u8>> {

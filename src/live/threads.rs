@@ -4,6 +4,7 @@ use super::alerts::Trouble;
 use super::clock::{Slew, system_time};
 use super::context::{Context, Role};
 use super::control::{self, Commands};
+use super::disk::{DiskWatch, Monitor};
 use super::eviction::Evictor;
 use super::request::{RequestPath, access_log};
 use super::status::http::Http;
@@ -25,6 +26,7 @@ pub struct Server {
     pub context: Arc<Context>,
     pub requests: Arc<RequestPath>,
     pub evictor: Arc<Evictor>,
+    pub disk: Arc<DiskWatch>,
     supervisor: Arc<Mutex<Supervisor>>,
     threads: Vec<JoinHandle<()>>,
 }
@@ -46,9 +48,16 @@ impl Server {
             Err(problem) => supervisor::report_bad_config(&context, problem),
         }
         let requests = Arc::new(RequestPath::new(context.clone()));
-        let evictor = Arc::new(Evictor::new(context.clone()));
+        let disk = Arc::new(DiskWatch::new(context.clone(), requests.clone()));
+        let evictor = Arc::new(Evictor::new(context.clone(), disk.clone()));
         let status = Arc::new(StatusSource::new(context.clone(), requests.clone(), evictor.clone()));
-        let supervisor = Supervisor::new(context.clone(), requests.clone(), evictor.clone(), watcher);
+        let supervisor = Supervisor::new(
+            context.clone(),
+            requests.clone(),
+            evictor.clone(),
+            disk.clone(),
+            watcher,
+        );
         let supervisor = Arc::new(Mutex::new(supervisor));
         let mut listener = control::Listener::new(Commands {
             context: context.clone(),
@@ -59,11 +68,14 @@ impl Server {
             context,
             requests: requests.clone(),
             evictor: evictor.clone(),
+            disk: disk.clone(),
             supervisor: supervisor.clone(),
             threads: Vec::new(),
         };
         server.spawn("xcrl-supervisor", move |_| supervisor.lock().tick());
         server.spawn("xcrl-control", move |_| listener.serve());
+        let mut monitor = Monitor::new(disk);
+        server.spawn("xcrl-disk", move |_| monitor.tick());
         server.spawn("xcrl-trainer", train);
         server.spawn("xcrl-chores", chores(requests.clone(), evictor, status.clone()));
         server.spawn("xcrl-access-log", move |context| write_access_log(context, &requests));

@@ -14,6 +14,13 @@ use std::time::Duration;
 /// The longest wait before work on a disk that failed is tried again.
 pub const RETRY_SECONDS: f64 = 10.0;
 
+/// What the supervisor wants saved beside the engine.
+#[derive(Clone, Copy)]
+pub struct Enforced {
+    pub approved: Option<ConfiguredLimits>,
+    pub foreign_bytes: u64,
+}
+
 pub struct Checkpointer {
     store: Arc<Mutex<StateDir>>,
     /// It returns the seconds that it took.
@@ -53,15 +60,15 @@ impl Checkpointer {
     }
 
     /// Freezes the engine before it returns, so that the note fits the state.
-    pub fn start(&mut self, context: &Arc<Context>, approved: Option<ConfiguredLimits>, foreign_bytes: u64) {
+    pub fn start(&mut self, context: &Arc<Context>, enforced: Enforced) {
         self.began = context.clock.uptime();
         let Some(engine) = context.engine.snapshot() else {
             return;
         };
         let note = HostState {
             books: context.observe_counters.lock().clone(),
-            approved,
-            foreign_bytes,
+            approved: enforced.approved,
+            foreign_bytes: enforced.foreign_bytes,
         };
         let (store, began, worker) = (self.store.clone(), self.began, context.clone());
         let thread = std::thread::Builder::new()
@@ -72,7 +79,8 @@ impl Checkpointer {
                 let saved = saved.map_err(|error| unwritable(store.dir(), &error));
                 if context.alerts.track(Trouble::StateUnwritable, saved).is_some() {
                     let mut progress = context.housekeeping.lock();
-                    (progress.checkpoints, progress.checkpointed_at) = (progress.checkpoints + 1, Some(began));
+                    progress.checkpoints += 1;
+                    progress.checkpointed_at = Some(began);
                 }
                 context.clock.uptime() - began
             });
