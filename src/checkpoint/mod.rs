@@ -13,7 +13,9 @@
 //! These numbers are little-endian. Both directions stream, so neither doubles the memory. `engine::saved` says which
 //! sections there are, and `v1` presents a file of format 1 as sections too.
 
+pub mod changes;
 mod codec;
+pub mod delta;
 mod error;
 mod reader;
 mod table;

@@ -9,6 +9,7 @@
 mod counters;
 mod eviction;
 mod explain;
+mod history;
 mod policy_host;
 mod request;
 mod rule_timers;

@@ -59,6 +59,7 @@ pub struct Housekeeping {
     pub scanned: bool,
     pub last_scan_seconds: Option<f64>,
     pub checkpoints: u64,
+    pub checkpoint_bytes: u64,
     /// The uptime at the last checkpoint.
     pub checkpointed_at: Option<f64>,
     pub capacity: Option<u64>,

@@ -21,6 +21,7 @@ mod storage;
 mod supervisor;
 mod tally;
 mod threads;
+mod trainer;
 
 pub use crate::engine::Outcome;
 pub use abi2::{ByteRange, Wish};

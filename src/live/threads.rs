@@ -11,6 +11,7 @@ use super::status::http::Http;
 use super::status::{StatusSource, prometheus};
 use super::storage::atomic_file;
 use super::supervisor::{self, ConfigSource, ConfigWatcher, Supervisor};
+use super::trainer::BackgroundTrainer;
 use crate::panics::guarded;
 use parking_lot::Mutex;
 use std::io::Write;
@@ -74,9 +75,10 @@ impl Server {
         };
         server.spawn("xcrl-supervisor", move |_| supervisor.lock().tick());
         server.spawn("xcrl-control", move |_| listener.serve());
+        let mut trainer = BackgroundTrainer::new(disk.clone());
         let mut monitor = Monitor::new(disk);
         server.spawn("xcrl-disk", move |_| monitor.tick());
-        server.spawn("xcrl-trainer", train);
+        server.spawn("xcrl-trainer", move |context| trainer.tick(context));
         server.spawn("xcrl-chores", chores(requests.clone(), evictor, status.clone()));
         server.spawn("xcrl-access-log", move |context| write_access_log(context, &requests));
         server.spawn("xcrl-metrics", metrics_file(status.clone()));
@@ -116,19 +118,6 @@ impl Drop for Server {
         write_access_log(&self.context, &self.requests);
         self.supervisor.lock().finish();
     }
-}
-
-fn train(context: &Context) -> Duration {
-    for trainer in context
-        .engine
-        .try_update(|engine| engine.training_jobs())
-        .unwrap_or_default()
-    {
-        if let Err(cause) = guarded(|| trainer.train()) {
-            context.update_engine(|engine| engine.abandon_policy(&format!("its training panicked: {cause}")));
-        }
-    }
-    BUSY_PAUSE
 }
 
 /// The small chores that touch no file.

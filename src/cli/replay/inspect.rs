@@ -7,7 +7,7 @@ use crate::policy::{Facts, Inspection, Table};
 use crate::replay::PolicySpec;
 use crate::report::words::{count, date};
 use crate::trace::printable;
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
@@ -41,8 +41,8 @@ pub fn checkpoint_in(path: &Path) -> PathBuf {
 
 pub fn load(path: &Path) -> Result<Engine> {
     let path = checkpoint_in(path);
-    let file = std::fs::File::open(&path).with_context(|| format!("cannot read {}", path.display()))?;
-    Ok(Engine::load_as_saved(file)
+    Ok(crate::checkpoint::changes::open_checkpoint(&path)
+        .and_then(Engine::load_as_saved)
         .map_err(|why| anyhow!("{} {why}", path.display()))?
         .engine)
 }

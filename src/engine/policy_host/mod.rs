@@ -126,7 +126,6 @@ impl Agents {
         self.notify(|agent| agent.state_moved(cache));
     }
 
-    #[allow(dead_code)]
     pub fn found_history(&mut self, cache: &CacheState, request: &PastRequest) {
         self.notify(|agent| agent.found_history(cache, request));
     }

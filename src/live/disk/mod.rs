@@ -13,6 +13,7 @@
 mod audit;
 mod cache_dir;
 mod entry;
+mod history;
 mod last_check;
 mod listing;
 mod monitor;
@@ -22,6 +23,7 @@ pub mod reconcile;
 mod tests;
 mod watch;
 
+pub use history::History;
 pub use last_check::{Clearance, LastCheck};
 pub use monitor::Monitor;
 pub use watch::DiskWatch;

@@ -2,12 +2,13 @@
 
 use super::cache_dir::{CINFO, CacheDir, DataFile, Inode, OnDisk};
 use super::entry::{BATCH, Correction, Entry, State};
+use super::history::{Collector, History};
 use super::listing::{self, Batch};
 use super::watch::DiskWatch;
 use crate::collections::PagedVec;
 use crate::engine::{Engine, Found};
 use crate::live::tally::FilesAndBytes;
-use crate::state::FileId;
+use crate::state::{FileId, FileKey};
 use crate::xrootd::cinfo::Cinfo;
 use parking_lot::Mutex;
 use std::collections::HashSet;
@@ -28,6 +29,8 @@ pub struct Plan {
     pub is_urgent: bool,
     /// Whether files may be evicted during the walk.
     pub evicts: bool,
+    /// Whether the requests that the `.cinfo` files record are gathered.
+    pub gathers_history: bool,
 }
 
 #[derive(Default)]
@@ -38,6 +41,7 @@ pub struct Summary {
     /// The first folder that could not be listed.
     pub problem: Option<String>,
     pub took: Duration,
+    pub history: Option<History>,
 }
 
 /// A file that the ledger lacks. They are many at a first start, so they share their folders.
@@ -45,6 +49,8 @@ struct Untracked {
     folder: Arc<[u8]>,
     name: Box<[u8]>,
     found: Found,
+    /// Its number in the history.
+    number: Option<u32>,
 }
 
 #[derive(Default)]
@@ -61,11 +67,13 @@ struct Walk<'a> {
     cancelled: &'a AtomicBool,
     findings: Mutex<Findings>,
     hard_links: Mutex<HashSet<Inode>>,
+    history: Option<Mutex<Collector>>,
 }
 
 /// `None` if it was cancelled.
 pub fn run(watch: &DiskWatch, plan: Plan, cancelled: &AtomicBool) -> Option<Summary> {
     let start = Instant::now();
+    let clock = &watch.context.clock;
     let walk = Walk {
         watch,
         dir: watch.dir()?,
@@ -73,6 +81,9 @@ pub fn run(watch: &DiskWatch, plan: Plan, cancelled: &AtomicBool) -> Option<Summ
         cancelled,
         findings: Mutex::default(),
         hard_links: Mutex::default(),
+        history: plan
+            .gathers_history
+            .then(|| Mutex::new(Collector::new(clock.now() - clock.uptime()))),
     };
     let mut summary = Summary {
         problem: walk.list().err(),
@@ -84,6 +95,7 @@ pub fn run(watch: &DiskWatch, plan: Plan, cancelled: &AtomicBool) -> Option<Summ
         let aliases = walk.check_unseen(&findings.seen, &mut summary.vanished)?;
         summary.adopted = walk.adopt(findings.untracked, &aliases)?;
     }
+    summary.history = walk.history.map(|history| history.into_inner().finish());
     summary.took = start.elapsed();
     (!cancelled.load(Relaxed)).then_some(summary)
 }
@@ -134,13 +146,20 @@ impl Walk<'_> {
                 _ if !self.plan.corrects => {}
                 Some(state) => {
                     seen.push(state.file.id);
+                    if self.history.is_some() {
+                        self.identify(self.describe(&key, data.bytes).1, state.file);
+                    }
                     self.resize(&Entry { key, state }, data);
                 }
-                None => untracked.push(Untracked {
-                    folder: folder.clone(),
-                    name,
-                    found: self.describe(&key, data.bytes),
-                }),
+                None => {
+                    let (found, number) = self.describe(&key, data.bytes);
+                    untracked.push(Untracked {
+                        folder: folder.clone(),
+                        name,
+                        found,
+                        number,
+                    });
+                }
             }
         }
         let mut findings = self.findings.lock();
@@ -177,20 +196,31 @@ impl Walk<'_> {
     }
 
     /// A file whose `.cinfo` is damaged still takes space. With no history, it is the first to go.
-    fn describe(&self, key: &[u8], bytes_on_disk: u64) -> Found {
+    /// Also returns the file's number in the history.
+    fn describe(&self, key: &[u8], bytes_on_disk: u64) -> (Found, Option<u32>) {
         let Ok(info) = Cinfo::read(&self.dir.place(key, CINFO)) else {
-            return Found {
-                bytes_on_disk,
-                ..Found::default()
-            };
+            return (
+                Found {
+                    bytes_on_disk,
+                    ..Found::default()
+                },
+                None,
+            );
         };
         let now = self.watch.context.clock.now();
-        Found {
+        let found = Found {
             size: Some(info.file_size),
             bytes_on_disk,
             stored_at: (info.created as f64).min(now),
             last_time: (info.last_access() as f64).min(now),
             requests: info.access_count.try_into().unwrap_or(u32::MAX),
+        };
+        (found, self.history.as_ref().map(|history| history.lock().add(&info)))
+    }
+
+    fn identify(&self, number: Option<u32>, file: FileKey) {
+        if let Some((history, number)) = self.history.as_ref().zip(number) {
+            history.lock().identify(number, file);
         }
     }
 
@@ -240,18 +270,19 @@ impl Walk<'_> {
         untracked.sort_unstable_by(|a, b| b.found.last_time.total_cmp(&a.found.last_time));
         let mut adopted = 0;
         for group in untracked.chunks(ADOPTIONS) {
-            let files = group
-                .iter()
-                .map(|file| ([&file.folder, &file.name[..]].concat(), &file.found));
+            let files = group.iter().map(|file| ([&file.folder, &file.name[..]].concat(), file));
             // While evictions run, the file may be a victim that was about to be deleted.
             let is_wanted =
                 |key: &Vec<u8>| !(aliases.contains(key) || (self.plan.evicts && self.dir.look(key).is_gone()));
             let files: Vec<_> = files.filter(|(key, _)| is_wanted(key)).collect();
             self.step(|engine| {
-                for (key, found) in &files {
+                for (key, file) in &files {
                     if State::find(engine, key).is_none() {
-                        engine.adopt(key, found);
+                        engine.adopt(key, &file.found);
                         adopted += 1;
+                    }
+                    if let Some(state) = file.number.and_then(|_| State::find(engine, key)) {
+                        self.identify(file.number, state.file);
                     }
                 }
             })?;

@@ -2,6 +2,7 @@
 
 use super::cache_dir::{CacheDir, OnDisk};
 use super::entry::{Correction, Entry, State};
+use super::history::History;
 use crate::live::access::Access;
 use crate::live::alerts::Trouble;
 use crate::live::context::{Context, Role};
@@ -28,6 +29,8 @@ pub struct DiskWatch {
     dangling: Mutex<BTreeSet<Vec<u8>>>,
     /// The key at which the disk last failed, while that lasts.
     faulty: Mutex<Option<Vec<u8>>>,
+    /// What the first walk found, until the trainer takes it.
+    pub history: Mutex<Option<History>>,
 }
 
 impl DiskWatch {
@@ -39,6 +42,7 @@ impl DiskWatch {
             written: Mutex::default(),
             dangling: Mutex::default(),
             faulty: Mutex::default(),
+            history: Mutex::default(),
         }
     }
 

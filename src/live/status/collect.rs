@@ -115,6 +115,7 @@ impl StatusSource {
             last_scan_seconds: housekeeping.last_scan_seconds,
             longest_lock_seconds: self.context.engine.longest_hold().as_secs_f64(),
             checkpoints: housekeeping.checkpoints,
+            checkpoint_written_bytes: housekeeping.checkpoint_bytes,
             checkpoint_age_seconds: housekeeping.checkpointed_at.map(|at| uptime - at),
             checkpoint_interval_seconds: config.map(|config| config.server.checkpoint_interval.0.as_secs_f64()),
             troubles: self.context.alerts.active(),

@@ -30,6 +30,9 @@ pub struct Status {
     pub longest_lock_seconds: f64,
     /// Written since the server started.
     pub checkpoints: u64,
+    /// What those wrote to the state folder.
+    #[serde(default)]
+    pub checkpoint_written_bytes: u64,
     pub checkpoint_age_seconds: Option<f64>,
     pub checkpoint_interval_seconds: Option<f64>,
     pub troubles: Vec<TroubleReport>,

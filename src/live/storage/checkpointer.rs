@@ -59,14 +59,14 @@ impl Checkpointer {
         context.clock.uptime() - self.began >= interval.max(2.0 * self.took)
     }
 
-    /// Freezes the engine before it returns, so that the note fits the state.
+    /// Freezes the engine before it returns, so that the `HostState` fits it.
     pub fn start(&mut self, context: &Arc<Context>, enforced: Enforced) {
         self.began = context.clock.uptime();
         let Some(engine) = context.engine.snapshot() else {
             return;
         };
-        let note = HostState {
-            books: context.observe_counters.lock().clone(),
+        let host = HostState {
+            observe_counters: context.observe_counters.lock().clone(),
             approved: enforced.approved,
             foreign_bytes: enforced.foreign_bytes,
         };
@@ -75,12 +75,13 @@ impl Checkpointer {
             .name("xcrl-checkpoint".into())
             .spawn(move || {
                 let (context, mut store) = (worker, store.lock());
-                let saved = guarded(|| store.save(engine, &note)).unwrap_or_else(|cause| Err(io::Error::other(cause)));
+                let saved = guarded(|| store.save(engine, &host)).unwrap_or_else(|cause| Err(io::Error::other(cause)));
                 let saved = saved.map_err(|error| unwritable(store.dir(), &error));
-                if context.alerts.track(Trouble::StateUnwritable, saved).is_some() {
-                    let mut progress = context.housekeeping.lock();
-                    progress.checkpoints += 1;
-                    progress.checkpointed_at = Some(began);
+                if let Some(bytes) = context.alerts.track(Trouble::StateUnwritable, saved) {
+                    let mut housekeeping = context.housekeeping.lock();
+                    housekeeping.checkpoints += 1;
+                    housekeeping.checkpoint_bytes += bytes;
+                    housekeeping.checkpointed_at = Some(began);
                 }
                 context.clock.uptime() - began
             });

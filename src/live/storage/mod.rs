@@ -2,5 +2,6 @@
 
 pub mod atomic_file;
 pub mod checkpointer;
+mod series;
 pub mod socket;
 pub mod state_dir;

@@ -1,7 +1,9 @@
-//! The state folder: its lock, the last two checkpoints, and the files that could not be loaded.
+//! The state folder: its lock, the checkpoint to start from, and the files that could not be loaded.
 
 use super::atomic_file::{self, unless_missing, with_suffix};
+use super::series::{ALWAYS_WHOLE_BYTES, Series};
 use crate::checkpoint::LoadError;
+use crate::checkpoint::changes::Changes;
 use crate::engine::{Engine, Loaded};
 use crate::live::alerts::{Alerts, Trouble};
 use crate::live::limits::ConfiguredLimits;
@@ -17,11 +19,13 @@ use std::time::{Duration, Instant};
 /// A server that was just killed may hold the lock for a moment longer.
 const LOCK_PATIENCE: Duration = Duration::from_secs(2);
 
-/// What a server keeps beside the engine. A state without it comes from replay.
+/// What a server keeps beside the engine, as JSON. A state without it comes from replay.
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct HostState {
-    pub books: ObserveCounters,
-    /// The bounds that were being enforced.
+    #[serde(rename = "books")]
+    pub observe_counters: ObserveCounters,
+    /// The limits that were being enforced.
     pub approved: Option<ConfiguredLimits>,
     /// The bytes of the disk that hold other things than cached data.
     pub foreign_bytes: u64,
@@ -33,12 +37,23 @@ pub enum Refusal {
     Io(io::Error),
 }
 
+/// Why a checkpoint is kept under another name.
+#[derive(Clone, Copy, PartialEq)]
+enum Defect {
+    Damaged,
+    Newer,
+    Unreadable,
+    /// It was loaded, but not all of it. It also stays in its place until the next one is written.
+    Partial,
+}
+
 pub struct StateDir {
     dir: PathBuf,
     /// The lock is on the folder itself, so that it needs no write.
     folder: File,
-    /// Files that could not be loaded and are still in a checkpoint's place, with the word for each.
-    in_the_way: Vec<(PathBuf, &'static str)>,
+    series: Series,
+    /// The checkpoints that must be set aside before anything is written.
+    in_the_way: Vec<(PathBuf, Defect)>,
 }
 
 impl StateDir {
@@ -57,95 +72,144 @@ impl StateDir {
         Ok(Self {
             dir: dir.into(),
             folder,
+            series: Series::new(dir, ALWAYS_WHOLE_BYTES),
             in_the_way: Vec::new(),
         })
     }
 
     /// The newest checkpoint that can be loaded. Any newer one is set aside.
-    pub fn load(&mut self, settings: &Settings, troubles: &Alerts) -> Option<(Engine, Option<HostState>)> {
-        let (mut problems, mut loaded) = (Vec::new(), None);
-        for path in [self.current(), self.previous()] {
-            match read(&path, settings) {
-                Ok(state) => {
-                    tracing::info!("loaded {}", path.display());
-                    loaded = Some(state);
-                    break;
-                }
-                Err(LoadError::Io(error)) if error.kind() == ErrorKind::NotFound => {}
-                Err(error) => {
-                    let word = match error {
-                        LoadError::Newer(_) => "newer",
-                        LoadError::Io(_) => "unreadable",
-                        _ => "damaged",
-                    };
-                    let fate = set_aside(&path, word).map(|kept| format!("is now {}", kept.display()));
-                    let fate = fate.unwrap_or_else(|_| {
-                        self.in_the_way.push((path.clone(), word));
-                        "will not be overwritten".into()
-                    });
-                    problems.push(format!("{} {error}, and {fate}", path.display()));
-                }
-            }
-        }
-        if !problems.is_empty() {
-            let successor = if loaded.is_some() {
+    pub fn load(&mut self, settings: &Settings, alerts: &Alerts) -> Option<(Engine, Option<HostState>)> {
+        let mut problems = Vec::new();
+        let mut has_failed = false;
+        let state = [self.series.current.clone(), self.series.previous.clone()]
+            .iter()
+            .find_map(|path| {
+                let error = match self.read(path, settings, &mut problems) {
+                    Ok(state) => return Some(state),
+                    Err(LoadError::Io(error)) if error.kind() == ErrorKind::NotFound => return None,
+                    Err(error) => error,
+                };
+                let defect = match error {
+                    LoadError::Newer(_) => Defect::Newer,
+                    LoadError::Io(_) => Defect::Unreadable,
+                    _ => Defect::Damaged,
+                };
+                problems.push(format!("{} {error}, and {}", path.display(), self.keep(path, defect)));
+                has_failed = true;
+                None
+            });
+        if has_failed {
+            let successor = if state.is_some() {
                 "the checkpoint before it"
             } else {
                 "a fresh start"
             };
-            troubles.raise(
-                Trouble::StateSetAside,
-                format!("{}; {successor} took over", problems.join("; ")),
-            );
+            problems.push(format!("{successor} took over"));
         }
-        loaded
+        if !problems.is_empty() {
+            alerts.raise(Trouble::StateSetAside, problems.join("; "));
+        }
+        state
+    }
+
+    fn read(
+        &mut self,
+        path: &Path,
+        settings: &Settings,
+        problems: &mut Vec<String>,
+    ) -> Result<(Engine, Option<HostState>), LoadError> {
+        let latest = self.series.changes().open_latest(path)?;
+        let Loaded {
+            engine,
+            note,
+            problems: mut left_out,
+        } = Engine::load(latest.source, settings)?;
+        tracing::info!("loaded {}", path.display());
+        left_out.extend(
+            latest
+                .damaged
+                .iter()
+                .map(|(path, error)| format!("{} {error}", path.display())),
+        );
+        let host = (!note.is_empty()).then(|| {
+            serde_json::from_slice(&note).unwrap_or_else(|error| {
+                left_out.push(format!(
+                    "its approved limits and observe mode's counters cannot be read: {error}"
+                ));
+                HostState::default()
+            })
+        });
+        if !left_out.is_empty() {
+            let fate = self.keep(path, Defect::Partial);
+            problems.push(format!(
+                "{} was loaded in part ({}), and {fate}",
+                path.display(),
+                left_out.join("; ")
+            ));
+        } else if path == self.series.current {
+            self.series.resume(latest.number);
+        }
+        Ok((engine, host))
+    }
+
+    /// Sets a checkpoint aside, now or before the next write. Returns the words for its fate.
+    fn keep(&mut self, path: &Path, defect: Defect) -> String {
+        match self.set_aside(path, defect) {
+            Ok(kept) => format!("is kept as {}", kept.display()),
+            Err(_) => {
+                self.in_the_way.push((path.into(), defect));
+                "will not be overwritten".into()
+            }
+        }
+    }
+
+    /// The files of changes go with it.
+    fn set_aside(&self, path: &Path, defect: Defect) -> io::Result<PathBuf> {
+        let word = match defect {
+            Defect::Damaged => "damaged",
+            Defect::Newer => "newer",
+            Defect::Unreadable => "unreadable",
+            Defect::Partial => "partial",
+        };
+        let mut names = (1..).map(|number| with_suffix(path, format_args!("{word}-{number}")));
+        let kept = names
+            .find(|name| name.symlink_metadata().is_err())
+            .expect("the names are endless");
+        let transfer = |from: &Path, to: &Path| match defect {
+            Defect::Partial => fs::hard_link(from, to).or_else(|_| fs::copy(from, to).map(drop)),
+            _ => fs::rename(from, to),
+        };
+        transfer(path, &kept)?;
+        for number in self.series.changes().numbers() {
+            transfer(&self.series.changes().path(number), &Changes(&kept).path(number))?;
+        }
+        Ok(kept)
     }
 
     /// Finds a full or read-only folder without waiting for the first checkpoint.
     pub fn probe(&self) -> io::Result<()> {
-        let draft = self.draft();
+        let draft = &self.series.draft;
         let written = atomic_file::private()
             .write(true)
             .truncate(true)
-            .open(&draft)
+            .open(draft)
             .and_then(|mut file| file.write_all(b"?"));
-        written.and(unless_missing(fs::remove_file(&draft)))
+        written.and(unless_missing(fs::remove_file(draft)))
     }
 
-    /// At every instant the folder holds a whole checkpoint, under one of its two names.
-    pub fn save(&mut self, engine: Arc<Engine>, note: &HostState) -> io::Result<()> {
-        let write = || {
-            while let Some((path, word)) = self.in_the_way.last() {
-                unless_missing(set_aside(path, word).map(drop))?;
-                self.in_the_way.pop();
-            }
-            let file = atomic_file::private().write(true).truncate(true).open(self.draft())?;
-            engine.save(&serde_json::to_vec(note)?, &file)?;
-            // The engine thaws here, and does not wait for the disk.
-            drop(engine);
-            file.sync_all()?;
-            unless_missing(fs::rename(self.current(), self.previous()))?;
-            fs::rename(self.draft(), self.current())?;
-            self.folder.sync_all()
-        };
-        // On a full disk, the draft would hold the last free space.
-        write().inspect_err(|_| _ = fs::remove_file(self.draft()))
+    /// Returns the bytes that went to the disk.
+    pub fn save(&mut self, engine: Arc<Engine>, host: &HostState) -> io::Result<u64> {
+        while let Some((path, defect)) = self.in_the_way.last() {
+            unless_missing(self.set_aside(path, *defect).map(drop))?;
+            self.in_the_way.pop();
+        }
+        let note = serde_json::to_vec(host)?;
+        // The closure owns the engine, which so thaws before the wait for `fsync`.
+        self.series.save(&self.folder, move |out| engine.save(&note, out))
     }
 
     pub fn dir(&self) -> &Path {
         &self.dir
-    }
-
-    fn current(&self) -> PathBuf {
-        self.dir.join("state.bin")
-    }
-
-    fn previous(&self) -> PathBuf {
-        with_suffix(&self.current(), "previous")
-    }
-
-    fn draft(&self) -> PathBuf {
-        with_suffix(&self.current(), "tmp")
     }
 }
 
@@ -156,15 +220,33 @@ pub fn unwritable(dir: &Path, error: &io::Error) -> String {
     )
 }
 
-pub fn read(path: &Path, settings: &Settings) -> Result<(Engine, Option<HostState>), LoadError> {
-    let Loaded { engine, note, .. } = Engine::load(File::open(path)?, settings)?;
-    Ok((engine, serde_json::from_slice(&note).ok()))
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::Found;
 
-fn set_aside(path: &Path, word: &str) -> io::Result<PathBuf> {
-    let mut names = (1..).map(|number| with_suffix(path, format_args!("{word}-{number}")));
-    let free = names
-        .find(|name| name.symlink_metadata().is_err())
-        .expect("the names are endless");
-    fs::rename(path, &free).map(|()| free)
+    #[test]
+    fn a_host_state_that_cannot_be_read_costs_neither_the_ledger_nor_the_file() {
+        let dir = tempfile::tempdir().unwrap();
+        let settings = Settings::default();
+        let mut engine = Engine::new(&settings, 1000);
+        engine.adopt(
+            b"/a",
+            &Found {
+                bytes_on_disk: 10,
+                ..Found::default()
+            },
+        );
+        let mut saved = Vec::new();
+        engine.save(br#"{"approved": 7}"#, &mut saved).unwrap();
+        fs::write(dir.path().join("state.bin"), &saved).unwrap();
+
+        let alerts = Alerts::default();
+        let mut state_dir = StateDir::acquire(dir.path()).ok().unwrap();
+        let (engine, host) = state_dir.load(&settings, &alerts).unwrap();
+        assert_eq!(engine.cache().ledger.resident().used(), 10);
+        assert!(alerts.active()[0].message.contains("approved limits"));
+        state_dir.save(Arc::new(engine), &host.unwrap()).unwrap();
+        assert!(fs::read(dir.path().join("state.bin.partial-1")).unwrap() == saved);
+    }
 }

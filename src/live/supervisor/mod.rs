@@ -143,9 +143,9 @@ impl Supervisor {
         let host = host.unwrap_or_default();
         let mut observed = self.context.observe_counters.lock();
         *observed = if is_start {
-            host.books.continuing(&observed)
+            host.observe_counters.continuing(&observed)
         } else {
-            host.books
+            host.observe_counters
         };
         drop(observed);
         self.capacity.reset(host.approved);

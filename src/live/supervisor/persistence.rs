@@ -1,5 +1,6 @@
 //! Holds the state folder: takes it, loads from it, and saves to it when that is due.
 
+use crate::checkpoint::changes::open_checkpoint;
 use crate::engine::Engine;
 use crate::live::alerts::Trouble;
 use crate::live::context::Context;
@@ -89,8 +90,9 @@ impl Persistence {
             return Some(saved);
         }
         let path = settings.config().server.initial_state.as_ref().filter(|_| is_start)?;
-        let state = state_dir::read(path, settings).map_err(|error| format!("{} {error}", path.display()));
-        let (engine, _) = alerts.track(Trouble::InitialState, state)?;
+        let state = open_checkpoint(path).and_then(|source| Engine::load(source, settings));
+        let state = state.map_err(|error| format!("{} {error}", path.display()));
+        let engine = alerts.track(Trouble::InitialState, state)?.engine;
         tracing::info!("starting from {}", path.display());
         Some((engine, None))
     }

@@ -36,6 +36,8 @@ pub struct WalkScheduler {
     context: Arc<Context>,
     watch: Arc<DiskWatch>,
     ledger: Ledger,
+    /// Whether the policy starts from nothing, and has not been given the history of the disk.
+    lacks_history: bool,
     walk: Option<Walk>,
     /// The uptime at which the last walk ended.
     walked_at: f64,
@@ -47,6 +49,7 @@ impl WalkScheduler {
             context,
             watch,
             ledger: Ledger::New,
+            lacks_history: true,
             walk: None,
             walked_at: 0.0,
         }
@@ -56,6 +59,7 @@ impl WalkScheduler {
     pub fn ledger_loaded(&mut self, ledger: Ledger, tick: u64) {
         self.watch.set_stale_tick(tick);
         self.ledger = ledger;
+        self.lacks_history = false;
         self.context.housekeeping.lock().scanned = false;
     }
 
@@ -86,6 +90,7 @@ impl WalkScheduler {
                 corrects: server.mode == Mode::Enforce || self.ledger == Ledger::New,
                 is_urgent: !housekeeping.scanned || is_in_doubt,
                 evicts,
+                gathers_history: self.lacks_history,
             });
         }
     }
@@ -137,6 +142,9 @@ impl WalkScheduler {
             );
         }
         alerts.clear(Trouble::Ledger);
+        if std::mem::take(&mut self.lacks_history) {
+            *self.watch.history.lock() = summary.history.filter(|history| history.remaining() > 0);
+        }
         Some(summary.on_disk)
     }
 

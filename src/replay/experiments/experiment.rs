@@ -9,7 +9,7 @@ use crate::replay::offline::{Belady, DatasetLru, Future, Infinite, Pfoo, StaticA
 use crate::replay::simulate::{Cache, Decision, EngineCache, Network, Node, Record, Workload, play};
 use crate::state::DAY;
 use crate::trace::Request;
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Result, anyhow, ensure};
 use once_cell::sync::OnceCell;
 use rayon::prelude::*;
 use std::path::PathBuf;
@@ -250,8 +250,10 @@ impl<'a> Experiment<'a> {
         let Some(Start { checkpoint, empty }) = &self.start else {
             return Ok(Engine::new(settings, capacity));
         };
-        let file = std::fs::File::open(checkpoint).with_context(|| checkpoint.display().to_string())?;
-        let loaded = Engine::load(file, settings).map_err(|why| anyhow!("{} {why}", checkpoint.display()));
+        let file = crate::checkpoint::changes::open_checkpoint(checkpoint);
+        let loaded = file
+            .and_then(|file| Engine::load(file, settings))
+            .map_err(|why| anyhow!("{} {why}", checkpoint.display()));
         let mut engine = loaded?.engine;
         if *empty {
             engine.empty();
