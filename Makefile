@@ -5,10 +5,12 @@ LIBDIR ?= $(PREFIX)/lib
 DESTDIR ?=
 # The XRootD to build against and, in the demo and the tests, to run. Empty means the system's.
 XROOTD_PREFIX ?=
-# `dev` builds in a fraction of the time, and runs slower.
-PROFILE ?= release
+# `dev` builds in a fraction of the time, and runs slower. That suits the demo, and `make test` reuses its dependencies.
+PROFILE ?= $(if $(filter-out demo,$(or $(MAKECMDGOALS),all)),release,dev)
 # Arguments for the test runner, such as a part of a test's name.
 TESTS ?=
+# The installation that `make test-versions` tests. Empty means a new build.
+INSTALLED ?=
 SOAK_SECONDS ?= 600
 LOG ?=
 
@@ -31,11 +33,15 @@ VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 PROFILE_DIR := $(patsubst dev,debug,$(PROFILE))
 CLI := $(TARGET)/$(PROFILE_DIR)/xcache-rl
-# The library that goes into a server has none of the command line's dependencies.
-CORE := $(TARGET)/server/$(PROFILE_DIR)/libxcache_rl.so
+# Built with the command line. The linker leaves that and its dependencies out, which `make test-dist` checks.
+CORE := $(TARGET)/$(PROFILE_DIR)/libxcache_rl.so
 # The build, laid out as an installation.
 STAGE := $(TARGET)/stage/$(PROFILE_DIR)
 NATIVE := $(TARGET)/native/$(or $(subst /,_,$(XROOTD_PREFIX)),system)
+DIST_NAME := $(TARGET)/packages/xcache-rl-$(VERSION)
+MACHINE := $(shell uname -m)
+# Emptied by a build that brings its own compilers and headers.
+SYSTEM_PACKAGES := needs-build
 
 RUST_SOURCES := Cargo.toml Cargo.lock build.rs $(shell find src -type f)
 SHIM_OBJECTS := $(patsubst cpp-shim/%.cc,$(NATIVE)/%.o,$(wildcard cpp-shim/*.cc))
@@ -47,18 +53,18 @@ link_shim = $(CXX) -shared -pthread $(LDFLAGS) -o $(1)/$(SHIM) $(SHIM_OBJECTS) -
 # Cargo fetches and builds first, because the tests run with no network but their own loopback.
 run_isolated = $(CARGO) $(1) --locked --no-run && scripts/isolated.sh $(CARGO) $(1) --frozen
 
-.PHONY: all help demo test test-install lint soak bench bench-xcache bench-scan reproduce header
-.PHONY: install uninstall deb rpm clean test-tools
+.PHONY: all help demo test test-install test-versions test-dist lint soak bench bench-xcache bench-scan reproduce header
+.PHONY: install uninstall deb rpm dist dist-files clean shim test-tools
 .DELETE_ON_ERROR:
 
-all: $(CLI) $(CORE) $(SHIM_OBJECTS) ## Build the command line, the library and the shim
+all: $(CLI) $(SHIM_OBJECTS) ## Build the command line, the library and the shim
 	@mkdir -p $(STAGE)/bin $(STAGE)/lib
 	@cp -fp $(CLI) $(STAGE)/bin/
 	@cp -fp $(CORE) $(STAGE)/lib/
 	@$(call link_shim,$(STAGE)/lib)
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
 
 demo: all $(NATIVE)/close_race.so needs-server ## Watch the plugin run a real XCache
 	@scripts/isolated.sh scripts/demo.sh $(STAGE) $(NATIVE)/close_race.so
@@ -68,6 +74,12 @@ test: needs-rust needs-server needs-test ## Run the tests
 
 test-install: all $(NATIVE)/close_race.so needs-server ## Try `make install`, the deb and the RPM in a temporary folder
 	scripts/test-install.sh $(NATIVE)/close_race.so
+
+test-versions: $(if $(INSTALLED),,all) needs-server needs-test ## Run the live tests on XRootD 5.9, and some on 5.6 and 5.8
+	scripts/test-versions.sh $(or $(INSTALLED),$(STAGE)) $(TESTS)
+
+test-dist: dist $(NATIVE)/close_race.so needs-server ## Check that what `make dist` builds needs no more than EL9 has
+	scripts/test-dist.sh $(DIST_NAME)-el9-$(MACHINE).tar.gz $(DIST_NAME)-1.el9.$(MACHINE).rpm $(NATIVE)/close_race.so
 
 lint: needs-rust needs-lint ## Run the formatters' checks and the linters
 	scripts/lint.sh
@@ -103,6 +115,12 @@ deb: all needs-deb ## Build a Debian package in target/packages
 rpm: all needs-rpm ## Build an RPM in target/packages
 	@packaging/build.sh rpm $(STAGE) $(SHIM) $(VERSION) $(TARGET)/packages
 
+dist: needs-rpm ## Build an archive and an RPM for EL9 and XRootD 5 in target/packages
+	+@packaging/el9.sh $(TARGET)/el9 dist-files PROFILE=$(PROFILE) PACKAGES=$(TARGET)/packages
+
+dist-files: all
+	@packaging/build.sh dist $(STAGE) $(SHIM) $(VERSION) $(PACKAGES)
+
 clean: ## Remove everything built
 	rm -rf $(TARGET)
 
@@ -111,32 +129,29 @@ needs-build:
 needs-%: needs-build
 	@scripts/deps.sh $*
 
-# These name their sources so that `sudo make install` after `make` needs no cargo.
-$(CLI): $(RUST_SOURCES) | needs-build
+# It names its sources so that `sudo make install` after `make` needs no cargo.
+$(CLI): $(RUST_SOURCES) | $(SYSTEM_PACKAGES)
 	@scripts/deps.sh rust
-	$(CARGO) build --locked --profile $(PROFILE) --bin xcache-rl
+	$(CARGO) build --locked --profile $(PROFILE) --lib --bin xcache-rl
 	@touch $@
 
-$(CORE): $(RUST_SOURCES) | needs-build
-	@scripts/deps.sh rust
-	$(CARGO) build --locked --profile $(PROFILE) --lib --no-default-features --target-dir $(TARGET)/server
-	@touch $@
-
-$(NATIVE)/%.o: cpp-shim/%.cc $(wildcard cpp-shim/*.hh $(XROOTD_INCLUDE)/XrdVersion.hh) include/xcache_rl.h | needs-build
+$(NATIVE)/%.o: cpp-shim/%.cc $(wildcard cpp-shim/*.hh $(XROOTD_INCLUDE)/XrdVersion.hh) include/xcache_rl.h | $(SYSTEM_PACKAGES)
 	@mkdir -p $(@D)
 	$(COMPILE_CXX) -fPIC -Iinclude -c -o $@ $<
 
-$(NATIVE)/client: tests/support/client.cc | needs-build
+$(NATIVE)/client: tests/support/client.cc | $(SYSTEM_PACKAGES)
 	@mkdir -p $(@D)
 	$(COMPILE_CXX) $(LDFLAGS) -o $@ $< $(XROOTD_LDFLAGS) -lXrdCl -lXrdUtils
 
-$(NATIVE)/close_race.so: tests/support/close_race.cc | needs-build
+$(NATIVE)/close_race.so: tests/support/close_race.cc | $(SYSTEM_PACKAGES)
 	@mkdir -p $(@D)
 	$(COMPILE_CXX) -shared -fPIC $(LDFLAGS) -o $@ $< -ldl
 
-# For tests/support, which has put the library under test in TOOLS.
-test-tools: $(SHIM_OBJECTS) $(NATIVE)/client $(NATIVE)/close_race.so
+# For tests, which have put the library under test in TOOLS.
+shim: $(SHIM_OBJECTS)
 	$(call link_shim,$(TOOLS))
+
+test-tools: shim $(NATIVE)/client $(NATIVE)/close_race.so
 	cp -fp $(NATIVE)/client $(NATIVE)/close_race.so $(TOOLS)/
 
 include cpp-shim/shim.mk

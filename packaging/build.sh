@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Packs a finished build as a deb or an RPM, for the distribution and the XRootD that it was built on.
-# Usage: packaging/build.sh deb|rpm STAGE SHIM VERSION OUTPUT_DIR
+# Packs a finished build: as a deb or an RPM for this system, or, from packaging/el9.sh, as an archive and an RPM for EL9.
+# Usage: packaging/build.sh deb|rpm|dist STAGE SHIM VERSION OUTPUT_DIR
 set -euo pipefail
 
 format=$1 stage=$2 shim=$3 version=$4
@@ -40,9 +40,10 @@ build_deb() {
     echo "$output/xcache-rl_$version-1_$architecture.deb"
 }
 
+# build_rpm [--define MACRO...]
 build_rpm() {
-    lay_out "$(rpm --eval '%{_libdir}')"
-    rpmbuild --quiet -bb packaging/xcache-rl.spec --define "_topdir $work/rpm" --define "tree $tree" \
+    lay_out "$(rpm "$@" --eval '%{_libdir}')"
+    rpmbuild "$@" --quiet -bb packaging/xcache-rl.spec --define "_topdir $work/rpm" --define "tree $tree" \
         --define "package_version $version" --define "xrootd_major $xrootd_major"
     for package in "$work"/rpm/RPMS/*/*.rpm; do
         cp "$package" "$output/"
@@ -50,4 +51,21 @@ build_rpm() {
     done
 }
 
-if [[ $format == deb ]]; then build_deb; else build_rpm; fi
+# The archive is a prefix, which works wherever it is unpacked.
+build_archive() {
+    local name
+    name=xcache-rl-$version-el9-$(uname -m)
+    scripts/install.sh install "$stage" "$shim" "$work" "/$name" "/$name/lib"
+    strip --strip-debug "$work/$name"/{bin/xcache-rl,lib/*.so}
+    tar --create --gzip --owner=0 --group=0 --sort=name --file "$output/$name.tar.gz" --directory "$work" "$name"
+    echo "$output/$name.tar.gz"
+}
+
+case $format in
+deb) build_deb ;;
+rpm) build_rpm ;;
+dist)
+    build_archive
+    build_rpm --define "_libdir /usr/lib64" --define "dist .el9"
+    ;;
+esac

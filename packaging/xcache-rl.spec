@@ -1,7 +1,8 @@
-# Packs the tree that packaging/build.sh has laid out. Run `make rpm`.
+# Packs the tree that packaging/build.sh has laid out. Run `make rpm` or `make dist`.
 %global debug_package %{nil}
 # The tree is stripped and compressed already.
 %global __os_install_post %{nil}
+%global _build_id_links none
 %global __provides_exclude ^libXrdPfcRL
 
 Name:           xcache-rl

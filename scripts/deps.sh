@@ -71,7 +71,10 @@ bench)
     need "/usr/lib*/python3*/*-packages/torch" python3-torch python3-torch
     ;;
 deb) need dpkg-shlibdeps dpkg-dev dpkg-dev ;;
-rpm) need rpmbuild rpm rpm-build ;;
+rpm)
+    need rpmbuild rpm rpm-build
+    need rpm2archive rpm2cpio rpm
+    ;;
 *)
     echo "usage: $0 build|rust|server|test|lint|bench|deb|rpm" >&2
     exit 2
