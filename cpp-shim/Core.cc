@@ -7,29 +7,48 @@
 namespace xcrl {
 namespace {
 
+// XCache's own, for when the library has not read the site's.
+constexpr BlockLayout defaultLayout{128 << 10, 10};
+
 XrdSysError *serverLog = nullptr;
 
 double UnixTime() {
     return std::chrono::duration<double>(std::chrono::system_clock::now().time_since_epoch()).count();
 }
 
-xcrl_request Request(const std::string &key, const Facts &facts) {
-    xcrl_request request{};
-    request.struct_size = sizeof request;
-    request.path = key.data();
-    request.path_len = key.size();
-    request.time = UnixTime();
-    const auto set = [&request](uint64_t bit, auto &field, const auto &fact) {
-        if (!fact) return;
-        request.known |= bit;
-        field = *fact;
+std::optional<double> Seconds(const std::optional<Clock::duration> &span) {
+    if (!span) return std::nullopt;
+    return std::chrono::duration<double>(*span).count();
+}
+
+// The result borrows from both arguments.
+xcrl_request ToC(const std::string &key, const Request &request) {
+    xcrl_request result{};
+    result.struct_size = sizeof result;
+    result.path = key.data();
+    result.path_len = key.size();
+    result.time = UnixTime();
+    result.wish = request.client.wish;
+    const auto set = [&result](uint64_t bit, auto &field, const auto &value) {
+        if (!value) return;
+        result.known |= bit;
+        field = *value;
     };
-    set(XCRL_KNOWN_CLIENT, request.client, facts.client);
-    set(XCRL_KNOWN_SIZE, request.size, facts.size);
-    set(XCRL_KNOWN_BYTES_READ, request.bytes_read, facts.bytesRead);
-    set(XCRL_KNOWN_BYTES_ON_DISK, request.bytes_on_disk, facts.bytesOnDisk);
-    set(XCRL_KNOWN_DURATION, request.duration, facts.duration);
-    return request;
+    set(XCRL_KNOWN_OPEN_ID, result.open_id, request.openId);
+    set(XCRL_KNOWN_CLIENT, result.client, request.client.id);
+    set(XCRL_KNOWN_APPLICATION, result.application, request.client.application);
+    set(XCRL_KNOWN_SIZE, result.size, request.size);
+    set(XCRL_KNOWN_BYTES_READ, result.bytes_read, request.bytesRead);
+    set(XCRL_KNOWN_BYTES_ON_DISK, result.bytes_on_disk, request.bytesOnDisk);
+    set(XCRL_KNOWN_ORIGIN_BYTES, result.origin_bytes, request.bytesFromOrigin);
+    set(XCRL_KNOWN_DURATION, result.duration, Seconds(request.duration));
+    set(XCRL_KNOWN_WAITED, result.waited, Seconds(request.waited));
+    if (request.ranges) {
+        result.known |= XCRL_KNOWN_RANGES;
+        result.ranges = request.ranges->data();
+        result.range_count = request.ranges->size();
+    }
+    return result;
 }
 
 } // namespace
@@ -58,23 +77,41 @@ void Core::Start(const std::string &configPath) {
     }
 }
 
+void Core::SetXrootdVersion(const std::string &version) const {
+    xcrl_set_xrootd_version(handle, version.c_str());
+}
+
 void Core::Attach(const std::string &dataDir) const {
     xcrl_attach(handle, dataDir.c_str(), getenv("XRDCONFIGFN"));
 }
 
-bool Core::NeedsSize(const std::string &key, const Facts &facts) const {
-    const xcrl_request request = Request(key, facts);
-    return xcrl_needs_size(handle, &request);
+BlockLayout Core::Layout() const {
+    const uint64_t blockSize = xcrl_block_size(handle);
+    return blockSize > 0 ? BlockLayout{blockSize, xcrl_prefetch_blocks(handle)} : defaultLayout;
 }
 
-bool Core::ShouldStore(const std::string &key, const Facts &facts) const {
-    const xcrl_request request = Request(key, facts);
-    return should_store(handle, &request);
+uint64_t Core::ReadAheadMemory() const {
+    return xcrl_read_ahead_memory(handle);
 }
 
-void Core::Report(xcrl_event event, const std::string &key, const Facts &facts) const {
-    const xcrl_request request = Request(key, facts);
-    on_access(handle, event, &request);
+bool Core::NeedsSize(const std::string &key, const Request &request) const {
+    const xcrl_request converted = ToC(key, request);
+    return xcrl_needs_size(handle, &converted);
+}
+
+bool Core::ShouldStore(const std::string &key, const Request &request) const {
+    const xcrl_request converted = ToC(key, request);
+    return should_store(handle, &converted);
+}
+
+bool Core::StoreAfterAll(const std::string &key, const Request &request) const {
+    const xcrl_request converted = ToC(key, request);
+    return xcrl_store_after_all(handle, &converted);
+}
+
+void Core::Report(xcrl_event event, const std::string &key, const Request &request) const {
+    const xcrl_request converted = ToC(key, request);
+    on_access(handle, event, &converted);
 }
 
 xcrl_victims *Core::ChooseEvictions() const {

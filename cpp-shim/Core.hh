@@ -6,7 +6,9 @@
 #include <exception>
 #include <optional>
 #include <string>
+#include <vector>
 
+#include "ReadPattern.hh"
 #include "xcache_rl.h"
 
 class XrdSysLogger;
@@ -16,13 +18,24 @@ namespace xcrl {
 using Clock = std::chrono::steady_clock;
 using Bytes = std::optional<uint64_t>;
 
-// What is known of one open, beside its key.
-struct Facts {
-    std::optional<uint64_t> client;
+// Who opens a file. These are hashes and flags, so no credential can travel in them.
+struct Client {
+    std::optional<uint64_t> id;
+    std::optional<uint64_t> application;
+    xcrl_wish wish = XCRL_WISH_NONE;
+};
+
+// What is known of one open, beside its key: the fields of an `xcrl_request`.
+struct Request {
+    std::optional<uint64_t> openId;
+    Client client;
     Bytes size;
     Bytes bytesRead;
     Bytes bytesOnDisk;
-    std::optional<double> duration;
+    Bytes bytesFromOrigin;
+    std::optional<std::vector<xcrl_range>> ranges;
+    std::optional<Clock::duration> duration;
+    std::optional<Clock::duration> waited;
 };
 
 // Sends the library's log lines, and those of Log, to XRootD's log.
@@ -33,11 +46,16 @@ void Log(xcrl_log_level level, const char *line);
 class Core {
 public:
     void Start(const std::string &configPath);
+    void SetXrootdVersion(const std::string &version) const;
     void Attach(const std::string &dataDir) const;
 
-    bool NeedsSize(const std::string &key, const Facts &facts) const;
-    bool ShouldStore(const std::string &key, const Facts &facts) const;
-    void Report(xcrl_event event, const std::string &key, const Facts &facts) const;
+    BlockLayout Layout() const;
+    uint64_t ReadAheadMemory() const;
+
+    bool NeedsSize(const std::string &key, const Request &request) const;
+    bool ShouldStore(const std::string &key, const Request &request) const;
+    bool StoreAfterAll(const std::string &key, const Request &request) const;
+    void Report(xcrl_event event, const std::string &key, const Request &request) const;
 
     xcrl_victims *ChooseEvictions() const;
     void ReportEviction(const std::string &key, xcrl_outcome outcome) const;

@@ -26,7 +26,7 @@ xcrl_outcome Evictor::Evict(const std::string &key) {
         outcome = XCRL_OUTCOME_REMOVED;
     } else if (error == EBUSY || error == EAGAIN) {
         outcome = XCRL_OUTCOME_BUSY;
-    } else if (error == ENOENT || error == ENOTDIR || error == ENAMETOOLONG) {
+    } else if (server::MeansAbsent(error)) {
         outcome = XCRL_OUTCOME_GONE;
     }
     core.ReportEviction(key, outcome);

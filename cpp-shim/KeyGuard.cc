@@ -1,42 +1,57 @@
 #include "KeyGuard.hh"
 
+#include <algorithm>
+
+#include "Wait.hh"
+
 namespace xcrl {
 
-KeyGuard::Shard &KeyGuard::ShardOf(const std::string &key) {
-    return shards[std::hash<std::string>{}(key) % shards.size()];
+std::string FileOf(std::string_view key) {
+    std::string file(key.substr(std::min(key.find_first_not_of('/'), key.size())));
+    const auto areSlashes = [](char one, char next) { return one == '/' && next == '/'; };
+    file.erase(std::unique(file.begin(), file.end(), areSlashes), file.end());
+    return file;
 }
 
-KeyGuard::Hold KeyGuard::ForOpen(const std::string &key) {
-    Shard &shard = ShardOf(key);
+KeyGuard::Hold KeyGuard::ForOpen(std::string_view key) {
+    std::string file = FileOf(key);
+    Shard &shard = ShardOf(file);
     std::unique_lock lock(shard.mutex);
-    for (;;) {
-        auto &[heldKey, holders] = *shard.keys.try_emplace(key).first;
-        if (!holders.unlinking) {
-            ++holders.count;
-            return Hold(&heldKey, Release{&shard});
-        }
-        shard.unlinked.wait(lock);
+    WaitUntil(shard.unlinked, lock, [&] {
+        const auto found = shard.files.find(file);
+        return found == shard.files.end() || !found->second.isBeingUnlinked;
+    });
+    return Claim(shard, std::move(file));
+}
+
+KeyGuard::Hold KeyGuard::ForUnlink(std::string_view key) {
+    std::string file = FileOf(key);
+    Shard &shard = ShardOf(file);
+    const std::lock_guard lock(shard.mutex);
+    if (shard.files.count(file) != 0) return nullptr;
+    Hold hold = Claim(shard, std::move(file));
+    hold->isBeingUnlinked = true;
+    return hold;
+}
+
+KeyGuard::Shard &KeyGuard::ShardOf(const std::string &file) {
+    return shards[std::hash<std::string>{}(file) % shards.size()];
+}
+
+KeyGuard::Hold KeyGuard::Claim(Shard &shard, std::string file) {
+    auto &[name, entry] = *shard.files.try_emplace(std::move(file)).first;
+    if (entry.holders++ == 0) {
+        entry.shard = &shard;
+        entry.file = &name;
     }
+    return Hold(&entry);
 }
 
-KeyGuard::Hold KeyGuard::ForUnlink(const std::string &key) {
-    Shard &shard = ShardOf(key);
+void KeyGuard::Release::operator()(Entry *entry) const noexcept {
+    Shard &shard = *entry->shard;
     const std::lock_guard lock(shard.mutex);
-    const auto [entry, wasFree] = shard.keys.try_emplace(key, Holders{1, true});
-    return Hold(wasFree ? &entry->first : nullptr, Release{&shard});
-}
-
-bool KeyGuard::IsHeld(const std::string &key) {
-    Shard &shard = ShardOf(key);
-    const std::lock_guard lock(shard.mutex);
-    return shard.keys.count(key) != 0;
-}
-
-void KeyGuard::Release::operator()(const std::string *key) const noexcept {
-    const std::lock_guard lock(shard->mutex);
-    const auto entry = shard->keys.find(*key);
-    if (entry->second.unlinking) shard->unlinked.notify_all();
-    if (--entry->second.count == 0) shard->keys.erase(entry);
+    if (entry->isBeingUnlinked) shard.unlinked.notify_all();
+    if (--entry->holders == 0) shard.files.erase(shard.files.find(*entry->file));
 }
 
 } // namespace xcrl

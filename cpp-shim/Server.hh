@@ -14,6 +14,14 @@ namespace xcrl::server {
 // cmsd shares the server's config and loads its plugins, but serves no file.
 bool IsCmsd();
 
+// The version of the running XRootD, as in "v5.9.2". It may differ from that of the headers.
+std::optional<std::string> Version();
+
+// XRootD gives a client the file that another client has open under the same path, without telling the storage layer.
+// Called during an open, this keeps the file for that open alone. It does nothing unless CanKeepOpensApart.
+void KeepOpenApart(const char *clientPath);
+bool CanKeepOpensApart();
+
 // The top of the proxy's storage stack. It is null until the server has loaded all its storage plugins.
 XrdOss *Proxy();
 
@@ -23,11 +31,20 @@ std::optional<std::string> DataDir();
 // The whole size of a cached file, from its .cinfo.
 Bytes CachedSize(const std::string &key);
 
-// The bytes that a key's data file takes, or nothing if there is none.
-Bytes BytesOnDisk(XrdOss &disk, const std::string &key);
+// What the disk holds of a key. With no `bytes` and no `error`, it is known to hold nothing.
+struct OnDisk {
+    Bytes bytes;
+    int error = 0;
 
-// As BytesOnDisk, but nothing unless XCache would use that data, for which it needs the .cinfo too.
-Bytes CachedBytes(XrdOss &disk, const std::string &key);
+    bool IsAbsent() const { return !bytes && !error; }
+};
+
+// The bytes that a key's data file takes.
+OnDisk DataFile(XrdOss &disk, const std::string &key);
+// The same for a path of the file system, along with the file's length.
+OnDisk LocalFile(const char *path, Bytes &lengthOut);
+// As DataFile, but absent unless XCache would use that data, for which it needs the .cinfo too.
+OnDisk CachedFile(XrdOss &disk, const std::string &key);
 
 // XCache's own removal of a file: the only one that refuses an open file and keeps XCache's usage figures right.
 class Unlinker {
@@ -43,5 +60,8 @@ private:
     int (*unlinkFile)(void *cache, const std::string &key, bool failIfOpen);
     void *cache;
 };
+
+// Whether an errno says that there is no such file, and not that the disk failed.
+bool MeansAbsent(int error);
 
 } // namespace xcrl::server

@@ -2,11 +2,10 @@
 
 #include <pthread.h>
 
-#include <algorithm>
 #include <thread>
 
 #include "Evictor.hh"
-#include "Server.hh"
+#include "Session.hh"
 
 namespace xcrl {
 namespace {
@@ -24,172 +23,105 @@ template <typename Work> void StartThread(const char *name, Work work) {
 
 } // namespace
 
-thread_local Opening *Opening::current = nullptr;
 Shim *Shim::instance = nullptr;
 
 Shim &Shim::Create() {
     Shim *shim = new Shim;
-    StartThread("xcrl-evictor", [shim] { shim->core.Guarded([shim] { shim->Serve(); }); });
-    // A thread of its own, so that a slow unlink does not hold up the keys that are waiting to be released.
-    StartThread("xcrl-follow-up", [shim] {
-        for (;;) {
-            std::this_thread::sleep_for(2 * pollInterval);
-            shim->core.Guarded([shim] { shim->later.RunDue(); });
-        }
+    StartThread("xcrl-evictor", [shim] {
+        shim->context.core.Guarded([shim] {
+            shim->Attach();
+            shim->RunEvictor();
+        });
     });
-    return *(instance = shim);
+    // A thread of its own, so that a slow unlink does not hold up the keys that are waiting to be released.
+    StartThread("xcrl-follow-up", [shim] { shim->RunFollowUps(); });
+    instance = shim;
+    return *shim;
 }
 
 void Shim::Configure(const char *configPath) {
-    std::call_once(configured, [&] { core.Start(configPath ? configPath : defaultConfigPath); });
+    std::call_once(configured, [&] { context.core.Start(configPath ? configPath : defaultConfigPath); });
 }
 
-void Shim::Serve() {
+void Shim::Attach() {
     // A decision plugin is loaded before the cache exists, and is not told when it does.
-    while (!server::Proxy() && !disk) std::this_thread::sleep_for(pollInterval / 5);
+    while (!server::Proxy() && !context.disk) std::this_thread::sleep_for(pollInterval / 5);
     Configure(nullptr);
 
+    const Core &core = context.core;
+    if (!wrapped) {
+        core.ReportTrouble(XCRL_TROUBLE_NO_WRAPPER, "add `ofs.osslib ++ libXrdPfcRL.so` to XRootD's config");
+        core.ReportTrouble(XCRL_TROUBLE_UNSAFE_DECLINES, "without `ofs.osslib ++`, a declined file has no read-ahead");
+    } else if (!server::CanKeepOpensApart()) {
+        core.ReportTrouble(XCRL_TROUBLE_UNSAFE_DECLINES,
+                           "this XRootD does not export XrdOfsHandle::Hide, so overlapping opens share one decision");
+    }
+    if (const auto version = server::Version()) core.SetXrootdVersion(*version);
     if (const auto dataDir = server::DataDir()) {
         core.Attach(*dataDir);
     } else {
         core.ReportTrouble(XCRL_TROUBLE_ERROR, "XCache does not tell where its files are");
     }
-    if (!wrapped) core.ReportTrouble(XCRL_TROUBLE_NO_WRAPPER, "add `ofs.osslib ++ libXrdPfcRL.so` to XRootD's config");
+}
 
+void Shim::RunEvictor() {
     const auto unlinker = server::Unlinker::Find();
     if (!unlinker) {
-        core.ReportTrouble(XCRL_TROUBLE_NO_EVICTION, "this XRootD does not export XrdPfc::Cache::UnlinkFile");
+        context.core.ReportTrouble(XCRL_TROUBLE_NO_EVICTION, "this XRootD does not export XrdPfc::Cache::UnlinkFile");
         return;
     }
-    Evictor evictor(core, guard, *unlinker);
+    Evictor evictor(context.core, context.guard, *unlinker);
     for (;;) {
         bool madeRoom = false;
-        core.Guarded([&] { madeRoom = evictor.Sweep(); });
+        context.core.Guarded([&] { madeRoom = evictor.Sweep(); });
         if (!madeRoom) std::this_thread::sleep_for(pollInterval);
     }
 }
 
-bool Shim::Decide(const std::string &key, XrdOss &cacheDisk) noexcept {
-    bool store = true;
-    core.Guarded([&] {
-        Configure(nullptr);
-        if (!disk) disk = &cacheDisk;
-        store = Opening::current ? DecideInWrapper(*Opening::current, key) : DecideAlone(key);
-    });
-    return store;
-}
-
-Bytes Shim::SizeIfNeeded(const std::string &key, const Facts &facts, XrdOss *proxy, const char *path, XrdOucEnv *env) {
-    if (!proxy || !core.NeedsSize(key, facts) || !originSizes.WorthAsking()) return std::nullopt;
-    const Bytes size = originSizes.Ask(*proxy, path, env);
-    originSizes.Record(size);
-    return size;
-}
-
-void Shim::BeforeOpen(Opening &opening) noexcept {
-    if (!keysAreClientPaths) return;
-    core.Guarded([&] {
-        opening.earlyHold = guard.ForOpen(opening.clientPath);
-        if (!originSizes.IsFar()) return;
-        const std::string &key = *opening.earlyHold;
-        if (server::CachedBytes(*disk, key) || !core.NeedsSize(key, opening.visit.facts)) return;
-        // The future's destructor waits for the answer, so the thread cannot outlive what it borrows.
-        opening.earlySize = std::async(std::launch::async, [this, &opening] {
-            return originSizes.Ask(opening.proxy, opening.clientPath, &opening.env);
-        });
-    });
-}
-
-bool Shim::DecideInWrapper(Opening &opening, const std::string &key) {
-    Visit &visit = opening.visit;
-    Facts &facts = visit.facts;
-    keysAreClientPaths.store(key == opening.clientPath, std::memory_order_release);
-    const bool isHeld = opening.earlyHold && *opening.earlyHold == key;
-    visit.key = isHeld ? std::move(opening.earlyHold) : guard.ForOpen(key);
-    visit.start = Clock::now();
-    // "No" for a cached file would send its reads to the origin. The hit is reported once the open gives the size.
-    visit.kind = Visit::Kind::hit;
-    if ((facts.bytesOnDisk = server::CachedBytes(*disk, key))) return true;
-
-    if (opening.earlySize.valid()) {
-        facts.size = opening.earlySize.get();
-        originSizes.Record(facts.size);
-    } else {
-        facts.size = SizeIfNeeded(key, facts, &opening.proxy, opening.clientPath, &opening.env);
+void Shim::RunFollowUps() {
+    for (;;) {
+        std::this_thread::sleep_for(2 * pollInterval);
+        context.core.Guarded([this] { context.later.RunDue(); });
     }
-    const bool store = core.ShouldStore(key, facts);
-    visit.kind = store ? Visit::Kind::stored : Visit::Kind::declined;
+}
+
+bool Shim::Decide(const std::string &key, XrdOss &disk) noexcept {
+    bool store = true;
+    context.core.Guarded([&] {
+        Configure(nullptr);
+        if (!context.disk) context.disk = &disk;
+        Session::Opening *opening = Session::Opening::current;
+        store = opening ? opening->session.Decide(*opening, key) : DecideWithoutWrapper(key);
+    });
     return store;
 }
 
-bool Shim::DecideAlone(const std::string &key) {
+bool Shim::DecideWithoutWrapper(const std::string &key) {
     // Nothing tells when this open ends, so its key stays held for another second.
-    auto hold = std::make_shared<KeyGuard::Hold>(guard.ForOpen(key));
-    Facts facts;
-    if ((facts.bytesOnDisk = server::CachedBytes(*disk, key))) {
-        core.Report(XCRL_EVENT_HIT, key, facts);
-        later.Add([hold] { return false; });
+    const auto hold = std::make_shared<KeyGuard::Hold>(context.guard.ForOpen(key));
+    const server::OnDisk found = context.LookFor(key);
+    Request request;
+    if (!found.IsAbsent()) {
+        request.bytesOnDisk = found.bytes;
+        if (found.bytes) context.core.Report(XCRL_EVENT_HIT, key, request);
+        context.later.Add([hold] { return false; });
         return true;
     }
 
-    facts.size = SizeIfNeeded(key, facts, server::Proxy(), key.c_str(), nullptr);
-    if (!core.ShouldStore(key, facts)) return false;
-    later.Add([this, hold, looks = 0]() mutable {
-        Facts found;
-        if ((found.size = server::CachedSize(**hold))) {
-            core.Report(XCRL_EVENT_UPDATE, **hold, found);
+    request.size = context.SizeIfNeeded(key, request, server::Proxy(), key.c_str(), nullptr);
+    if (!context.core.ShouldStore(key, request)) return false;
+    context.later.Add([this, hold, key, looks = 0]() mutable {
+        Request news;
+        news.size = server::CachedSize(key);
+        if (news.size) {
+            context.core.Report(XCRL_EVENT_UPDATE, key, news);
             return false;
         }
         if (++looks < looksForStoredFile) return true;
-        core.ReportEviction(**hold, XCRL_OUTCOME_GONE);
+        if (server::DataFile(*context.disk, key).IsAbsent()) context.core.ReportEviction(key, XCRL_OUTCOME_GONE);
         return false;
     });
     return true;
-}
-
-void Shim::AfterOpen(Visit &visit, Bytes size) noexcept {
-    const bool isNews = size && size != visit.facts.size;
-    if (isNews) visit.facts.size = size;
-    if (visit.kind == Visit::Kind::hit) {
-        core.Report(XCRL_EVENT_HIT, *visit.key, visit.facts);
-    } else if (isNews) {
-        core.Report(XCRL_EVENT_UPDATE, *visit.key, visit.facts);
-    }
-}
-
-void Shim::AfterClose(Visit &visit, uint64_t bytesRead) noexcept {
-    const KeyGuard::Hold key = std::move(visit.key);
-    Facts &facts = visit.facts;
-    facts.bytesRead = bytesRead;
-    facts.duration = std::chrono::duration<double>(Clock::now() - visit.start).count();
-    const auto isWhole = [&facts] { return facts.size && facts.bytesOnDisk >= facts.size; };
-    core.Guarded([&] {
-        if (visit.kind == Visit::Kind::declined || isWhole()) return core.Report(XCRL_EVENT_CLOSE, *key, facts);
-
-        facts.bytesOnDisk = server::BytesOnDisk(*disk, *key);
-        const bool mayGrow = facts.bytesOnDisk && !isWhole();
-        // Whatever was read is on the disk or on its way there.
-        if (mayGrow) facts.bytesOnDisk = std::max(*facts.bytesOnDisk, std::min(bytesRead, facts.size.value_or(0)));
-        core.Report(XCRL_EVENT_CLOSE, *key, facts);
-        if (mayGrow) FollowWrites(*key, facts);
-        if (!facts.bytesOnDisk) core.ReportEviction(*key, XCRL_OUTCOME_GONE);
-    });
-}
-
-// XCache's write queue and prefetcher outlast a close, so the file is measured until two looks agree.
-void Shim::FollowWrites(const std::string &key, Facts atClose) {
-    Facts last;
-    last.size = atClose.size;
-    last.bytesOnDisk = atClose.bytesOnDisk;
-    later.Add([this, key, last]() mutable {
-        // A file that is open again is measured at that close.
-        if (guard.IsHeld(key)) return false;
-        const Bytes bytes = server::BytesOnDisk(*disk, key);
-        if (!bytes || bytes == last.bytesOnDisk) return false;
-        last.bytesOnDisk = bytes;
-        core.Report(XCRL_EVENT_UPDATE, key, last);
-        return true;
-    });
 }
 
 } // namespace xcrl

@@ -1,38 +1,14 @@
-// Turns what XRootD tells the decision plugin and the storage wrapper into calls of the library. It holds no policy.
+// The plugin within one server: it starts the library, runs the shim's two threads, and answers XCache's question.
+//
+// The shim turns what XRootD tells it into calls of the library, and holds no policy.
 #pragma once
 
 #include <atomic>
-#include <future>
 #include <mutex>
 
-#include "Core.hh"
-#include "KeyGuard.hh"
-#include "Later.hh"
-#include "OriginSizes.hh"
+#include "Context.hh"
 
 namespace xcrl {
-
-// One file from its open to its close, as the storage wrapper sees it.
-struct Visit {
-    // Set by Decide, and null if XCache never asked. It keeps the evictor away until the close.
-    KeyGuard::Hold key;
-    enum class Kind { hit, stored, declined } kind = Kind::declined;
-    Facts facts;
-    Clock::time_point start;
-};
-
-// An open in progress. XCache calls Decide from inside it, on the same thread, but passes none of this on.
-struct Opening {
-    Visit &visit;
-    XrdOss &proxy;
-    const char *clientPath;
-    XrdOucEnv &env;
-    // XCache finds a cached copy, and so puts off the origin's open, before it asks Decide. This keeps that copy.
-    KeyGuard::Hold earlyHold;
-    std::future<Bytes> earlySize;
-
-    static thread_local Opening *current;
-};
 
 class Shim {
 public:
@@ -47,29 +23,18 @@ public:
 
     bool Decide(const std::string &key, XrdOss &disk) noexcept;
 
-    void BeforeOpen(Opening &opening) noexcept;
-    void AfterOpen(Visit &visit, Bytes size) noexcept;
-    void AfterClose(Visit &visit, uint64_t bytesRead) noexcept;
+    Context context;
 
 private:
-    bool DecideInWrapper(Opening &opening, const std::string &key);
-    bool DecideAlone(const std::string &key);
-    Bytes SizeIfNeeded(const std::string &key, const Facts &facts, XrdOss *proxy, const char *path, XrdOucEnv *env);
-    void FollowWrites(const std::string &key, Facts facts);
-    void Serve();
+    bool DecideWithoutWrapper(const std::string &key);
+    void Attach();
+    void RunEvictor();
+    void RunFollowUps();
 
     static Shim *instance;
 
-    Core core;
-    KeyGuard guard;
-    OriginSizes originSizes;
-    Later later;
     std::once_flag configured;
     std::atomic<bool> wrapped{false};
-    // False in forwarding mode and under name mapping.
-    std::atomic<bool> keysAreClientPaths{false};
-    // The cache's own storage, known from the first Decide.
-    std::atomic<XrdOss *> disk{nullptr};
 };
 
 } // namespace xcrl

@@ -13,6 +13,11 @@ use super::daemon::{make_server_dir, write_server_file};
 use super::site::common_directives;
 use super::{Daemon, Site, Tools, free_port, run, spin_until, wait_for, wait_until};
 
+/// The config of an agent that declines every miss. Unlike a rule's, its declines can be taken back.
+pub fn declining() -> Value {
+    json!({ "policy": "coin-flip", "coin_flip": { "store_share": 0 }, "capacity": "1GiB" })
+}
+
 pub struct CacheBuilder<'site> {
     site: &'site Site,
     home: PathBuf,
@@ -96,6 +101,12 @@ impl<'site> CacheBuilder<'site> {
             ..self
         }
         .directives("all.export /root:/")
+    }
+
+    /// Caches `/ANY/rucio/x` as `/atlas/rucio/x`, under a key with no leading slash, as ATLAS caches do.
+    pub fn name_mapping(self) -> Self {
+        let library = self.site.build_library("tests/support/name_map.cc");
+        self.directives(&format!("pss.namelib -lfncache {}", library.display()))
     }
 
     /// More lines for XRootD's config. They come last, so they override the defaults.
@@ -244,6 +255,10 @@ impl<'site> Cache<'site> {
         format!("root://127.0.0.1:{}/{path}", self.port)
     }
 
+    pub fn http_url(&self, path: &str) -> String {
+        format!("http://127.0.0.1:{}{path}", self.port)
+    }
+
     /// Copies a file with a new `xrdcp`, and checks that it arrives intact.
     #[track_caller]
     pub fn read(&self, path: &str) {
@@ -261,7 +276,7 @@ impl<'site> Cache<'site> {
         let mut curl = Command::new("curl");
         curl.args(["-q", "-sSf", "--noproxy", "*", "--max-time", "90"]);
         curl.args(range.iter().flat_map(|range| ["--range", range]));
-        run(curl.arg(format!("http://127.0.0.1:{}{path}", self.port)))
+        run(curl.arg(self.http_url(path)))
     }
 
     /// Where the cache keeps a path's data.

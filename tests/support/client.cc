@@ -1,13 +1,18 @@
 // A real XRootD client that stays connected and obeys commands on its standard input.
 //
 //   open LENGTH\nURL    read OFFSET LENGTH    readv COUNT OFFSET LENGTH...    close    fetch LENGTH\nURL
+//   pgread OFFSET LENGTH    burst COUNT OFFSET LENGTH...
 //
-// `fetch` opens, reads all and closes. Each answer is "ok LENGTH\n" or "error LENGTH\n", then that many bytes.
+// `fetch` opens, reads all and closes. `burst` sends all its reads before it waits for the first.
+// Each answer is "ok LENGTH\n" or "error LENGTH\n", then that many bytes.
 
+#include <future>
 #include <iostream>
+#include <list>
 #include <memory>
 #include <stdexcept>
 #include <string>
+#include <vector>
 
 #include "XrdCl/XrdClFile.hh"
 
@@ -37,6 +42,53 @@ std::string Read(uint64_t offset, uint32_t length) {
     uint32_t received = 0;
     if (length > 0) Check(file->Read(offset, length, data.data(), received));
     data.resize(received);
+    return data;
+}
+
+// One read or page read under way.
+class PendingRead : public XrdCl::ResponseHandler {
+public:
+    PendingRead(uint64_t offset, uint32_t length, bool inPages) : data(length, '\0'), inPages(inPages) {
+        char *buffer = data.data();
+        Check(inPages ? file->PgRead(offset, length, buffer, this) : file->Read(offset, length, buffer, this));
+    }
+
+    void HandleResponse(XrdCl::XRootDStatus *status, XrdCl::AnyObject *response) override {
+        if (status->IsOK() && inPages) data.resize(As<XrdCl::PageInfo>(*response).GetLength());
+        if (status->IsOK() && !inPages) data.resize(As<XrdCl::ChunkInfo>(*response).length);
+        delete response;
+        std::promise(std::move(answered)).set_value(*std::unique_ptr<XrdCl::XRootDStatus>(status));
+    }
+
+    void Wait() { answer.wait(); }
+
+    std::string Data() {
+        Check(answer.get());
+        return data;
+    }
+
+private:
+    template <typename Info> static Info &As(XrdCl::AnyObject &response) {
+        Info *info = nullptr;
+        response.Get(info);
+        return *info;
+    }
+
+    std::string data;
+    const bool inPages;
+    std::promise<XrdCl::XRootDStatus> answered;
+    std::future<XrdCl::XRootDStatus> answer = answered.get_future();
+};
+
+std::string ReadBurst() {
+    std::list<PendingRead> reads;
+    for (uint64_t count = Number(); count > 0; --count) {
+        const uint64_t offset = Number();
+        reads.emplace_back(offset, Number(), false);
+    }
+    for (PendingRead &read : reads) read.Wait();
+    std::string data;
+    for (PendingRead &read : reads) data += read.Data();
     return data;
 }
 
@@ -71,6 +123,11 @@ std::string Obey(const std::string &command) {
     }
     if (!file) throw std::runtime_error("no file is open");
     if (command == "readv") return ReadVector();
+    if (command == "burst") return ReadBurst();
+    if (command == "pgread") {
+        const uint64_t offset = Number();
+        return PendingRead(offset, Number(), true).Data();
+    }
     if (command == "read") {
         const uint64_t offset = Number();
         return Read(offset, Number());

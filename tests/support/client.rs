@@ -23,6 +23,17 @@ pub fn xrdcp(url: &str) -> Vec<u8> {
     run(impatient(Command::new("xrdcp")).args(["--nopbar", url, "-"]))
 }
 
+/// The ways to read an open file, by offsets and lengths.
+#[derive(Clone, Debug)]
+pub enum ReadCall {
+    Plain(u64, u64),
+    /// With a checksum for each page.
+    Pages(u64, u64),
+    Vector(Vec<(u64, u64)>),
+    /// Plain reads that are all under way at once.
+    Burst(Vec<(u64, u64)>),
+}
+
 /// One process, with at most one open file. Paths are appended to its base URL.
 pub struct Client<'site> {
     site: &'site Site,
@@ -115,19 +126,29 @@ impl<'site> Client<'site> {
         self.ask(&self.about("open", path)).unwrap();
     }
 
+    /// Reads from the open file. The pieces of a read come back joined.
+    pub fn try_read(&mut self, read: &ReadCall) -> Result<Vec<u8>, String> {
+        let list = |pieces: &[(u64, u64)]| {
+            let numbers = pieces.iter().map(|(offset, length)| format!(" {offset} {length}"));
+            format!("{}{}", pieces.len(), numbers.collect::<String>())
+        };
+        self.ask(&match read {
+            ReadCall::Plain(offset, length) => format!("read {offset} {length}"),
+            ReadCall::Pages(offset, length) => format!("pgread {offset} {length}"),
+            ReadCall::Vector(pieces) => format!("readv {}", list(pieces)),
+            ReadCall::Burst(pieces) => format!("burst {}", list(pieces)),
+        })
+    }
+
     #[track_caller]
     pub fn read_at(&mut self, offset: u64, length: u64) -> Vec<u8> {
-        self.ask(&format!("read {offset} {length}")).unwrap()
+        self.try_read(&ReadCall::Plain(offset, length)).unwrap()
     }
 
     /// One vector read of (offset, length) pieces, which come back joined.
     #[track_caller]
     pub fn read_vector(&mut self, pieces: &[(u64, u64)]) -> Vec<u8> {
-        let list: String = pieces
-            .iter()
-            .map(|(offset, length)| format!(" {offset} {length}"))
-            .collect();
-        self.ask(&format!("readv {}{list}", pieces.len())).unwrap()
+        self.try_read(&ReadCall::Vector(pieces.to_vec())).unwrap()
     }
 
     #[track_caller]

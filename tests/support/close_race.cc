@@ -9,8 +9,10 @@
 #if XrdVNUMBER < 50804
 
 #include <dlfcn.h>
+#include <link.h>
 
 #include <condition_variable>
+#include <cstring>
 #include <mutex>
 #include <set>
 
@@ -26,8 +28,15 @@ std::mutex mutex;
 std::condition_variable written;
 std::multiset<void *> beingWritten;
 
+// XCache may have been loaded from any folder, and can be opened again only by that same path.
 template <typename Function> Function *Original(const char *symbol) {
-    return reinterpret_cast<Function *>(dlsym(dlopen("libXrdPfc-5.so", RTLD_LAZY | RTLD_NOLOAD), symbol));
+    const char *xcache = nullptr;
+    const auto find = [](dl_phdr_info *library, size_t, void *found) {
+        if (strstr(library->dlpi_name, "libXrdPfc-")) *static_cast<const char **>(found) = library->dlpi_name;
+        return 0;
+    };
+    dl_iterate_phdr(find, &xcache);
+    return reinterpret_cast<Function *>(dlsym(dlopen(xcache, RTLD_LAZY | RTLD_NOLOAD), symbol));
 }
 
 } // namespace

@@ -15,6 +15,7 @@ mod cache;
 mod client;
 mod daemon;
 mod network;
+pub mod readers;
 mod relay;
 mod site;
 mod tools;
@@ -22,13 +23,13 @@ mod tools;
 use std::process::{Command, Output};
 use std::time::{Duration, Instant};
 
-pub use cache::{Cache, CacheBuilder};
-pub use client::Client;
+pub use cache::{Cache, CacheBuilder, declining};
+pub use client::{Client, ReadCall};
 pub use daemon::{Daemon, make_server_dir, xrootd_version};
 pub use network::free_port;
-pub use relay::Relay;
+pub use relay::{Relay, Requests};
 pub use site::Site;
-pub use tools::{Tools, make};
+pub use tools::{Tools, make, xrootd_library};
 
 pub const KIB: u64 = 1 << 10;
 pub const MIB: u64 = 1 << 20;
@@ -39,11 +40,14 @@ pub const PATIENCE: Duration = Duration::from_secs(90);
 /// Polls until `probe` succeeds, and panics with its last complaint if it never does.
 #[track_caller]
 pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Result<T, String>) -> T {
+    // `XCRL_TEST_PATIENCE=10` makes a test that is known to fail do so in ten seconds.
+    let seconds = std::env::var("XCRL_TEST_PATIENCE").ok();
+    let patience = seconds.map_or(PATIENCE, |text| Duration::from_secs(text.parse().unwrap()));
     let start = Instant::now();
     loop {
         match probe() {
             Ok(found) => return found,
-            Err(complaint) => assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}: {complaint}"),
+            Err(complaint) => assert!(start.elapsed() < patience, "gave up waiting for {what}: {complaint}"),
         }
         std::thread::sleep((start.elapsed() / 4).clamp(Duration::from_millis(10), Duration::from_millis(250)));
     }

@@ -1,4 +1,4 @@
-//! The network between a cache and its origin: it counts bytes, and can be slow or silent.
+//! The network between a cache and its origin: it counts bytes and requests, and can be slow or silent.
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
@@ -8,8 +8,21 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
+
+/// The requests that the origin has had, by kind. Each is one round trip.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Requests {
+    pub opens: u64,
+    pub closes: u64,
+    /// Plain reads and page reads.
+    pub reads: u64,
+    pub vector_reads: u64,
+}
+
 #[derive(Default)]
 struct State {
+    requests: Mutex<Requests>,
     bytes_from_origin: AtomicU64,
     one_way_micros: AtomicU64,
     stalled: AtomicBool,
@@ -49,6 +62,15 @@ impl Relay {
         self.state.bytes_from_origin.load(SeqCst)
     }
 
+    /// The requests since the previous `take_requests`.
+    pub fn requests(&self) -> Requests {
+        *self.state.requests.lock()
+    }
+
+    pub fn take_requests(&self) -> Requests {
+        std::mem::take(&mut self.state.requests.lock())
+    }
+
     pub fn set_round_trip(&self, round_trip: Duration) {
         self.state
             .one_way_micros
@@ -71,7 +93,7 @@ impl Drop for Relay {
 }
 
 /// Reads and writes in two threads, so that a delay is latency and does not limit bandwidth.
-fn carry(from: &TcpStream, to: &TcpStream, state: &Arc<State>, counted: bool) {
+fn carry(from: &TcpStream, to: &TcpStream, state: &Arc<State>, from_origin: bool) {
     let (mut from, mut to, state) = (from.try_clone().unwrap(), to.try_clone().unwrap(), state.clone());
     let _ = to.set_nodelay(true);
     let (sender, in_flight) = mpsc::channel();
@@ -84,13 +106,16 @@ fn carry(from: &TcpStream, to: &TcpStream, state: &Arc<State>, counted: bool) {
         }
     });
     thread::spawn(move || {
+        let mut parser = RequestParser::default();
         for (sent, data) in in_flight {
             thread::sleep(Duration::from_micros(state.one_way_micros.load(SeqCst)).saturating_sub(sent.elapsed()));
             while state.stalled.load(SeqCst) {
                 thread::sleep(Duration::from_millis(20));
             }
-            if counted {
+            if from_origin {
                 state.bytes_from_origin.fetch_add(data.len() as u64, SeqCst);
+            } else {
+                parser.count(&data, &mut state.requests.lock());
             }
             if to.write_all(&data).is_err() {
                 break;
@@ -98,4 +123,44 @@ fn carry(from: &TcpStream, to: &TcpStream, state: &Arc<State>, counted: bool) {
         }
         let _ = to.shutdown(Shutdown::Both);
     });
+}
+
+/// Splits what an xroot client sends: a handshake, then requests of a fixed header and a body.
+struct RequestParser {
+    to_skip: usize,
+    header: Vec<u8>,
+}
+
+impl Default for RequestParser {
+    fn default() -> Self {
+        const HANDSHAKE: usize = 20;
+        Self {
+            to_skip: HANDSHAKE,
+            header: Vec::new(),
+        }
+    }
+}
+
+impl RequestParser {
+    fn count(&mut self, data: &[u8], requests: &mut Requests) {
+        for &byte in data {
+            if self.to_skip > 0 {
+                self.to_skip -= 1;
+                continue;
+            }
+            self.header.push(byte);
+            let Ok(header) = <[u8; 24]>::try_from(&self.header[..]) else {
+                continue;
+            };
+            match u16::from_be_bytes([header[2], header[3]]) {
+                3003 => requests.closes += 1,
+                3010 => requests.opens += 1,
+                3013 | 3030 => requests.reads += 1,
+                3025 => requests.vector_reads += 1,
+                _ => {}
+            }
+            self.to_skip = u32::from_be_bytes(header[20..].try_into().unwrap()) as usize;
+            self.header.clear();
+        }
+    }
 }

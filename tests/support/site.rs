@@ -11,7 +11,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use tempfile::TempDir;
 
 use super::daemon::{make_server_dir, write_server_file};
-use super::{CacheBuilder, Daemon, Relay, Tools, free_port, network};
+use super::{CacheBuilder, Daemon, Relay, Tools, free_port, make, network, run};
 
 pub struct Site {
     origin: Mutex<Daemon>,
@@ -68,6 +68,17 @@ impl Site {
         let path = self.dir().join(name);
         write_server_file(&path, contents.as_bytes());
         path
+    }
+
+    /// Compiles one C++ file of the project into a library that the servers can load.
+    pub fn build_library(&self, source: &str) -> PathBuf {
+        let name = Path::new(source).file_stem().unwrap().display();
+        let library = self.dir().join(format!("lib/lib{name}.so"));
+        if !library.exists() {
+            let variables = [format!("SOURCE={source}"), format!("LIBRARY={}", library.display())];
+            run(make().arg("test-library").args(variables));
+        }
+        library
     }
 
     /// The shim, as XRootD's config names it.

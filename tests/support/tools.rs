@@ -15,6 +15,19 @@ pub fn make() -> Command {
     make
 }
 
+/// The library whose name begins with `prefix`, of the `xrootd` that is first in `PATH`.
+pub fn xrootd_library(prefix: &str) -> PathBuf {
+    let path = std::env::var_os("PATH").unwrap();
+    let server = std::env::split_paths(&path).find_map(|folder| folder.join("xrootd").canonicalize().ok());
+    let server = server.expect("xrootd; see `make test`");
+    let root = server.ancestors().nth(2).unwrap();
+    let multiarch = format!("lib/{}-linux-gnu", std::env::consts::ARCH);
+    let folders = ["lib64", "lib", &multiarch].map(|folder| fs::read_dir(root.join(folder)));
+    let mut files = folders.into_iter().flatten().flatten().flatten();
+    let found = files.find(|file| file.file_name().to_string_lossy().starts_with(prefix));
+    found.unwrap_or_else(|| panic!("XRootD has no {prefix}")).path()
+}
+
 pub struct Tools {
     /// The folder of `libxcache_rl.so` and the shim.
     pub lib_dir: PathBuf,
