@@ -13,20 +13,20 @@ const START: f64 = 1_672_531_200.0;
 const DAY_SECONDS: f64 = DAY as f64;
 const MEDIAN_FILE_BYTES: f64 = 2.0e9;
 /// Bytes a second at which a job works through its input.
-const MEDIAN_JOB_SPEED: f64 = 4.0e5;
+const MEDIAN_JOB_SPEED: f64 = 3.6e5;
 const DOWNLOAD_SPEED: f64 = 5.0e7;
 /// How often a task gives 1, 2, 4, 8 or 16 jobs to a file.
-const JOBS_PER_FILE: [f64; 5] = [0.44, 0.22, 0.17, 0.11, 0.06];
+const JOBS_PER_FILE: [f64; 5] = [0.5, 0.23, 0.15, 0.08, 0.04];
 /// The chance that a task's jobs divide what it reads of a file. Otherwise all of them read the same part.
 const SPLIT_CHANCE: f64 = 0.6;
 /// The chance that a task reads the part of each file that its dataset's other tasks read.
 const USUAL_PART_CHANCE: f64 = 0.7;
-const RERUN_CHANCE: f64 = 0.4;
+const RERUN_CHANCE: f64 = 0.2;
 /// Small files, such as calibrations, that jobs of every task read whole.
 const HOT_FILES: u32 = 20;
 const HOT_READS_PER_JOB: f64 = 0.03;
 /// Files, such as a user's sandbox, that are made for one job. A few jobs are retried.
-const SINGLE_USE_FILES_PER_JOB: f64 = 0.062;
+const SINGLE_USE_FILES_PER_JOB: f64 = 0.064;
 const RETRY_CHANCE: f64 = 0.12;
 const WORKER_NODES: u64 = 500;
 /// An open takes as much memory as several requests of the other models.
@@ -54,8 +54,8 @@ impl Default for Jobs {
             days: 180,
             datasets: 2000,
             dataset_files: 25,
-            read_share: 0.1,
-            http_share: 0.05,
+            read_share: 0.08,
+            http_share: 0.03,
             shrink: 1.0,
         }
     }
@@ -182,11 +182,11 @@ impl Model<'_> {
         }
         let dataset = Dataset {
             files: first_file..first_file + count,
-            read_share: (self.settings.read_share * self.random.lognormal(1.0, 1.1)).min(1.0),
+            read_share: (self.settings.read_share * self.random.lognormal(1.0, 1.45)).min(1.0),
             usual_part: self.random.unit(),
         };
         let born = self.random.uniform(-0.2 * period, period);
-        for _ in 0..(self.random.pareto(1.5) as u32).min(60) {
+        for _ in 0..(self.random.pareto(1.8) as u32).min(60) {
             let mut start = born + self.random.exponential(0.2 * period);
             self.add_task(start, &dataset);
             while self.random.unit() < RERUN_CHANCE {
@@ -208,7 +208,7 @@ impl Model<'_> {
             } else {
                 random.unit()
             },
-            speed: random.lognormal(MEDIAN_JOB_SPEED, 0.8),
+            speed: random.lognormal(MEDIAN_JOB_SPEED, 0.9),
         };
         let span = random.lognormal(5.0 * 3600.0, 0.9);
         for file in dataset.files.clone() {
@@ -259,7 +259,7 @@ impl Model<'_> {
             };
             self.add(open);
             self.add_side_reads(open);
-            time += self.random.exponential(0.1 * typical_duration);
+            time += self.random.exponential(0.07 * typical_duration);
         }
     }
 
