@@ -1,14 +1,40 @@
 //! The object that `--json` prints.
 
 use super::Results;
+use super::answer::{Answer, Change, Comparison};
 use crate::policy::Reason;
-use crate::replay::metrics::{Figures, MEASURES};
+use crate::replay::metrics::{Figures, MEASURES, ratio};
 use crate::replay::{Experiment, Run};
 use serde_json::{Map, Value, json};
 
 pub fn results(results: &Results) -> Value {
     let runs = |runs: &[Run]| runs.iter().map(|each| run(results.experiment, each)).collect::<Value>();
     json!({ "trace": trace(results.experiment), "runs": runs(&results.asked), "references": runs(&results.added) })
+}
+
+pub fn answers(results: &Results) -> Value {
+    results.answers().iter().map(answer).collect()
+}
+
+/// Its figures are multiples of the baseline's.
+pub fn answer(answer: &Answer) -> Value {
+    let multiples = |of: &Comparison| {
+        let multiple = |change: Change| ratio(change.ours, change.baseline);
+        json!({
+            "hit_bytes": multiple(of.hit_bytes),
+            "hits": multiple(of.hits),
+            "written_bytes": multiple(of.written),
+            "origin_bytes": multiple(of.origin),
+        })
+    };
+    json!({
+        "policy": answer.run.label(),
+        "baseline": answer.baseline.label(),
+        "capacity_bytes": answer.run.spec.capacity,
+        "advice": answer.advice().name(),
+        "seeds": answer.by_seed().iter().map(multiples).collect::<Value>(),
+        "caveats": answer.caveats(),
+    })
 }
 
 pub fn trace(experiment: &Experiment) -> Value {

@@ -1,5 +1,6 @@
 //! Runs as people and programs read them.
 
+pub mod answer;
 pub mod csv;
 pub mod html;
 pub mod json;
@@ -8,6 +9,7 @@ pub mod words;
 
 use crate::replay::metrics::{Figures, ratio};
 use crate::replay::{CacheSize, Experiment, Run};
+use answer::Answer;
 
 /// The runs that were asked for, and those that were added to judge them by.
 pub struct Results<'a> {
@@ -37,6 +39,24 @@ impl Results<'_> {
     /// The disk or the capacity, whichever the user gave.
     pub fn size_of(&self, size: CacheSize) -> u64 {
         if self.by_disk { size.disk } else { size.capacity }
+    }
+
+    /// One for each size at which a policy other than LRU ran beside the baseline.
+    pub fn answers(&self) -> Vec<Answer<'_>> {
+        self.sizes().into_iter().filter_map(|size| self.answer(size)).collect()
+    }
+
+    pub fn answer(&self, size: CacheSize) -> Option<Answer<'_>> {
+        Some(Answer {
+            run: answer::best(&self.asked, size)?,
+            baseline: self.find(self.baseline, size)?,
+        })
+    }
+
+    /// The config with which the plugin does what a run did.
+    pub fn config(&self, run: &Run) -> serde_json::Value {
+        // The capacity of several nodes together is not that of any one server.
+        run.spec.config(self.by_disk || self.experiment.workload.is_split())
     }
 
     /// A figure as a multiple of the baseline's.

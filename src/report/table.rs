@@ -1,7 +1,8 @@
 //! The table that a terminal shows.
 
 use super::Results;
-use super::words::{bytes, columns, count, date, decimals, percent};
+use super::answer::{Answer, never_filled};
+use super::words::{bytes, columns, count, date, decimals, percent, wrapped};
 use crate::config::Size;
 use crate::replay::metrics::{Figures, ratio};
 use crate::replay::{CacheSize, Experiment, Run};
@@ -10,12 +11,27 @@ use crate::trace::printable;
 type Column<'a> = (String, Box<dyn Fn(&Figures) -> String + 'a>);
 
 pub fn text(results: &Results) -> String {
-    let table = |size| format!("\n{}\n{}", describe_size(results, size), columns(&rows(results, size)));
-    format!(
-        "{}\n{}",
-        describe(results.experiment),
-        results.sizes().into_iter().map(table).collect::<String>()
-    )
+    let mut text = describe(results.experiment) + "\n";
+    for size in results.sizes() {
+        text += &format!("\n{}\n{}", describe_size(results, size), columns(&rows(results, size)));
+        if let Some(answer) = results.answer(size) {
+            text += &format!("\n{}", answer_in_words(&answer));
+            if answer.advice().recommends() {
+                let config = printable(results.config(answer.run).to_string().as_bytes());
+                text += &format!("The config, which starts in observe mode: {config}\n");
+            }
+        } else if let Some(run) = results.find(results.baseline, size).filter(|run| !run.has_filled()) {
+            text += &format!("\n{}", wrapped(&never_filled(run)));
+        }
+    }
+    text
+}
+
+pub fn answer_in_words(answer: &Answer) -> String {
+    let mut sentences = vec![answer.summary(|words| printable(words.as_bytes()))];
+    sentences.extend(answer.caveats());
+    sentences.push(answer.conclusion());
+    sentences.iter().map(|sentence| wrapped(sentence)).collect()
 }
 
 pub fn describe(experiment: &Experiment) -> String {

@@ -56,3 +56,20 @@ pub fn columns(rows: &[Vec<String>]) -> String {
     };
     rows.iter().map(line).collect()
 }
+
+/// A paragraph in lines that fit a terminal.
+pub fn wrapped(text: &str) -> String {
+    const WIDTH: usize = 116;
+    let mut lines = String::new();
+    let mut line = String::new();
+    for word in text.split(' ') {
+        if !line.is_empty() && line.chars().count() + word.chars().count() > WIDTH {
+            lines += line.trim_end();
+            lines += "\n";
+            line = "  ".to_owned();
+        }
+        line += word;
+        line += " ";
+    }
+    lines + line.trim_end() + "\n"
+}

@@ -13,6 +13,8 @@ use clap::builder::PossibleValue;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+pub const DEFAULT_SEEDS: u32 = 3;
+
 /// Shares of the unique bytes, from a tight cache to a roomy one.
 const DEFAULT_DISKS: [Amount; 4] = [
     Amount::Percent(1.0),
@@ -42,6 +44,9 @@ pub struct CacheOptions {
     /// Fixes every random choice [default: the config's]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
+    /// How many seeds a recommendation must hold for, from --seed on [default: 3; for replay --json, 1]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100))]
+    pub seeds: Option<u32>,
     /// Count a file's whole size for each request, as the papers do, and not the bytes read
     #[arg(long)]
     pub whole_file: bool,

@@ -3,7 +3,7 @@
 use super::destination::{Destination, print};
 use super::gate::{Gate, MISSED};
 use super::inspect;
-use super::options::{CacheOptions, NetworkOptions};
+use super::options::{CacheOptions, DEFAULT_SEEDS, NetworkOptions};
 use crate::cli::logs::Input;
 use crate::replay::{
     CacheSize, Counting, Experiment, Kind, MAX_NODES, PolicySpec, Run, RunSpec, Split, Start, WarmUp, Workload,
@@ -132,6 +132,15 @@ impl Replay {
             results.asked = experiment.run(&[&asked[..], &references].concat())?;
             results.added = results.asked.split_off(asked.len());
         }
+        if self.gives_answers() {
+            let answers = results.answers();
+            experiment.repeat(
+                &answers
+                    .iter()
+                    .flat_map(|answer| [answer.run, answer.baseline])
+                    .collect::<Vec<_>>(),
+            )?;
+        }
         if let Some(daily) = daily {
             daily.write(|out| csv::daily(results.asked.iter(), out))?;
         }
@@ -155,11 +164,17 @@ impl Replay {
     /// The policies that were not asked for, but without which the others cannot be judged.
     fn references(&self, policies: &[PolicySpec], baseline: &str, settings: &Settings) -> Result<Vec<PolicySpec>> {
         let compares = !self.output.json && !policies.iter().all(PolicySpec::is_plain_lru);
-        let needs_baseline = compares || self.gate.is_set() || (baseline == "stock" && !self.output.json);
+        let needs_baseline =
+            compares || self.gate.is_set() || self.cache.seeds.is_some() || (baseline == "stock" && !self.output.json);
         // Score rises for any policy that writes less, and the coin flip shows how much of that is free.
         let wanted = [(baseline, needs_baseline), ("coin-flip", compares)].into_iter();
         let missing = wanted.filter(|&(name, wanted)| wanted && policies.iter().all(|other| other.label != name));
         missing.map(|(name, _)| PolicySpec::parse(name, settings)).collect()
+    }
+
+    /// A program that reads the JSON pays for the further runs of an answer only if it asks.
+    fn gives_answers(&self) -> bool {
+        !self.output.json || self.cache.seeds.is_some()
     }
 
     fn split(&self) -> Split {
@@ -176,6 +191,7 @@ impl Replay {
             skip_first_misses: self.output.skip_first_misses,
         };
         let mut experiment = self.network.experiment(workload, counting)?;
+        experiment.seeds = self.cache.seeds.unwrap_or(DEFAULT_SEEDS);
         experiment.start = self
             .load_state
             .as_deref()
@@ -197,6 +213,9 @@ impl Replay {
         let misses = self.gate.misses(results);
         if self.output.json {
             let mut object = json::results(results);
+            if self.gives_answers() {
+                object["answers"] = json::answers(results);
+            }
             if self.gate.is_set() {
                 object["gate"] = serde_json::json!({ "passed": misses.is_empty(), "misses": misses });
             }

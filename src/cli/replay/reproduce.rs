@@ -24,6 +24,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = ABOUT)]
 #[command(mut_arg("disk", |disk| disk.hide(true)), mut_arg("whole_file", |whole_file| whole_file.hide(true)))]
+#[command(mut_arg("seeds", |seeds| seeds.hide(true)))]
 #[command(mut_arg("capacity", |capacity| capacity.help("Capacities, as sizes or as shares of the log's unique bytes")))]
 pub struct Reproduce {
     /// Only these rows

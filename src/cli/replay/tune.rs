@@ -1,11 +1,12 @@
 //! `tune`: chooses parameters on the first part of a log, and judges them on the rest.
 
 use super::destination::{Destination, print};
-use super::options::{CacheOptions, NetworkOptions, share};
+use super::options::{CacheOptions, DEFAULT_SEEDS, NetworkOptions, share};
 use crate::cli::logs::Input;
 use crate::replay::metrics::{Figures, ratio};
 use crate::replay::tuning::{self, Axis, Objective, Ranking};
 use crate::replay::{Counting, Kind, PolicySpec, Split, WarmUp, Workload};
+use crate::report::answer::Answer;
 use crate::report::words::{columns, count, decimals, percent};
 use crate::report::{Results, json, table};
 use crate::trace::printable;
@@ -112,7 +113,8 @@ impl Tune {
             )
         };
         ensure!(self.train < 1.0, "--train must leave some requests to judge on");
-        let rest = experiment(workload()?, Some(WarmUp::PercentOfRequests(self.train * 100.0)))?;
+        let mut rest = experiment(workload()?, Some(WarmUp::PercentOfRequests(self.train * 100.0)))?;
+        rest.seeds = self.cache.seeds.unwrap_or(DEFAULT_SEEDS);
         ensure!(rest.uncounted > 0, "--train leaves no requests to search on");
         let mut first_part = workload()?;
         first_part.requests = rest.uncounted;
@@ -125,7 +127,7 @@ impl Tune {
         )?;
 
         let mut judged = vec![ranking.candidates[0].0.spec(size)];
-        for other in [untuned, reference, PolicySpec::parse("coin-flip", &settings)?] {
+        for other in [untuned.clone(), reference, PolicySpec::parse("coin-flip", &settings)?] {
             if judged.iter().all(|spec| spec.policy.label != other.label) {
                 judged.push(other.spec(size));
             }
@@ -137,14 +139,26 @@ impl Tune {
             baseline,
             by_disk,
         };
-        let config = judged[0].config(by_disk);
+        let judged = |label: &str| results.find(label, size).expect("it was judged");
+        let winner = &results.asked[0];
+        let untuned = judged(&untuned.label);
+        rest.repeat(&[winner, untuned, judged(baseline)])?;
+        let is_better = self.objective.prefers(winner, untuned, judged(baseline));
+        let choice = Choice {
+            answer: Answer {
+                run: if is_better { winner } else { untuned },
+                baseline: judged(baseline),
+            },
+            keeps_default: !is_better,
+        };
+        let config = choice.answer.run.spec.config(by_disk);
         if let Some(output) = output {
             output.write(|out| Ok(writeln!(out, "{config:#}")?))?;
         }
         print(&if self.json {
-            as_json(&ranking, &results, config)
+            as_json(&ranking, &results, &choice, config)
         } else {
-            as_text(&ranking, &results, &config)
+            as_text(&ranking, &results, &choice, &config)
         })
     }
 
@@ -168,7 +182,14 @@ impl Tune {
     }
 }
 
-fn as_text(ranking: &Ranking, results: &Results, config: &Value) -> String {
+/// The policy whose config is written.
+struct Choice<'a> {
+    answer: Answer<'a>,
+    /// Whether no change proved better on the requests that the search did not see.
+    keeps_default: bool,
+}
+
+fn as_text(ranking: &Ranking, results: &Results, choice: &Choice, config: &Value) -> String {
     let against = ["hits", "writes"].map(|figure| format!("{figure}/{}", results.baseline));
     let mut rows = vec![[&["policy".to_owned(), "byte hits".to_owned()], &against[..]].concat()];
     rows.extend(ranking.candidates.iter().take(SHOWN).map(|(policy, of)| {
@@ -181,26 +202,35 @@ fn as_text(ranking: &Ranking, results: &Results, config: &Value) -> String {
             multiple(Figures::written_bytes),
         ]
     }));
-    let (experiment, size) = (results.experiment, results.asked[0].spec.size);
+    let experiment = results.experiment;
+    let size = results.asked[0].spec.size;
+    let outcome = if choice.keeps_default {
+        "No change is better on these requests with every seed, so the parameters stay as they are."
+    } else {
+        "The winner is better on these requests too, with every seed."
+    };
     format!(
         "{}\n\nThe best of {} candidates on the first {} requests\n{}\nOn the other {}, which the search did not see\n{}\n\
-         The config\n{config:#}\n",
+         {outcome}\n{}\nThe config, which starts in observe mode\n{config:#}\n",
         table::describe_size(results, size),
         count(ranking.candidates.len() as u64),
         count(experiment.uncounted),
         columns(&rows),
         count(experiment.workload.requests - experiment.uncounted),
         columns(&table::rows(results, size)),
+        table::answer_in_words(&choice.answer),
     )
 }
 
-fn as_json(ranking: &Ranking, results: &Results, config: Value) -> String {
+fn as_json(ranking: &Ranking, results: &Results, choice: &Choice, config: Value) -> String {
     let candidates = ranking.candidates.iter().map(|(policy, of)| {
         let (hits, written) = (of.counts.hit_bytes, of.counts.written_bytes as u64);
         json!({ "policy": policy.label, "hit_bytes": hits, "written_bytes": written, "score": of.score() })
     });
     let mut object = json::results(results);
     object["candidates"] = candidates.collect();
+    object["keeps_default"] = choice.keeps_default.into();
+    object["answers"] = json!([json::answer(&choice.answer)]);
     object["config"] = config;
     format!("{object:#}\n")
 }

@@ -61,6 +61,8 @@ pub struct Experiment<'a> {
     pub start: Option<Start>,
     /// The requests of the warm-up.
     pub uncounted: u64,
+    /// How many seeds `repeat` plays, the first included.
+    pub seeds: u32,
     pub progress: Progress,
     futures: OnceCell<Vec<Future>>,
     infinite: OnceCell<Record>,
@@ -85,16 +87,17 @@ impl<'a> Experiment<'a> {
             uncounted < workload.requests,
             "the warm-up takes the whole log, and leaves nothing to count"
         );
-        let (futures, infinite) = Default::default();
+
         Ok(Self {
             workload,
             counting,
             network: None,
             start: None,
+            seeds: 1,
             progress: |_| Box::new(|_| {}),
             uncounted,
-            futures,
-            infinite,
+            futures: OnceCell::new(),
+            infinite: OnceCell::new(),
         })
     }
 
@@ -148,7 +151,8 @@ impl<'a> Experiment<'a> {
             budget: self.network.map(|network| network.bandwidth.0 * DAY * link_days as f64),
             remote_loss,
         };
-        let (links, counted_days) = (record.nodes.len(), record.counted_days);
+        let links = record.nodes.len();
+        let counted_days = record.counted_days;
         let nodes = record
             .nodes
             .iter()
@@ -177,6 +181,7 @@ impl<'a> Experiment<'a> {
             used_bytes: record.used_bytes,
             report: record.report,
             evictions: record.evictions,
+            repeats: OnceCell::new(),
         })
     }
 

@@ -2,6 +2,7 @@
 
 mod experiment;
 pub mod published;
+mod repeats;
 mod run;
 mod spec;
 pub mod tuning;

@@ -1,9 +1,10 @@
 //! The result of one policy at one size.
 
 use super::spec::RunSpec;
-use crate::policy::Report;
+use crate::policy::{Reason, Report};
 use crate::replay::metrics::{Evictions, Figures, mean};
 use crate::replay::simulate::Named;
+use once_cell::sync::OnceCell;
 
 /// A day, in UTC, that had requests.
 pub struct Day {
@@ -27,11 +28,30 @@ pub struct Run {
     /// At the end.
     pub report: Report,
     pub evictions: Evictions,
+    /// Set by `Experiment::repeat`.
+    pub(super) repeats: OnceCell<Repeats>,
+}
+
+/// A run's totals when it is played again in other ways.
+pub(super) struct Repeats {
+    pub other_seeds: Vec<Figures>,
 }
 
 impl Run {
     pub fn label(&self) -> &str {
         &self.spec.policy.label
+    }
+
+    /// The run's own total comes first.
+    pub fn totals_by_seed(&self) -> impl Iterator<Item = &Figures> {
+        let others = self.repeats.get().into_iter().flat_map(|repeats| &repeats.other_seeds);
+        std::iter::once(&self.total).chain(others)
+    }
+
+    /// Whether a file ever had to go to make room.
+    pub fn has_filled(&self) -> bool {
+        let evicted: u64 = self.days.iter().map(|day| day.figures.counts.evicted).sum();
+        evicted > self.evictions.by_reason[Reason::Rule as usize]
     }
 
     pub fn is_bound(&self) -> bool {

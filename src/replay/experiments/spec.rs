@@ -192,9 +192,16 @@ pub struct RunSpec {
 }
 
 impl RunSpec {
-    /// The config with which the plugin does what this spec did.
+    pub fn with_seed(&self, seed: u64) -> Result<Self> {
+        let mut spec = self.clone();
+        spec.policy.settings = self.policy.settings.edited(&[Edit::new("seed", seed)])?;
+        Ok(spec)
+    }
+
+    /// The config with which the plugin runs this policy. It starts in observe mode, where it changes nothing.
     pub fn config(&self, by_disk: bool) -> Value {
         let mut config = self.policy.settings.config().to_short_json();
+        config["mode"] = "observe".into();
         if !by_disk {
             config["capacity"] = Size(self.capacity).exact().into();
         }

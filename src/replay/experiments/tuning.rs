@@ -1,6 +1,7 @@
 //! A grid search over a policy's parameters.
 
 use super::experiment::Experiment;
+use super::run::Run;
 use super::spec::{CacheSize, PolicySpec};
 use crate::replay::metrics::Figures;
 use crate::settings::Edit;
@@ -138,6 +139,16 @@ pub enum Objective {
 }
 
 impl Objective {
+    /// Whether `run` is better than `other` with every seed.
+    pub fn prefers(self, run: &Run, other: &Run, baseline: &Run) -> bool {
+        let merit = |of| self.merit(of, &baseline.total);
+        // A policy that draws no random numbers has one total, which stands for every seed.
+        let others = other.totals_by_seed().chain(std::iter::repeat(&other.total));
+        run.totals_by_seed()
+            .zip(others)
+            .all(|(ours, theirs)| merit(ours) > merit(theirs))
+    }
+
     /// Higher is better, and the second number breaks a tie.
     fn merit(self, of: &Figures, baseline: &Figures) -> (f64, f64) {
         match self {

@@ -1,71 +1,19 @@
 //! What the page opens with.
 
-use super::evidence::SAME_HITS;
 use super::{Page, escape, html_table, name};
-use crate::replay::metrics::{Figures, ratio};
-use crate::replay::{CacheSize, Run};
-use crate::report::words::{UNDEFINED, bytes, percent};
+use crate::replay::CacheSize;
+use crate::report::answer::Change;
+use crate::report::words::{UNDEFINED, bytes, count, percent};
 
-/// A smaller saving of writes is not worth a plugin.
-const WORTHWHILE_SAVING: f64 = 0.05;
-
-/// A figure of the best policy, and the same of a stock XCache.
-#[derive(Clone, Copy)]
-struct Pair(f64, f64);
-
-impl Pair {
-    fn of(best: &Run, stock: &Run) -> [Self; 3] {
-        [Figures::hit_bytes, Figures::written_bytes, Figures::origin_bytes]
-            .map(|figure| Self(figure(&best.total), figure(&stock.total)))
-    }
-
-    /// As a share of the stock figure.
-    fn change(self) -> f64 {
-        ratio(self.0 - self.1, self.1).unwrap_or(if self.0 > 0.0 { f64::INFINITY } else { 0.0 })
-    }
-
-    fn is_level(self) -> bool {
-        self.change().abs() < 0.0005
-    }
-
-    fn in_words(self) -> String {
-        match self.change() {
-            _ if self.is_level() => "as much".to_owned(),
-            f64::INFINITY => "more".to_owned(),
-            change => format!(
-                "{} {}",
-                percent(Some(change.abs())),
-                if change > 0.0 { "more" } else { "less" }
-            ),
-        }
-    }
-
-    fn signed(self) -> String {
-        match self.change() {
-            _ if self.is_level() => "0.0%".to_owned(),
-            f64::INFINITY => UNDEFINED.to_owned(),
-            change => format!(
-                "{}{}",
-                if change > 0.0 { '+' } else { '−' },
-                percent(Some(change.abs()))
-            ),
-        }
-    }
-
-    /// `good` is the sign of a change for the better.
-    fn card(self, title: &str, good: f64) -> String {
-        let class = match self.change() * good {
-            _ if self.is_level() => "",
-            change if change > 0.0 => " better",
-            _ => " worse",
-        };
-        card(
-            class,
-            title,
-            &self.signed(),
-            &format!("{} against {}", bytes(self.0), bytes(self.1)),
-        )
-    }
+/// `good` is the sign of a change for the better.
+fn change_card(title: &str, change: Change, good: f64, show: fn(f64) -> String) -> String {
+    let class = match change.share() * good {
+        _ if change.is_level() => "",
+        gain if gain > 0.0 => " better",
+        _ => " worse",
+    };
+    let detail = format!("{} against {}", show(change.ours), show(change.baseline));
+    card(class, title, &change.signed(), &detail)
 }
 
 fn card(class: &str, title: &str, figure: &str, detail: &str) -> String {
@@ -73,73 +21,56 @@ fn card(class: &str, title: &str, figure: &str, detail: &str) -> String {
 }
 
 pub fn section(page: &Page, size: CacheSize) -> String {
-    let (best, stock) = (page.evidence.best(size), page.evidence.stock(size));
-    let [hits, writes, origin] = Pair::of(best, stock);
-    let (needed, disk) = (page.evidence.disk_needed(size), bytes(size.disk as f64));
-    let (sentence, detail) = match needed.map(|needed| (bytes(needed as f64), needed as f64 / size.disk as f64)) {
-        _ if hits.0 == 0.0 => ("It has no hits on this log.".to_owned(), String::new()),
-        Some((needed, times)) => (
-            format!("For the same hits, a stock XCache would need about {needed} of disk."),
-            format!("{times:.2} times the {disk}"),
+    let answer = page.evidence.answer(size);
+    let comparison = answer.comparison();
+    let needed = page.evidence.disk_needed(size);
+    let equivalent = match needed {
+        _ if comparison.hit_bytes.ours == 0.0 => "It has no hits on this log.".to_owned(),
+        Some(needed) => format!(
+            "For the same hits, a stock XCache would need about {} of disk.",
+            bytes(needed as f64)
         ),
-        None => (
-            "No disk up to the size of all files gives a stock XCache as many hits.".to_owned(),
-            String::new(),
-        ),
+        None => "No disk up to the size of all files gives a stock XCache as many hits.".to_owned(),
     };
+    let multiple = needed.filter(|&needed| needed > 0).map_or(String::new(), |needed| {
+        format!(
+            "{:.2} times the {}",
+            needed as f64 / size.disk as f64,
+            bytes(size.disk as f64)
+        )
+    });
     let cards = [
-        hits.card("Served from disk", 1.0),
-        writes.card("Written to disk", -1.0),
-        origin.card("Fetched from the origin", -1.0),
+        change_card("Bytes served from disk", comparison.hit_bytes, 1.0, bytes),
+        change_card("Opens served from disk", comparison.hits, 1.0, |hits| {
+            count(hits as u64)
+        }),
+        change_card("Written to disk", comparison.written, -1.0, bytes),
+        change_card("Fetched from the origin", comparison.origin, -1.0, bytes),
         card(
             "",
             "Disk that LRU needs for these hits",
             &disk_needed(page, size),
-            &detail,
+            &multiple,
         ),
     ];
-    let config = best
-        .spec
-        .config(page.results.by_disk || page.results.experiment.workload.is_split());
+    let caveats: String = answer
+        .caveats()
+        .iter()
+        .map(|caveat| format!("<li>{}</li>", name(caveat)))
+        .collect();
+    let config = if answer.advice().recommends() {
+        "The config to use"
+    } else {
+        "The config that was tried"
+    };
     format!(
-        "<p class=\"answer\">Beside a stock XCache on the same {disk} of disk, <b>{}</b> serves <b>{}</b> from disk \
-         ({} of the bytes read, against {}), writes <b>{}</b> and fetches <b>{}</b> from the origin. {sentence}</p>\
-         <div class=\"cards\">{}</div><p>{}{}</p><pre>{}</pre>",
-        name(best.label()),
-        hits.in_words(),
-        percent(best.total.byte_hit_ratio()),
-        percent(stock.total.byte_hit_ratio()),
-        writes.in_words(),
-        origin.in_words(),
+        "<p class=\"answer\">{} {equivalent}</p><div class=\"cards\">{}</div><ul>{caveats}</ul>\
+         <p><b>{}</b> {config}, which starts in observe mode:</p><pre>{}</pre>",
+        answer.summary(|words| format!("<b>{}</b>", name(words))),
         cards.concat(),
-        time_as_lru(best),
-        advice(hits, writes),
-        escape(&format!("{config:#}")),
+        answer.conclusion(),
+        escape(&format!("{:#}", page.results.config(answer.run))),
     )
-}
-
-/// The usual cause of a small gain.
-fn time_as_lru(run: &Run) -> String {
-    match run.days.iter().filter(|day| day.lru_decides).count() {
-        0 => String::new(),
-        days if days == run.days.len() => {
-            "It never earned trust on this log, and left its decisions to LRU. ".to_owned()
-        }
-        days => format!(
-            "It left its decisions to LRU on {days} of {} days, while it earned trust. ",
-            run.days.len()
-        ),
-    }
-}
-
-fn advice(hits: Pair, writes: Pair) -> &'static str {
-    match (hits.change(), writes.change() <= -WORTHWHILE_SAVING) {
-        (hits, true) if hits < -SAME_HITS => {
-            "It gives up hits to save writes. Use this config only if writes matter more:"
-        }
-        (hits, saves) if saves || hits > SAME_HITS => "The config to use:",
-        _ => "On this log and disk there is no gain worth a change: keep the stock cache. The config that was tried:",
-    }
 }
 
 fn disk_needed(page: &Page, size: CacheSize) -> String {
@@ -154,28 +85,26 @@ pub fn overview(page: &Page) -> String {
     if sizes.len() == 1 {
         return String::new();
     }
-    let header = [
-        "disk",
-        "capacity",
-        "policy",
-        "byte hits",
-        "stock",
-        "hits",
-        "writes",
-        "from origin",
-        "LRU needs",
-    ];
-    let mut rows = vec![header.map(String::from).to_vec()];
+    let mut header = vec!["disk", "capacity", "policy", "byte hits", "stock"];
+    header.extend(
+        page.evidence
+            .answer(sizes[0])
+            .comparison()
+            .named()
+            .map(|(name, _)| name),
+    );
+    header.extend(["LRU needs", "advice"]);
+    let mut rows = vec![header.into_iter().map(String::from).collect()];
     rows.extend(sizes.into_iter().map(|size| {
-        let (best, stock) = (page.evidence.best(size), page.evidence.stock(size));
+        let answer = page.evidence.answer(size);
         let mut row = vec![
             bytes(size.disk as f64),
             bytes(size.capacity as f64),
-            best.label().to_owned(),
+            answer.run.label().to_owned(),
         ];
-        row.extend([best, stock].map(|run| percent(run.total.byte_hit_ratio())));
-        row.extend(Pair::of(best, stock).map(Pair::signed));
-        row.push(disk_needed(page, size));
+        row.extend([answer.run, answer.baseline].map(|run| percent(run.total.byte_hit_ratio())));
+        row.extend(answer.comparison().named().map(|(_, change)| change.signed()));
+        row.extend([disk_needed(page, size), answer.advice().name().replace('-', " ")]);
         row
     }));
     format!("<h2>At each size</h2>{}", html_table(&rows))

@@ -5,6 +5,8 @@ use super::name;
 
 /// Room for the ticks: left, right, top, bottom.
 const MARGINS: [f64; 4] = [62.0, 34.0, 10.0, 24.0];
+/// The width of a plot on a phone.
+const NARROW_WIDTH: f64 = 340.0;
 const TITLE_HEIGHT: f64 = 16.0;
 const LETTER_WIDTH: f64 = 6.6;
 const LINE_HEIGHT: f64 = 13.0;
@@ -45,13 +47,12 @@ pub struct Chart<'a> {
 
 impl Default for Chart<'_> {
     fn default() -> Self {
-        let (x, y) = ((Unit::Date, Scale::Fitted), (Unit::Number, Scale::FromZero));
         Self {
             title: "",
-            x,
-            y,
+            x: (Unit::Date, Scale::Fitted),
+            y: (Unit::Number, Scale::FromZero),
             axis_titles: None,
-            size: (360.0, 200.0),
+            size: (NARROW_WIDTH, 190.0),
             has_keys: false,
         }
     }
@@ -77,6 +78,30 @@ impl Chart<'_> {
             return String::new();
         }
         let (width, height) = self.size;
+        // Scaled down to a phone, the text of a wide plot is too small to read.
+        let plots = if width > NARROW_WIDTH {
+            let labels = series.iter().map(|series| series.labels.len()).sum::<usize>() as f64;
+            let narrow = (NARROW_WIDTH, height.max(labels * 2.0 * LINE_HEIGHT));
+            self.svg(&series, " wide", self.size) + &self.svg(&series, " narrow", narrow)
+        } else {
+            self.svg(&series, "", self.size)
+        };
+        let key = |series: &Series| format!("<span class=\"key\">{}</span>", swatch(&series.class, &series.name));
+        let keys = if self.has_keys {
+            format!(
+                "<div class=\"keys\">{}</div>",
+                series.iter().map(key).collect::<String>()
+            )
+        } else {
+            String::new()
+        };
+        format!(
+            "<figure><figcaption>{}</figcaption>{plots}{keys}</figure>\n",
+            name(self.title)
+        )
+    }
+
+    fn svg(&self, series: &[Series], class: &str, (width, height): (f64, f64)) -> String {
         let points = || series.iter().flat_map(|series| &series.points);
         let titles = if self.axis_titles.is_some() { TITLE_HEIGHT } else { 0.0 };
         let mut frame = Frame {
@@ -101,22 +126,13 @@ impl Chart<'_> {
             taken: Vec::new(),
         };
         frame.taken = points().map(|&point| Area::around(frame.place(point), 5.0)).collect();
-        let keys = series
-            .iter()
-            .map(|series| format!("<span class=\"key\">{}</span>", swatch(&series.class, &series.name)));
         format!(
-            "<figure><figcaption>{title}</figcaption>\
-             <svg class=\"chart\" role=\"img\" aria-label=\"{title}\" viewBox=\"0 0 {width} {height}\">{}{}{}</svg>{}</figure>\n",
+            "<svg class=\"chart{class}\" role=\"img\" aria-label=\"{}\" viewBox=\"0 0 {width} {height}\">{}{}{}</svg>",
+            name(self.title),
             frame.grid(),
             self.axis_titles
                 .map_or(String::new(), |titles| frame.titles(titles, height)),
             series.iter().map(|series| frame.series(series)).collect::<String>(),
-            if self.has_keys {
-                format!("<div class=\"keys\">{}</div>", keys.collect::<String>())
-            } else {
-                String::new()
-            },
-            title = name(self.title),
         )
     }
 }
@@ -200,10 +216,8 @@ impl Frame {
     }
 
     fn titles(&self, (x_title, y_title): (&str, &str), height: f64) -> String {
-        let (x, y) = (
-            (self.area.left + self.area.right) / 2.0,
-            (self.area.top + self.area.bottom) / 2.0,
-        );
+        let x = (self.area.left + self.area.right) / 2.0;
+        let y = (self.area.top + self.area.bottom) / 2.0;
         format!(
             "<text x=\"{x}\" y=\"{}\" text-anchor=\"middle\">{x_title}</text>\
              <text transform=\"translate(14 {y}) rotate(-90)\" text-anchor=\"middle\">{y_title}</text>",
@@ -250,11 +264,12 @@ impl Frame {
         let mut text: String = label.chars().take(LONGEST_LABEL).collect();
         text.extend((text.len() < label.len()).then_some('…'));
         let width = text.chars().count() as f64 * LETTER_WIDTH;
-        let rises = (0..=24).map(|step: i32| f64::from(if step % 2 == 0 { step / 2 } else { -(step + 1) / 2 }));
+        let rises = (0..=60).map(|step: i32| f64::from(if step % 2 == 0 { step / 2 } else { -(step + 1) / 2 }));
         let mut places = rises
             .flat_map(|lines| [1.0, -1.0].map(|side| (side, lines)))
             .map(|(side, lines)| {
-                let (near, middle) = (x + side * (8.0 + 4.0 * lines.abs()), y + lines * LINE_HEIGHT);
+                let near = x + side * (8.0 + 4.0 * lines.abs().min(6.0));
+                let middle = y + lines * LINE_HEIGHT;
                 let left = if side > 0.0 { near } else { near - width };
                 (
                     near,
@@ -276,10 +291,8 @@ impl Frame {
         })?;
         self.taken.push(area);
         let leader = format!("<path class=\"leader\" d=\"M{x:.1} {y:.1} {near:.1} {middle:.1}\"/>");
-        let (leader, anchor) = (
-            if middle == y { "" } else { &leader },
-            if near > x { "start" } else { "end" },
-        );
+        let leader = if middle == y { "" } else { &leader };
+        let anchor = if near > x { "start" } else { "end" };
         Some(format!(
             "{leader}<text x=\"{near:.1}\" y=\"{:.1}\" text-anchor=\"{anchor}\">{}</text>",
             middle + 4.0,

@@ -1,18 +1,17 @@
 //! The further runs that the page needs, and the choice of a policy.
 
 use crate::replay::metrics::Figures;
-use crate::replay::{CacheSize, Experiment, Kind, PolicySpec, Run, RunSpec};
+use crate::replay::{CacheSize, Experiment, PolicySpec, Run, RunSpec};
+use crate::report::answer::{self, Answer};
 use crate::report::{Results, distinct};
 use crate::settings::Edit;
 use crate::settings::Settings;
 use anyhow::Result;
 
-const DIAL: [f64; 4] = [0.0, 0.3, 0.6, 1.0];
+const PRICES: [f64; 4] = [0.0, 0.3, 0.6, 1.0];
 const LADDER_STEPS: i32 = 10;
 /// The PFOO bounds hold every request, in about 70 bytes each.
 pub const MOST_REQUESTS_FOR_BOUNDS: u64 = 30_000_000;
-/// Hits this close count as the same.
-pub const SAME_HITS: f64 = 0.01;
 
 /// A policy's totals from the smallest disk to the largest.
 pub struct Curve {
@@ -25,7 +24,7 @@ pub struct Evidence<'a> {
     /// Those of `stock`, `forecast` and `coin-flip` that the results lack.
     more: Vec<Run>,
     /// `forecast` at other prices.
-    dial: Vec<Run>,
+    by_price: Vec<Run>,
     /// `stock` first.
     pub curves: Vec<Curve>,
     /// The disk on which a stock XCache has the hits of the best policy, if any will do.
@@ -38,7 +37,8 @@ pub fn price_of(run: &Run) -> f64 {
 
 impl<'a> Evidence<'a> {
     pub fn gather(results: &'a Results<'a>, settings: &Settings) -> Result<Self> {
-        let (experiment, sizes) = (results.experiment, results.sizes());
+        let experiment = results.experiment;
+        let sizes = results.sizes();
         let at_sizes = |policy: &PolicySpec| sizes.iter().map(|&size| policy.spec(size)).collect::<Vec<RunSpec>>();
         let mut specs = Vec::new();
         for policy in ["stock", "forecast", "coin-flip"]
@@ -49,22 +49,26 @@ impl<'a> Evidence<'a> {
         }
         let missing = specs.len();
         let forecast = PolicySpec::parse("forecast", settings)?;
-        for price in DIAL
+        for price in PRICES
             .into_iter()
             .filter(|&price| price != settings.config().agents.forecast.write_price)
         {
             specs.extend(at_sizes(&forecast.edited(&[Edit::new("forecast.write_price", price)])?));
         }
         let mut more = experiment.run(&specs)?;
-        let dial = more.split_off(missing);
+        let by_price = more.split_off(missing);
         let curves = curves(experiment, settings, &sizes)?;
         let mut evidence = Self {
             results,
             more,
-            dial,
+            by_price,
             curves,
             disks_needed: Vec::new(),
         };
+        let compared = sizes
+            .iter()
+            .flat_map(|&size| [evidence.best(size), evidence.stock(size)]);
+        experiment.repeat(&compared.collect::<Vec<_>>())?;
         let stock = PolicySpec::parse("stock", settings)?;
         for size in sizes {
             let disk = disk_for(
@@ -91,27 +95,23 @@ impl<'a> Evidence<'a> {
     }
 
     /// From the lowest price.
-    pub fn dial(&self, size: CacheSize) -> Vec<&Run> {
-        let others = self.dial.iter().filter(|run| run.spec.size == size);
-        let mut dial: Vec<&Run> = others.chain([self.named("forecast", size)]).collect();
-        dial.sort_by(|a, b| price_of(a).total_cmp(&price_of(b)));
-        dial
+    pub fn by_price(&self, size: CacheSize) -> Vec<&Run> {
+        let others = self.by_price.iter().filter(|run| run.spec.size == size);
+        let mut by_price: Vec<&Run> = others.chain([self.named("forecast", size)]).collect();
+        by_price.sort_by(|a, b| price_of(a).total_cmp(&price_of(b)));
+        by_price
     }
 
-    /// Of the plugin's policies that were asked for, the one with the fewest writes among those with the most hits.
     /// If no more than LRU was asked for, `forecast`.
     pub fn best(&self, size: CacheSize) -> &Run {
-        let is_choice = |run: &&Run| run.spec.size == size && run.spec.policy.kind == Kind::Engine;
-        let choices: Vec<&Run> = self.results.asked.iter().filter(is_choice).collect();
-        let most_hits = choices.iter().map(|run| run.total.hit_bytes()).fold(0.0, f64::max);
-        let near_the_most = choices
-            .iter()
-            .filter(|run| run.total.hit_bytes() >= most_hits * (1.0 - SAME_HITS));
-        let best = near_the_most.min_by_key(|run| run.total.counts.written_bytes);
-        let is_a_contest = !choices.iter().all(|run| run.spec.policy.is_plain_lru());
-        best.copied()
-            .filter(|_| is_a_contest)
-            .unwrap_or_else(|| self.named("forecast", size))
+        answer::best(&self.results.asked, size).unwrap_or_else(|| self.named("forecast", size))
+    }
+
+    pub fn answer(&self, size: CacheSize) -> Answer<'_> {
+        Answer {
+            run: self.best(size),
+            baseline: self.stock(size),
+        }
     }
 
     pub fn disk_needed(&self, size: CacheSize) -> Option<u64> {
@@ -174,10 +174,8 @@ fn disk_for(experiment: &Experiment, stock: &PolicySpec, curve: &Curve, hit_byte
     if hit_bytes == 0.0 {
         return Ok(Some(0));
     }
-    let (mut below, mut above) = (
-        enough.checked_sub(1).map_or((0.0, 0.0), |index| points[index]),
-        points[enough],
-    );
+    let mut below = enough.checked_sub(1).map_or((0.0, 0.0), |index| points[index]);
+    let mut above = points[enough];
     let between = |below: (f64, f64), above: (f64, f64)| {
         below.0 + (above.0 - below.0) * (hit_bytes - below.1) / (above.1 - below.1)
     };
@@ -189,7 +187,11 @@ fn disk_for(experiment: &Experiment, stock: &PolicySpec, curve: &Curve, hit_byte
         let hits = experiment.run_for(&[stock.spec(CacheSize::of_disk(disk as u64, None))], |run| {
             run.total.hit_bytes()
         })?[0];
-        *(if hits < hit_bytes { &mut below } else { &mut above }) = (disk, hits);
+        if hits < hit_bytes {
+            below = (disk, hits);
+        } else {
+            above = (disk, hits);
+        }
     }
     Ok(Some(between(below, above) as u64))
 }

@@ -99,10 +99,8 @@ impl Page<'_> {
     /// The rules by which colours, tabs and the legend work.
     fn switches(&self) -> String {
         let colour = |index: usize| {
-            let (colour, dash) = (
-                COLOURS[index % COLOURS.len()],
-                DASHES[index / COLOURS.len() % DASHES.len()],
-            );
+            let colour = COLOURS[index % COLOURS.len()];
+            let dash = DASHES[index / COLOURS.len() % DASHES.len()];
             format!(".c{index}{{--colour:{colour};--dash:{dash}}}\n")
         };
         let policy = |index| {
@@ -136,10 +134,8 @@ impl Page<'_> {
             .map(|(label, trouble)| format!("{label}: {trouble}"));
         let remarks = summary.warnings.iter().chain(&summary.notes).cloned().chain(troubles);
         let tabs = self.results.sizes().into_iter().enumerate().map(|(index, size)| {
-            let (checked, amount) = (
-                if index == 0 { " checked" } else { "" },
-                bytes(self.results.size_of(size) as f64),
-            );
+            let checked = if index == 0 { " checked" } else { "" };
+            let amount = bytes(self.results.size_of(size) as f64);
             format!("<label><input type=\"radio\" name=\"room\" id=\"r{index}\"{checked}>{amount}</label>")
         });
         let tabs: Vec<String> = tabs.collect();

@@ -17,8 +17,8 @@ const MOST_POINTS: f64 = 100.0;
 
 pub fn hits_against_writes(page: &Page, size: CacheSize) -> String {
     let point = |run: &Run| (run.total.written_bytes(), run.total.byte_hit_ratio().unwrap_or(0.0));
-    let dial = page.evidence.dial(size);
-    let is_on_dial = |run: &Run| dial.iter().any(|known| known.label() == run.label());
+    let by_price = page.evidence.by_price(size);
+    let is_by_price = |run: &Run| by_price.iter().any(|known| known.label() == run.label());
     let mut series = Vec::new();
     for run in page.evidence.runs_in(size).filter(|run| !run.is_bound()) {
         let labels = vec![run.label().to_owned()];
@@ -27,32 +27,32 @@ pub fn hits_against_writes(page: &Page, size: CacheSize) -> String {
             ..Series::new(page.index_of(run), run.label(), vec![point(run)])
         };
         if run.label() == "forecast" {
-            let label = |on_dial: &&Run| match price_of(on_dial) {
-                price if on_dial.label() == run.label() => format!("forecast, price {price}"),
+            let label = |other: &&Run| match price_of(other) {
+                price if other.label() == run.label() => format!("forecast, price {price}"),
                 price => format!("price {price}"),
             };
-            (marked.points, marked.labels) = (
-                dial.iter().map(|run| point(run)).collect(),
-                dial.iter().map(label).collect(),
-            );
+            marked.points = by_price.iter().map(|run| point(run)).collect();
+            marked.labels = by_price.iter().map(label).collect();
             series.insert(0, marked);
-        } else if !is_on_dial(run) {
+        } else if !is_by_price(run) {
             series.push(marked);
         }
     }
     let chart = Chart {
-        title: "Up and to the left is better. The line is forecast along its dial, forecast.write_price.",
-        x: (Unit::Bytes, Scale::FromZero),
+        title: "Up and to the left is better. The line is forecast at several values of forecast.write_price.",
+        x: (Unit::Bytes, Scale::Fitted),
         y: (Unit::Share, Scale::Fitted),
         axis_titles: Some(("written to disk", "bytes served from disk")),
         size: (960.0, if series.len() > 8 { 480.0 } else { 320.0 }),
+        has_keys: true,
         ..Chart::default()
     };
     format!("<h2>Hits against writes</h2>{}", chart.draw(series))
 }
 
 pub fn miss_ratios(page: &Page) -> String {
-    let (evidence, sizes) = (page.evidence, page.results.sizes());
+    let evidence = page.evidence;
+    let sizes = page.results.sizes();
     let plot = |title, hit_ratio: Measure, bound: &str| {
         let point = |size: CacheSize, of: &Figures| Some((page.results.size_of(size) as f64, 1.0 - hit_ratio(of)?));
         let curve = |policy: &str, view: fn(&Figures) -> Figures| -> Vec<_> {
@@ -94,11 +94,11 @@ pub fn miss_ratios(page: &Page) -> String {
                 ..Series::new(0, label, points.collect())
             });
         }
-        let (x, y) = ((Unit::Bytes, Scale::Logarithmic), (Unit::Share, Scale::FromZero));
+
         Chart {
             title,
-            x,
-            y,
+            x: (Unit::Bytes, Scale::Logarithmic),
+            y: (Unit::Share, Scale::FromZero),
             size: (540.0, 280.0),
             has_keys: true,
             ..Chart::default()

@@ -1,5 +1,6 @@
 //! `replay`, `tune`, `reproduce` and `inspect`.
 
+mod answer;
 mod forecast;
 mod replay;
 mod report;

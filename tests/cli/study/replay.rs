@@ -35,6 +35,7 @@ fn the_table_sets_a_policy_beside_a_stock_cache_and_the_coin_flip() {
     let rows: Vec<&str> = table
         .lines()
         .skip(2)
+        .take(5)
         .filter_map(|line| line.split(' ').next())
         .collect();
     assert_eq!(rows, ["Disk", "policy", "forecast", "stock", "coin-flip"]);

@@ -42,6 +42,32 @@ fn look(desk: &Desk) -> Value {
     serde_json::from_str(&seen.replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&")).unwrap()
 }
 
+/// On a phone and on a wide screen.
+#[track_caller]
+fn assert_readable(seen: &Value) {
+    for fault in ["overlappingTexts", "clippedTexts", "widthsThatOverflow"] {
+        assert_eq!(seen[fault], json!([]), "{fault}");
+    }
+    assert_eq!(seen["pointsWithoutLabel"], 0);
+    assert!(seen["smallestText"].as_f64() > Some(9.5), "{}", seen["smallestText"]);
+}
+
+#[test]
+fn points_that_lie_on_each_other_keep_their_labels_and_the_page_says_that_the_cache_never_filled() {
+    let desk = Desk::new();
+    desk.text("replay year.csv --disk 200% --policy forecast,lfu,s3-fifo,size-big --report page.html");
+    let seen = look(&desk);
+    assert_readable(&seen);
+    for part in [
+        "The cache never filled",
+        "Over 3 seeds",
+        "Opens served from disk",
+        r#""mode": "observe""#,
+    ] {
+        assert!(seen["text"].as_str().unwrap().contains(part), "{part}");
+    }
+}
+
 #[test]
 fn a_year_of_twenty_policies_is_readable_and_the_tabs_and_the_legend_work() {
     let desk = Desk::new();
@@ -57,14 +83,7 @@ fn a_year_of_twenty_policies_is_readable_and_the_tabs_and_the_legend_work() {
     );
     assert!(seen["answers"][1].as_str().unwrap().contains("1.00 TiB of disk"));
     assert_eq!(seen["linesBeforeAndAfterATick"], json!([5, 6]));
-    assert_eq!(
-        [
-            &seen["overlappingTexts"],
-            &seen["clippedTexts"],
-            &seen["widthsThatOverflow"]
-        ],
-        [&json!([]); 3]
-    );
+    assert_readable(&seen);
     let text = seen["text"].as_str().unwrap();
     for part in [
         "price 0.6",
