@@ -182,7 +182,7 @@ impl Model<'_> {
         }
         let dataset = Dataset {
             files: first_file..first_file + count,
-            read_share: (self.settings.read_share * self.random.lognormal(1.0, 1.45)).min(1.0),
+            read_share: (self.settings.read_share * self.random.lognormal(1.0, 1.6)).min(1.0),
             usual_part: self.random.unit(),
         };
         let born = self.random.uniform(-0.2 * period, period);
