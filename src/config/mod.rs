@@ -5,6 +5,7 @@
 
 mod cache;
 pub mod check;
+mod path;
 mod rules;
 pub mod server;
 pub mod text;
@@ -12,6 +13,7 @@ mod units;
 
 pub use cache::*;
 pub use check::nearest;
+pub use path::{canonical_path, relative_path};
 pub use rules::*;
 pub use text::read_bounded;
 pub use units::*;

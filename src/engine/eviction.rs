@@ -1,7 +1,8 @@
 //! Sweeps between the watermarks, and the other reasons for which a file goes.
 
 use super::Engine;
-use crate::policy::{Arrival, Pick, Reason};
+use super::counters::CacheKind;
+use crate::policy::{Arrival, Departure, Pick, Reason};
 use crate::state::{CacheState, FileId, FileKey, LruList};
 use serde::{Deserialize, Serialize};
 
@@ -81,11 +82,11 @@ impl Sweep {
 
 impl Engine {
     /// The next file to delete. Tell `settle` what became of it.
-    #[inline(always)]
+    #[inline]
     pub fn next_eviction(&mut self, time: f64) -> Step {
         self.set_time(time);
-        if let Some(file) = self.marks.first_due(time) {
-            return if self.remark(file) {
+        if let Some(file) = self.rule_timers.first_due(time) {
+            return if self.reapply_rule(file) {
                 self.step(file, Reason::Rule)
             } else {
                 Step::Working
@@ -114,34 +115,40 @@ impl Engine {
         let sweeps = self.sweep.phase != Phase::Idle
             || limits.over_high(ledger.resident())
             || self.agents.eviction().wants_sweep(&self.cache);
-        self.sweep.owed > 0 || self.marks.first_due(*time).is_some() || (sweeps && !ledger.candidates().is_empty())
+        self.sweep.owed > 0
+            || self.rule_timers.first_due(*time).is_some()
+            || (sweeps && !ledger.candidates().is_empty())
     }
 
     #[inline]
     pub fn settle(&mut self, victim: &Victim, outcome: Outcome) {
         let file = victim.file.id;
+        let is_current = self.is_current(victim.file);
         match outcome {
             Outcome::Removed => self.counters.count_eviction(victim.reason, victim.bytes),
             Outcome::Gone => self.counters.count_eviction(Reason::Vanished, victim.bytes),
-            Outcome::Busy | Outcome::Failed if self.is_current(victim.file) => {
-                if !self.cache.ledger.resident().contains(file) {
+            Outcome::Busy | Outcome::Failed if is_current => {
+                if !self.is_cached(file) {
                     self.enter(file, victim.bytes, Arrival::Returned);
                 }
-                // A file that is due to be dropped waits a little, or it would keep all others from their turn.
-                const RETRY_SECONDS: f64 = 2.0;
-                let rule = self.rule_for(file, self.cache.catalog.file(file).size()).cloned();
-                let age = rule
-                    .as_ref()
-                    .and_then(|rule| rule.expires_after)
-                    .map_or(0.0, |age| age.0.as_secs_f64());
-                let stored_at = victim
-                    .stored_at
-                    .unwrap_or(self.cache.time)
-                    .max(self.cache.time - age + RETRY_SECONDS);
-                self.mark(file, rule.as_ref(), stored_at);
+                self.postpone_drop(file, victim.stored_at);
             }
             Outcome::Busy | Outcome::Failed => {}
         }
+        if is_current && !self.is_cached(file) {
+            self.blocks[CacheKind::Managed as usize].remove(file);
+        }
+    }
+
+    /// A file that is due to be dropped waits a little, or it would keep all others from their turn.
+    fn postpone_drop(&mut self, file: FileId, stored_at: Option<f64>) {
+        const RETRY_SECONDS: f64 = 2.0;
+        let rule = self.rule_for(file, self.cache.catalog.file(file).size()).cloned();
+        let age = rule.as_ref().and_then(|rule| rule.expires_after);
+        let age = age.map_or(0.0, |age| age.0.as_secs_f64());
+        let now = self.cache.time;
+        let stored_at = stored_at.unwrap_or(now).max(now - age + RETRY_SECONDS);
+        self.apply_rule(file, rule.as_ref(), stored_at);
     }
 
     /// Evicts all that is due, however long it takes, for a cache that exists only in the ledger.
@@ -159,9 +166,17 @@ impl Engine {
         }
     }
 
-    /// Makes a cached file a victim at an admin's word, even if it is pinned.
+    /// Makes a cached file a victim at an admin's word, even if it is pinned. An open file is no victim.
     pub fn evict(&mut self, file: FileId) -> Option<Victim> {
+        if self.is_open(file) {
+            return None;
+        }
         self.take(file, Reason::Admin)
+    }
+
+    /// Takes a victim that has been deleted out of the ledger again, if a hit has put it back since it was chosen.
+    pub fn confirm_deleted(&mut self, file: FileId) {
+        self.leave(file, Reason::Admin);
     }
 
     /// Puts a file first in line for the next sweep. Returns false if it is pinned or not cached.
@@ -173,7 +188,7 @@ impl Engine {
         is_candidate
     }
 
-    #[inline(always)]
+    #[inline]
     fn continue_sweep(&mut self) -> Step {
         let over_low = self.cache.limits.over_low(self.cache.ledger.resident());
         let unbounded = self.sweep.phase == Phase::Agent && self.agents.sweeps_unbounded();
@@ -216,9 +231,11 @@ impl Engine {
         Step::Working
     }
 
-    #[inline(always)]
+    #[inline]
     fn end_sweep(&mut self) -> Step {
-        (self.sweep.phase, self.sweep.forced, self.sweep.fruitless) = (Phase::Idle, false, 0);
+        self.sweep.phase = Phase::Idle;
+        self.sweep.forced = false;
+        self.sweep.fruitless = 0;
         Step::Idle
     }
 
@@ -230,14 +247,38 @@ impl Engine {
             .map_or(Step::Working, |file| self.step(file, Reason::Fallback))
     }
 
-    #[inline(always)]
+    #[inline]
     fn step(&mut self, file: FileId, reason: Reason) -> Step {
-        self.take(file, reason).map_or(Step::Working, Step::Victim)
+        if !self.is_open(file) {
+            return self.take(file, reason).map_or(Step::Working, Step::Victim);
+        }
+        if reason == Reason::Rule {
+            let stored_at = self.rule_timers.get(file).map(|timer| timer.stored_at);
+            self.rule_timers.clear(file);
+            self.postpone_drop(file, stored_at);
+        } else {
+            self.park(file);
+        }
+        Step::Working
     }
 
-    #[inline(always)]
+    /// Keeps an open file from the agents until its last close. Most open files are never chosen, and are not parked.
+    fn park(&mut self, file: FileId) {
+        self.cache.ledger.park(file);
+        self.sweep.withdraw(file);
+        let bytes = self.cache.ledger.bytes(file);
+        self.agents.removed(&self.cache, file, bytes, Departure::InUse);
+    }
+
+    pub(super) fn unpark(&mut self, file: FileId) {
+        if self.cache.ledger.unpark(file) {
+            self.agents.added(&self.cache, file, Arrival::Released);
+        }
+    }
+
+    #[inline]
     fn take(&mut self, file: FileId, reason: Reason) -> Option<Victim> {
-        let stored_at = self.marks.get(file).map(|mark| mark.stored_at);
+        let stored_at = self.rule_timers.get(file).map(|timer| timer.stored_at);
         let bytes = self.leave(file, reason)?;
         Some(Victim {
             file: self.cache.catalog.paths().key(file),

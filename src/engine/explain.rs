@@ -1,29 +1,42 @@
 //! What the engine knows of a file and would decide, without counting a request.
 
-use super::request::Verdict;
-use super::{Engine, rule_timers};
+use super::request::{Authority, allows_store};
+use super::{Engine, Open, rule_timers};
 use crate::config::{Action, Rule, Size};
 use crate::learn::Random;
 use crate::policy::{Facts, Request};
-use crate::state::FileId;
+use crate::state::{FileId, canonical_path};
 use rand::{Rng, SeedableRng};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 impl Engine {
     /// Decides on a miss when the engine cannot be changed. The lot comes from the path and the time.
-    pub fn would_store(&self, path: &[u8], size: Option<u64>, time: f64) -> bool {
-        let request = self.imagine(path, size, time);
+    pub fn would_store(&self, path: &[u8], open: &Open) -> bool {
+        let (request, time) = (self.imagine(path, open), open.time);
         let rule = self.settings.rules().find(path, request.stats.size(), time);
         let lot =
             Random::seed_from_u64(u64::from(crc32c::crc32c(path)) ^ time.to_bits().rotate_left(32)).random::<f64>();
-        lot < self.chance(&request, rule.map(|(_, rule)| rule))
+        lot < self.chance(&request, rule.map(|(_, rule)| rule), open.wish)
+    }
+
+    /// Whether a decline could be taken back, for an open that the engine has not heard of.
+    pub fn would_store_after_all(&self, path: &[u8], open: &Open) -> bool {
+        let size = self.imagine(path, open).stats.size();
+        let rule = self.settings.rules().find(path, size, open.time);
+        allows_store(rule.map(|(_, rule)| rule), open.wish)
     }
 
     pub fn explain(&self, path: &[u8], size: Option<u64>, time: f64) -> Facts {
-        let request = self.imagine(path, size, time);
+        let open = Open {
+            time,
+            size,
+            ..Open::default()
+        };
+        let request = self.imagine(path, &open);
         let (file, catalog, ledger) = (request.file, &self.cache.catalog, &self.cache.ledger);
         let rule = self.settings.rules().find(path, request.stats.size(), time);
-        let labels = self.settings.naming().labels(path);
+        let canonical = canonical_path(path);
+        let labels = self.settings.naming().labels(&canonical);
         let known = catalog.file(file);
         let mut facts = Facts::new();
         let mut say = |label: &str, value: String| facts.push((label.into(), value));
@@ -36,6 +49,9 @@ impl Engine {
             None => "not cached".into(),
         };
         say("state", state);
+        if let Some(record) = self.opens.get(file).filter(|record| record.opens > 0) {
+            say("open by", format!("{} clients, so it cannot be evicted", record.opens));
+        }
         say(
             "size",
             request
@@ -62,8 +78,8 @@ impl Engine {
                 "rule",
                 format!("rules[{index}]: {}", serde_json::to_string(rule).unwrap_or_default()),
             );
-            if let Some(mark) = self.marks.get(file).filter(|_| rule.action == Action::Drop) {
-                say("dropped in", span(rule_timers::expiry(rule, mark.stored_at) - time));
+            if let Some(timer) = self.rule_timers.get(file).filter(|_| rule.action == Action::Drop) {
+                say("dropped in", span(rule_timers::expiry(rule, timer.stored_at) - time));
             }
         }
         say("on a miss", self.decision(&request, rule.map(|(_, rule)| rule)));
@@ -73,24 +89,23 @@ impl Engine {
         facts
     }
 
-    fn imagine(&self, path: &[u8], size: Option<u64>, time: f64) -> Request {
+    fn imagine(&self, path: &[u8], open: &Open) -> Request {
         let catalog = &self.cache.catalog;
-        match self.find(path) {
-            Some(file) => self.request(file, catalog.file(file), size, time),
-            None => self.request(
-                FileId::UNSEEN,
-                catalog.untracked(&self.settings.naming().labels(path)),
-                size,
-                time,
-            ),
+        let Some(file) = self.find(path) else {
+            let stats = catalog.untracked(&self.settings.naming().labels(&canonical_path(path)));
+            return self.request(FileId::UNSEEN, stats, open);
+        };
+        Request {
+            other_opens: self.opens.get(file).map_or(0, |record| record.opens),
+            ..self.request(file, catalog.file(file), open)
         }
     }
 
-    fn chance(&self, request: &Request, rule: Option<&Rule>) -> f64 {
-        match self.verdict(request, rule) {
-            Verdict::TooLarge => 0.0,
-            Verdict::Ruled(store) => f64::from(store),
-            Verdict::AgentDecides => {
+    fn chance(&self, request: &Request, rule: Option<&Rule>, wish: Option<bool>) -> f64 {
+        match self.authority(request, rule, wish) {
+            Authority::Size => 0.0,
+            Authority::Rule(store) | Authority::Client(store) => f64::from(store),
+            Authority::Agent => {
                 let advice = catch_unwind(AssertUnwindSafe(|| {
                     self.agents.addition().admit_probability(&self.cache, request)
                 }));
@@ -100,15 +115,15 @@ impl Engine {
     }
 
     fn decision(&self, request: &Request, rule: Option<&Rule>) -> String {
-        let action = match self.chance(request, rule) {
+        let action = match self.chance(request, rule, None) {
             1.0.. => "store".into(),
             ..=0.0 => "decline".into(),
             chance => format!("store with a chance of {:.0} %", chance * 100.0),
         };
-        match self.verdict(request, rule) {
-            Verdict::TooLarge => format!("{action}, because it is larger than the low watermark"),
-            Verdict::Ruled(_) => format!("{action}, by the rule"),
-            Verdict::AgentDecides => format!("{action}, by the agent `{}`", self.settings.agents()[0].name),
+        match self.authority(request, rule, None) {
+            Authority::Size => format!("{action}, because it is larger than the low watermark"),
+            Authority::Rule(_) | Authority::Client(_) => format!("{action}, by the rule"),
+            Authority::Agent => format!("{action}, by the agent `{}`", self.settings.agents()[0].name),
         }
     }
 }

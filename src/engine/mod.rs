@@ -1,15 +1,25 @@
 //! Makes every decision, for a server and for replay alike. It is handed the time: no clock, I/O or thread.
 //!
-//! A host serves a request with `resolve`, `open` and `close`. Afterwards it runs the agents' training and
-//! the evictions that are due: at once with `train` and `evict_due`, or on other threads with `training_jobs`,
-//! `next_eviction` and `settle`.
+//! A host serves a request with `resolve_key`, `open_request`, `report_progress` and `close_request`. Replay of whole
+//! files uses the instant `open` and `close` instead. Afterwards the host runs the agents' training and the evictions
+//! that are due: at once with `train` and `evict_due`, or on other threads with `training_jobs`, `next_eviction` and
+//! `settle`.
 //!
 //! Unless its comment says otherwise, a method does a small, bounded amount of work.
 
+mod bursts;
 mod counters;
 mod eviction;
 mod explain;
+mod fetch_model;
 mod history;
+mod identity;
+#[cfg(any(feature = "cli", test))]
+mod instant;
+mod lifecycle;
+#[cfg(test)]
+mod lifecycle_tests;
+mod opens;
 mod policy_host;
 mod request;
 mod rule_timers;
@@ -19,17 +29,24 @@ mod saved_tests;
 #[cfg(test)]
 mod tests;
 mod tracking;
+mod transfer;
 
-pub use counters::Counters;
+pub use bursts::FinishedRequest;
+pub use counters::{Counters, Wait};
 pub use eviction::{Outcome, Step, Victim};
-pub use request::{Close, Open};
+pub use fetch_model::BlockLayout;
+#[cfg(any(feature = "cli", test))]
+pub use instant::Close;
+pub use lifecycle::Progress;
+pub use request::Open;
 pub use saved::Loaded;
 pub use tracking::Found;
 
 use crate::learn::Random;
 use crate::policy::{Inspection, Join, Report, Trainer};
 use crate::settings::Settings;
-use crate::state::{CacheState, DAY, FileId, Limits, LruList, Traffic};
+use crate::state::{BlockMaps, CacheState, DAY, FileId, Limits, LruList, ResidentSet, Traffic};
+use counters::CacheKind;
 use rand::SeedableRng;
 use std::sync::Arc;
 
@@ -43,13 +60,27 @@ pub struct Engine {
     counters: Counters,
     random: Random,
     /// The tracked files that are not cached, from the first to be forgotten.
-    remembered: LruList,
-    marks: rule_timers::Marks,
+    uncached: LruList,
+    rule_timers: rule_timers::RuleTimers,
     sweep: eviction::Sweep,
-    fill: request::Fill,
+    fetches: fetch_model::FetchModel,
+    opens: opens::OpenFiles,
+    /// By `CacheKind`.
+    blocks: [BlockMaps; CacheKind::ALL.len()],
+    /// Whether the latest open came in observe mode.
+    observes: bool,
+    /// The files that observe mode has seen on the real disk.
+    observed: ResidentSet,
+    burst_window: f64,
+    finished: Option<bursts::FinishedRequests>,
+    /// Whether XCache's latest key lacked a leading slash, as it does under some name mappings.
+    keys_are_relative: bool,
+    /// A limit beside the config's `max_files`.
+    file_limit: Option<u64>,
     /// Unix seconds of the next midnight UTC, or 0 before the first request.
     day_end: f64,
     /// The file of the latest `open`, and the agents' tags for it.
+    #[cfg(any(feature = "cli", test))]
     latest_open: (FileId, policy_host::OpenTags),
     settings: Settings,
     expiry: f64,
@@ -73,11 +104,20 @@ impl Engine {
             agents: policy_host::Agents::default(),
             counters: Counters::default(),
             random: Random::seed_from_u64(settings.config().cache.seed),
-            remembered: LruList::default(),
-            marks: rule_timers::Marks::default(),
+            uncached: LruList::default(),
+            rule_timers: rule_timers::RuleTimers::default(),
             sweep: eviction::Sweep::default(),
-            fill: request::Fill::default(),
+            fetches: fetch_model::FetchModel::default(),
+            opens: opens::OpenFiles::default(),
+            blocks: Default::default(),
+            observes: false,
+            observed: ResidentSet::default(),
+            burst_window: 0.0,
+            finished: None,
+            keys_are_relative: false,
+            file_limit: None,
             day_end: 0.0,
+            #[cfg(any(feature = "cli", test))]
             latest_open: Default::default(),
             settings: settings.clone(),
             expiry: DEFAULT_EXPIRY,
@@ -103,23 +143,70 @@ impl Engine {
         self.shadow_runs = self.shadow_wanted || needs.shadow;
         let cap = settings.config().cache.statistics.max_memory.0;
         self.memory_for_files = cap - needs.buffer_bytes.min(cap / 2);
-        self.mark_all();
+        self.reapply_all_rules();
     }
 
     /// Completes an engine that was just decoded. It walks all tracked files.
-    fn restore(&mut self, settings: &Settings) {
-        self.cache.catalog.rebuild_indexes();
+    fn restore(&mut self, settings: &Settings, open_files: &[opens::SavedOpenFile]) {
+        let duplicates = self.cache.catalog.rebuild_indexes();
+        for saved in open_files.iter().filter(|saved| saved.is_parked) {
+            self.cache.ledger.restore_parked(saved.file);
+        }
         self.configure(settings);
+        // The opens ended with the process that had them.
+        for saved in open_files {
+            self.unpark(saved.file);
+            for (kind, room) in CacheKind::ALL.into_iter().zip(saved.room) {
+                let charge = self.charge(kind, saved.file).unwrap_or(0);
+                self.set_charge(kind, saved.file, charge.saturating_sub(room));
+            }
+        }
+        for spellings in duplicates {
+            spellings
+                .into_iter()
+                .reduce(|kept, other| self.merge_duplicate(kept, other));
+        }
     }
 
     pub fn set_capacity(&mut self, capacity: u64) {
         let cache = &self.settings.config().cache;
-        self.cache.limits = Limits::new(capacity, cache.watermarks.low, cache.watermarks.high, cache.max_files);
+        let max_files = cache.max_files.into_iter().chain(self.file_limit).min();
+        self.cache.limits = Limits::new(capacity, cache.watermarks.low, cache.watermarks.high, max_files);
+    }
+
+    /// Limits the number of files further, as the disk's inodes may. A checkpoint does not hold this.
+    pub fn limit_files(&mut self, limit: Option<u64>) {
+        self.file_limit = limit;
+        self.set_capacity(self.cache.limits.capacity);
+    }
+
+    /// Without a layout, what XCache fetches beyond the reads is learned from the disk.
+    pub fn set_block_layout(&mut self, layout: BlockLayout) {
+        self.fetches.layout = Some(layout).filter(|layout| layout.block_size > 0);
+    }
+
+    pub fn is_cached(&self, file: FileId) -> bool {
+        self.cache.ledger.resident().contains(file)
+    }
+
+    pub fn is_open(&self, file: FileId) -> bool {
+        self.cache.is_open(file)
+    }
+
+    /// What the ledger charges, with the room that is kept for bytes on their way.
+    pub fn used_bytes(&self) -> u64 {
+        self.cache.ledger.resident().used()
+    }
+
+    /// What the real cache has served in observe mode since the last call.
+    pub fn take_observed(&mut self) -> Traffic {
+        std::mem::take(&mut self.counters.observed)
     }
 
     /// Runs the shadow LRU even if the policy does not read it. A checkpoint does not hold this wish.
     pub fn keep_shadow(&mut self) {
-        (self.shadow_wanted, self.shadow_runs) = (true, true);
+        self.shadow_wanted = true;
+        self.shadow_runs = true;
     }
 
     pub fn settings(&self) -> &Settings {

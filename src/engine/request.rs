@@ -1,11 +1,11 @@
-//! A request, from its open to its close.
+//! The decision on an open, which every kind of request shares.
 
 use super::Engine;
+use super::policy_host::OpenTags;
 use crate::config::{Action, Rule};
-use crate::policy::{Arrival, Bytes, Closed, Gap, Request, Transferred};
+use crate::policy::{Arrival, Gap, Request};
 use crate::state::{FileId, FileStats, Served, Shadowed};
 use rand::Rng;
-use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Open {
@@ -14,186 +14,98 @@ pub struct Open {
     pub size: Option<u64>,
     /// Whether the file is on the disk, if the host knows better than the ledger.
     pub cached: Option<bool>,
+    /// In observe mode, whether the file is on the disk. The ledger is then that of a virtual cache.
+    pub observed: Option<bool>,
     /// Whether a miss is stored, if that has been settled without the engine.
     pub stored: Option<bool>,
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Close {
-    pub size: Option<u64>,
-    /// Left out, the whole file.
-    pub bytes_read: Option<u64>,
-    /// Left out, a stored file takes its whole size, and a hit changes nothing.
+    /// Whether the client wants a miss stored. A site rule comes ahead of that, and the agent after it.
+    pub wish: Option<bool>,
     pub bytes_on_disk: Option<u64>,
-    /// Seconds since the open.
-    pub duration: Option<f32>,
+    pub client: Option<u64>,
+    pub application: Option<u64>,
+    /// The host sees no closes, so the open stands for its close too.
+    pub has_no_close: bool,
 }
 
-/// How much XCache stores beyond what is read, by whole blocks and prefetch. It prices files that were declined.
-#[derive(Default, Serialize, Deserialize)]
-pub struct Fill {
-    unread: f64,
-    unread_yet_stored: f64,
+/// Who decides on a miss.
+#[derive(Clone, Copy)]
+pub(super) enum Authority {
+    /// The file is too large for the cache.
+    Size,
+    Rule(bool),
+    Client(bool),
+    Agent,
 }
 
-impl Fill {
-    /// Follows about the last thousand files.
-    const KEPT: f64 = 0.999;
-
-    fn learn(&mut self, size: u64, read: u64, on_disk: u64) {
-        self.unread = self.unread * Self::KEPT + size.saturating_sub(read) as f64;
-        self.unread_yet_stored = self.unread_yet_stored * Self::KEPT + on_disk.min(size).saturating_sub(read) as f64;
-    }
-
-    fn footprint(&self, size: u64, read: u64) -> u64 {
-        let left_out = if self.unread > 0.0 {
-            1.0 - self.unread_yet_stored / self.unread
-        } else {
-            0.0
-        };
-        size.saturating_sub((size.saturating_sub(read) as f64 * left_out) as u64)
-    }
-}
-
-/// Why a miss is stored or not.
-pub(super) enum Verdict {
-    TooLarge,
-    Ruled(bool),
-    AgentDecides,
+/// An open that has been counted.
+pub(super) struct Counted {
+    pub served: Served,
+    /// `Declined` while the shadow LRU does not run.
+    pub shadow: Served,
+    /// What a cache that stores the file is charged for it at first.
+    pub room: u64,
+    pub tags: OpenTags,
+    /// False if a rule or the client forbids storing the file.
+    pub may_store: bool,
 }
 
 impl Engine {
-    /// Counts a request for a file that `resolve` has just given, and decides on a miss.
-    pub fn open(&mut self, file: FileId, open: &Open) -> Served {
-        self.set_time(open.time);
-        let mut hit = self.cache.ledger.resident().contains(file);
-        if open.cached.is_some_and(|cached| cached != hit) {
-            hit = !hit;
-            self.correct(file, hit, open.size);
-        }
-        let mut request = self.request(file, self.cache.catalog.file(file), open.size, open.time);
+    /// Counts an open and decides on a miss. `other_opens` is left out for an instant request, which is charged the
+    /// whole file.
+    #[inline]
+    pub(super) fn count_open(&mut self, file: FileId, open: &Open, other_opens: Option<u32>) -> Counted {
+        let hit = self.cache.ledger.resident().contains(file);
+        let mut request = self.request(file, self.cache.catalog.file(file), open);
+        request.other_opens = other_opens.unwrap_or(0);
         let rule = self.rule_for(file, request.stats.size()).cloned();
-        let verdict = self.verdict(&request, rule.as_ref());
-        request.excluded = matches!(verdict, Verdict::TooLarge | Verdict::Ruled(false));
-        let served = match hit {
-            true => Served::Hit,
-            false if open.stored.unwrap_or_else(|| self.admits(&request, verdict)) => Served::Stored,
-            false => Served::Declined,
+        let authority = self.authority(&request, rule.as_ref(), open.wish);
+        request.excluded = matches!(
+            authority,
+            Authority::Size | Authority::Rule(false) | Authority::Client(false)
+        );
+        let served = if hit {
+            Served::Hit
+        } else if open.stored.unwrap_or_else(|| self.admits(&request, authority)) {
+            Served::Stored
+        } else {
+            Served::Declined
+        };
+        let room = match other_opens {
+            Some(_) => self.room_for(request.size),
+            None => request.size,
         };
 
         self.cache.tick += 1;
-        if self.shadow_runs {
-            request.stats.shadow = self.cache.shadow.request(file, request.size, &self.cache.limits);
-            self.counters
-                .shadow
-                .count_request(request.stats.shadow == Shadowed::Hit);
-        }
-        let provisional = request.stats.provisional || served == Served::Stored;
-        self.cache.catalog.update(
-            file,
-            FileStats {
-                served,
-                provisional,
-                ..request.stats
-            },
-        );
-        self.latest_open = (file, self.agents.requested(&self.cache, &request, served));
-        self.count(&request, served);
+        let shadow = self.open_in_shadow(&mut request, room);
+        let stats = FileStats {
+            served,
+            provisional: other_opens.is_none() && (request.stats.provisional || served == Served::Stored),
+            ..request.stats
+        };
+        self.cache.catalog.update(file, stats);
+        let tags = self.agents.requested(&self.cache, &request, served);
+        self.count(served);
         match served {
             Served::Hit => self.cache.ledger.touch(file),
-            Served::Stored => self.enter(file, request.size, Arrival::Stored),
-            Served::Declined => self.remembered.touch(file),
+            Served::Stored => self.enter(file, room, Arrival::Stored),
+            Served::Declined => self.uncached.touch(file),
         }
-        if let (Some(rule), true) = (rule, served != Served::Declined) {
-            self.mark(file, Some(&rule), open.time);
+        if rule.is_some() && served != Served::Declined {
+            self.apply_rule(file, rule.as_ref(), open.time);
         }
-        served
-    }
-
-    /// Counts the bytes of a request that `open` answered with `served`. A burst may close several times.
-    pub fn close(&mut self, file: FileId, served: Served, close: &Close) {
-        let mut stats = self.cache.catalog.file(file);
-        let size_is_news = close.size.is_some() && close.size != stats.size();
-        stats.learn_size(close.size);
-        stats.duration = close.duration.unwrap_or(stats.duration);
-        let size = stats.size().or(close.bytes_on_disk.max(close.bytes_read));
-        let size = size.unwrap_or_else(|| self.cache.catalog.size_or_typical(&stats));
-        let read = close.bytes_read.unwrap_or(size);
-
-        let mut written = 0;
-        let footprint = match self.cache.ledger.resident().bytes(file) {
-            Some(held) => {
-                let bytes = close
-                    .bytes_on_disk
-                    .unwrap_or(if stats.provisional { size } else { held });
-                written = bytes.saturating_sub(if stats.provisional { 0 } else { held });
-                if stats.provisional && close.bytes_on_disk.is_some() {
-                    self.fill.learn(size, read, bytes);
-                }
-                if bytes != held {
-                    self.cache.ledger.resize(file, bytes);
-                }
-                bytes
-            }
-            None => close.bytes_on_disk.unwrap_or_else(|| self.fill.footprint(size, read)),
-        };
-        // What a hit on a partly cached file adds to the disk came from the origin.
-        let hit_bytes = if served == Served::Hit {
-            read.saturating_sub(written)
-        } else {
-            0
-        };
-        self.counters.traffic.count_bytes(read, hit_bytes, written);
-        self.cache.today.count_bytes(read, hit_bytes, written);
-
-        let mut shadow = Bytes::default();
-        if self.shadow_runs {
-            let shadow_written = self.close_in_shadow(file, &mut stats, footprint, close.bytes_on_disk.is_some());
-            let shadow_hit_bytes = if stats.shadow == Shadowed::Hit {
-                read.saturating_sub(shadow_written)
-            } else {
-                0
-            };
-            self.counters.shadow.count_bytes(read, shadow_hit_bytes, shadow_written);
-            shadow = Bytes {
-                hit: shadow_hit_bytes,
-                written: shadow_written,
-                origin: shadow_written.max(read - shadow_hit_bytes),
-            };
-        }
-        self.cache.catalog.update(
-            file,
-            FileStats {
-                provisional: false,
-                ..stats
-            },
-        );
-        let real = Bytes {
-            hit: hit_bytes,
-            written,
-            origin: written.max(read - hit_bytes),
-        };
-        let closed = Closed {
-            file,
-            transferred: Transferred { read, real, shadow },
-            footprint,
-            is_last: true,
-        };
-        let (latest, tags) = self.latest_open;
-        self.agents.closed(
-            &self.cache,
-            &closed,
-            if latest == file { tags } else { Default::default() },
-        );
-        if size_is_news {
-            self.remark(file);
+        Counted {
+            served,
+            shadow,
+            room,
+            tags,
+            may_store: allows_store(rule.as_ref(), open.wish),
         }
     }
 
     /// The request as agents see it, before the cache counts it.
-    #[inline(always)]
-    pub(super) fn request(&self, file: FileId, mut stats: FileStats, size: Option<u64>, time: f64) -> Request {
-        let seconds = (time - stats.last_time).max(0.0);
+    #[inline]
+    pub(super) fn request(&self, file: FileId, mut stats: FileStats, open: &Open) -> Request {
+        let seconds = (open.time - stats.last_time).max(0.0);
         if seconds > self.expiry && !self.cache.ledger.resident().contains(file) {
             stats.requests = 0;
         }
@@ -202,42 +114,41 @@ impl Engine {
             ticks: tick - stats.last_tick,
             seconds,
         });
-        stats.learn_size(size);
-        (stats.requests, stats.last_tick, stats.last_time) = (stats.requests.saturating_add(1), tick, time);
+        stats.learn_size(open.size);
+        stats.requests = stats.requests.saturating_add(1);
+        stats.last_tick = tick;
+        stats.last_time = open.time;
         let size = self.cache.catalog.size_or_typical(&stats);
         Request {
             file,
             stats,
             size,
             gap,
+            client: open.client.unwrap_or(0),
+            application: open.application.unwrap_or(0),
             shadow_hit: self.shadow_runs && self.cache.shadow.resident().contains(file),
-            expected_footprint: size,
+            expected_footprint: self.fetches.expected_footprint(size),
             ..Request::default()
         }
     }
 
-    #[inline(always)]
-    pub(super) fn verdict(&self, request: &Request, rule: Option<&Rule>) -> Verdict {
+    #[inline]
+    pub(super) fn authority(&self, request: &Request, rule: Option<&Rule>, wish: Option<bool>) -> Authority {
+        let size = request.stats.size().unwrap_or(0);
         match rule.map(|rule| rule.action) {
-            _ if request
-                .stats
-                .size()
-                .is_some_and(|size| size > self.cache.limits.low_bytes) =>
-            {
-                Verdict::TooLarge
-            }
-            Some(Action::AlwaysStore | Action::Pin) => Verdict::Ruled(true),
-            Some(Action::NeverStore) => Verdict::Ruled(false),
-            Some(Action::Drop) | None => Verdict::AgentDecides,
+            _ if size > self.cache.limits.low_bytes => Authority::Size,
+            Some(Action::AlwaysStore | Action::Pin | Action::Ignore) => Authority::Rule(true),
+            Some(Action::NeverStore) => Authority::Rule(false),
+            Some(Action::Drop) | None => wish.map_or(Authority::Agent, Authority::Client),
         }
     }
 
-    #[inline(always)]
-    fn admits(&mut self, request: &Request, verdict: Verdict) -> bool {
-        match verdict {
-            Verdict::TooLarge => false,
-            Verdict::Ruled(store) => store,
-            Verdict::AgentDecides => {
+    #[inline]
+    fn admits(&mut self, request: &Request, authority: Authority) -> bool {
+        match authority {
+            Authority::Size => false,
+            Authority::Rule(store) | Authority::Client(store) => store,
+            Authority::Agent => {
                 let chance = self.agents.decide(&self.cache, request);
                 let declines = chance <= 0.0 || (chance < 1.0 && self.random.random::<f64>() >= chance);
                 !declines
@@ -245,34 +156,34 @@ impl Engine {
         }
     }
 
-    #[inline(always)]
-    fn count(&mut self, request: &Request, served: Served) {
-        let (counters, hit) = (&mut self.counters, served == Served::Hit);
-        counters.traffic.count_request(hit);
-        self.cache.today.count_request(hit);
-        counters.stored += u64::from(served == Served::Stored);
-        counters.declined += u64::from(served == Served::Declined);
-        if !hit && request.gap.is_some() {
-            match request.stats.served {
-                Served::Declined => counters.misses_after_decline += 1,
-                Served::Hit | Served::Stored => counters.misses_after_delete += 1,
-            }
+    #[inline]
+    fn open_in_shadow(&mut self, request: &mut Request, room: u64) -> Served {
+        if !self.shadow_runs {
+            return Served::Declined;
         }
+        let (open_files, limits) = (&self.cache.open_files, &self.cache.limits);
+        let is_open = |file| !open_files.is_empty() && open_files.contains(file);
+        request.stats.shadow = self.cache.shadow.request_sparing(request.file, room, limits, is_open);
+        let hit = request.stats.shadow == Shadowed::Hit;
+        self.counters.shadow.count_request(hit);
+        if hit { Served::Hit } else { Served::Stored }
     }
 
-    /// Returns the bytes that the shadow wrote.
-    fn close_in_shadow(&mut self, file: FileId, stats: &mut FileStats, footprint: u64, measured: bool) -> u64 {
-        let shadow = &mut self.cache.shadow;
-        if stats.shadow == Shadowed::Storing {
-            stats.shadow = Shadowed::Missed;
-            return shadow.resize(file, footprint).map_or(0, |_| footprint);
-        }
-        let grown = shadow
-            .resident()
-            .bytes(file)
-            .filter(|&held| measured && footprint > held);
-        grown
-            .and_then(|_| shadow.resize(file, footprint))
-            .map_or(0, |held| footprint - held)
+    #[inline]
+    fn count(&mut self, served: Served) {
+        let hit = served == Served::Hit;
+        self.counters.traffic.count_request(hit);
+        self.cache.today.count_request(hit);
+        self.counters.stored += u64::from(served == Served::Stored);
+        self.counters.declined += u64::from(served == Served::Declined);
+    }
+}
+
+/// Whether a decline may be taken back.
+pub(super) fn allows_store(rule: Option<&Rule>, wish: Option<bool>) -> bool {
+    match rule.map(|rule| rule.action) {
+        Some(Action::NeverStore) => false,
+        Some(Action::AlwaysStore | Action::Pin | Action::Ignore) => true,
+        Some(Action::Drop) | None => wish != Some(false),
     }
 }

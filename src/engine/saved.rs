@@ -4,6 +4,7 @@
 //! stored struct, raise its section's version, and read the older versions with `required` through frozen structs.
 
 use super::Engine;
+use super::counters::CacheKind;
 use super::policy_host::Agents;
 use crate::checkpoint::{DecodeError, LoadError, Reader, Writer};
 use crate::panics::guarded;
@@ -49,10 +50,15 @@ impl Engine {
         out.value("today", 1, &self.cache.today)?;
         out.value("counters", 1, &self.counters)?;
         out.value("random", 1, &self.random)?;
-        out.value("uncached", 1, &self.remembered)?;
-        out.value("rule_timers", 1, &self.marks)?;
+        out.value("uncached", 1, &self.uncached)?;
+        out.value("rule_timers", 1, &self.rule_timers)?;
         out.value("sweep", 1, &self.sweep)?;
-        out.value("overfetch", 1, &self.fill)?;
+        out.value("overfetch", 1, &self.fetches)?;
+        out.value("read_habits", 1, &self.fetches.reads)?;
+        out.value("transfer_counters", 1, &self.counters.transfers())?;
+        out.value("blocks", 1, &self.blocks[CacheKind::Managed as usize])?;
+        out.value("shadow_blocks", 1, &self.blocks[CacheKind::Shadow as usize])?;
+        out.value("open_files", 1, &self.opens.saved(&self.cache.ledger))?;
         out.value("day_end", 1, &self.day_end)?;
         self.agents.save(&mut out)?;
         out.finish()
@@ -78,10 +84,17 @@ impl Engine {
         engine.cache.today = input.value("today")?;
         engine.counters = input.value("counters")?;
         engine.random = input.value("random")?;
-        engine.remembered = input.value("uncached")?;
-        engine.marks = input.value("rule_timers")?;
+        engine.uncached = input.value("uncached")?;
+        engine.rule_timers = input.value("rule_timers")?;
         engine.sweep = input.value("sweep")?;
-        engine.fill = input.value("overfetch")?;
+        engine.fetches = input.value("overfetch")?;
+        engine.fetches.reads = optional(&mut input, "read_habits").unwrap_or_default();
+        engine
+            .counters
+            .restore_transfers(optional(&mut input, "transfer_counters"));
+        engine.blocks[CacheKind::Managed as usize] = optional(&mut input, "blocks").unwrap_or_default();
+        engine.blocks[CacheKind::Shadow as usize] = optional(&mut input, "shadow_blocks").unwrap_or_default();
+        let open_files: Vec<_> = optional(&mut input, "open_files").unwrap_or_default();
         engine.day_end = input.value("day_end")?;
         engine.agents = Agents::load(&mut input, &settings)?;
 
@@ -91,7 +104,16 @@ impl Engine {
                 .agents
                 .note_loss(format!("part of the checkpoint was left out: {problem}"));
         }
-        guarded(|| engine.restore(&settings)).map_err(|_| LoadError::Corrupted("its parts do not agree".into()))?;
+        guarded(|| engine.restore(&settings, &open_files))
+            .map_err(|_| LoadError::Corrupted("its parts do not agree".into()))?;
         Ok(Loaded { engine, note, problems })
     }
+}
+
+/// A section of version 1 that older files lack.
+fn optional<T: serde::de::DeserializeOwned>(input: &mut Reader, name: &str) -> Option<T> {
+    input.optional(name, |version, input| match version {
+        1 => input.decode(),
+        _ => Err(DecodeError::Version(version)),
+    })
 }

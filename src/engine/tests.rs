@@ -71,14 +71,6 @@ fn a_sweep_starts_above_the_high_watermark_and_stops_at_the_low_one() {
         (20, 120, 60)
     );
     assert_eq!(request(&mut engine, 3.0, "/z", 61), Served::Declined);
-    run(&mut engine, 4.0, "bz");
-    assert_eq!(
-        (
-            engine.counters().misses_after_delete,
-            engine.counters().misses_after_decline
-        ),
-        (1, 1)
-    );
 }
 
 #[test]

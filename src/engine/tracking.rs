@@ -1,8 +1,10 @@
-//! Which files are tracked and which are cached: meeting them, hearing of them from the disk, forgetting them.
+//! Which files are cached, as requests and the disk tell it, and which are forgotten.
 
-use super::{Counters, Engine};
+use super::counters::CacheKind;
+use super::{Counters, Engine, Open};
+use crate::config::Action;
 use crate::policy::{Arrival, Departure, Reason};
-use crate::state::{FileId, FileKey, FileStats, Served, ShadowLru};
+use crate::state::{FileId, Served, ShadowLru};
 
 /// More than one, so that a lowered memory cap is reached in the end.
 const FORGOTTEN_PER_NEW_FILE: usize = 4;
@@ -19,83 +21,27 @@ pub struct Found {
 }
 
 impl Engine {
-    pub fn find(&self, path: &[u8]) -> Option<FileId> {
-        let paths = self.cache.catalog.paths();
-        paths.find(&paths.hash(path), |_| {})
-    }
-
-    /// Starts to fetch what a request for the file will read.
+    /// Asks the processor to load the entries that a request for the file will read.
     #[inline(always)]
     pub fn prefetch(&self, file: FileId) {
         self.cache.prefetch(file);
-        self.remembered.prefetch(file);
+        self.uncached.prefetch(file);
         if self.shadow_runs {
             self.cache.shadow.prefetch(file);
         }
         self.agents.prefetch(|agent| agent.prefetch(file));
     }
 
-    /// Starts to fetch what that leads to, so it comes a little after `prefetch`.
+    /// As `prefetch`, for the file's dataset and list neighbours. Those are found through the entries that `prefetch` loads.
     #[inline(always)]
     pub fn prefetch_related(&self, file: FileId) {
         let dataset = self.cache.catalog.file(file).dataset;
         self.cache.catalog.prefetch_dataset(dataset);
         self.agents.prefetch(|agent| agent.prefetch_dataset(dataset));
         self.cache.ledger.order().prefetch_neighbours(file);
-        self.remembered.prefetch_neighbours(file);
+        self.uncached.prefetch_neighbours(file);
         if self.shadow_runs {
             self.cache.shadow.prefetch_neighbours(file);
-        }
-    }
-
-    /// Whether a key that `resolve` gave still means its file. Any later `resolve` may end that.
-    #[inline]
-    pub fn is_current(&self, key: FileKey) -> bool {
-        self.cache.catalog.paths().is_current(key)
-    }
-
-    /// Finds a file, or starts to track it.
-    pub fn resolve(&mut self, path: &[u8]) -> FileKey {
-        self.resolve_labelled(path, None, None)
-    }
-
-    /// As `resolve`, with a log's own columns ahead of what the path says.
-    pub fn resolve_labelled(&mut self, path: &[u8], dataset: Option<&[u8]>, data_type: Option<&[u8]>) -> FileKey {
-        let hashed = self.cache.catalog.paths().hash(path);
-        let known = self.cache.catalog.paths().find(&hashed, |likely| {
-            self.prefetch(likely);
-            self.prefetch_related(likely);
-        });
-        let file = known.unwrap_or_else(|| {
-            self.forget_some();
-            let mut labels = self.settings.naming().labels(path);
-            labels.dataset = dataset.map_or(labels.dataset, Into::into);
-            labels.data_type = data_type.unwrap_or(labels.data_type);
-            let file = self.cache.catalog.add(&hashed, &labels);
-            self.remembered.touch(file);
-            file
-        });
-        self.cache.catalog.paths().key(file)
-    }
-
-    /// Takes news of a file's size or of its bytes on disk. Growth counts as written.
-    pub fn update(&mut self, file: FileId, size: Option<u64>, bytes_on_disk: Option<u64>) {
-        let mut stats = self.cache.catalog.file(file);
-        let size_is_news = size.is_some() && size != stats.size();
-        stats.learn_size(size);
-        self.cache.catalog.update(file, stats);
-        let Some(held) = self.cache.ledger.resident().bytes(file) else {
-            return;
-        };
-        // A file that is being stored may yet grow to its whole size.
-        if let Some(bytes) = if stats.provisional { size } else { bytes_on_disk } {
-            self.cache.ledger.resize(file, bytes);
-            if !stats.provisional {
-                self.counters.traffic.count_bytes(0, 0, bytes.saturating_sub(held));
-            }
-        }
-        if size_is_news {
-            self.remark(file);
         }
     }
 
@@ -106,24 +52,58 @@ impl Engine {
         let mut stats = self.cache.catalog.file(file);
         stats.learn_size(found.size);
         if stats.requests == 0 {
-            (stats.requests, stats.last_time, stats.served) = (found.requests.max(1), found.last_time, Served::Stored);
+            stats.requests = found.requests.max(1);
+            stats.last_time = found.last_time;
+            stats.served = Served::Stored;
         }
+        // A checkpoint of format 1 may hold a file that was being stored.
+        stats.provisional = false;
         self.cache.catalog.update(file, stats);
         if !self.cache.ledger.resident().contains(file) {
             self.inherit(file, found.bytes_on_disk);
             self.cache.ledger.push_oldest(file);
             let rule = self.rule_for(file, stats.size()).cloned();
-            self.mark(file, rule.as_ref(), found.stored_at);
-        } else if !stats.provisional {
+            self.apply_rule(file, rule.as_ref(), found.stored_at);
+        } else if !self.is_open(file) {
             self.cache.ledger.resize(file, found.bytes_on_disk);
         }
     }
 
     /// Takes a file out of the ledger because something else deleted it.
     pub fn vanish(&mut self, file: FileId) {
-        if let Some(bytes) = self.leave(file, Reason::Vanished) {
-            self.counters.count_eviction(Reason::Vanished, bytes);
+        let room = self.opens.get(file).map_or(0, |record| record.room());
+        let bytes = self.leave(file, Reason::Vanished);
+        self.blocks[CacheKind::Managed as usize].remove(file);
+        if let Some(bytes) = bytes.filter(|_| !self.is_ignored(file)) {
+            self.counters
+                .count_eviction(Reason::Vanished, bytes.saturating_sub(room));
         }
+    }
+
+    /// Whether a rule leaves a path out of the statistics.
+    pub fn ignores(&self, path: &[u8]) -> bool {
+        let rules = self.settings.rules();
+        let rule = || rules.find(path, None, self.cache.time);
+        rules.ignore_any() && rule().is_some_and(|(_, rule)| rule.action == Action::Ignore)
+    }
+
+    pub(super) fn is_ignored(&self, file: FileId) -> bool {
+        let rule = || self.rule_for(file, None);
+        self.settings.rules().ignore_any() && rule().is_some_and(|rule| rule.action == Action::Ignore)
+    }
+
+    /// An ignored file is no request, but it is stored as in a stock cache and takes room there.
+    pub(super) fn open_ignored(&mut self, file: FileId, open: &Open) -> Served {
+        let mut stats = self.cache.catalog.file(file);
+        stats.learn_size(open.size);
+        stats.last_time = open.time;
+        self.cache.catalog.update(file, stats);
+        let was_cached = self.is_cached(file);
+        if !was_cached && !self.observes {
+            self.enter(file, open.bytes_on_disk.or(open.size).unwrap_or(0), Arrival::Found);
+        }
+        self.cache.ledger.touch(file);
+        if was_cached { Served::Hit } else { Served::Stored }
     }
 
     /// Empties the ledger, the shadow and the counters, and keeps the statistics and the learning: for a state that
@@ -133,28 +113,31 @@ impl Engine {
             self.leave(file, Reason::Vanished);
         }
         self.cache.shadow = ShadowLru::default();
+        self.blocks = Default::default();
         self.counters = Counters::default();
         self.agents.state_moved(&self.cache);
     }
 
-    /// Makes the ledger agree with a host that found a file cached, or not.
+    /// Makes the cache on the real disk agree with a host that found a file there, or not.
     #[cold]
-    pub(super) fn correct(&mut self, file: FileId, cached: bool, size: Option<u64>) {
-        if cached {
-            let bytes = size.unwrap_or_else(|| self.cache.catalog.size_or_typical(&self.cache.catalog.file(file)));
-            self.inherit(file, bytes);
-        } else {
-            self.vanish(file);
+    pub(super) fn correct(&mut self, kind: CacheKind, file: FileId, cached: bool, bytes: Option<u64>) {
+        let bytes = bytes.unwrap_or_else(|| self.cache.catalog.size_or_typical(&self.cache.catalog.file(file)));
+        match (kind, cached) {
+            (CacheKind::Observed, true) => self.observed.set(file, bytes),
+            (CacheKind::Observed, false) => _ = self.observed.remove(file),
+            (_, true) => self.inherit(file, bytes),
+            (_, false) => self.vanish(file),
         }
+        self.blocks[kind as usize].remove(file);
     }
 
     #[inline]
     pub(super) fn enter(&mut self, file: FileId, bytes: u64, arrival: Arrival) {
-        self.remembered.remove(file);
+        self.uncached.remove(file);
         self.cache.ledger.add(file, bytes);
         if let Some(victim) = self.cache.ledger.next_to_prefetch() {
             self.cache.prefetch(victim);
-            self.remembered.prefetch(victim);
+            self.uncached.prefetch(victim);
         }
         self.agents.added(&self.cache, file, arrival);
         if arrival == Arrival::Stored && self.is_crowded() {
@@ -163,25 +146,13 @@ impl Engine {
     }
 
     /// Returns the bytes that the file took, if it was cached.
-    #[inline(always)]
+    #[inline]
     pub(super) fn leave(&mut self, file: FileId, reason: Reason) -> Option<u64> {
         let was_candidate = self.cache.ledger.candidates().contains(file);
         let bytes = self.cache.ledger.remove(file)?;
-        let stats = self.cache.catalog.file(file);
-        if stats.provisional {
-            // Its close will find nothing to count.
-            self.counters.traffic.count_bytes(0, 0, bytes);
-            self.cache.catalog.update(
-                file,
-                FileStats {
-                    provisional: false,
-                    ..stats
-                },
-            );
-        }
-        self.marks.clear(file);
+        self.rule_timers.clear(file);
         self.sweep.withdraw(file);
-        self.remembered.touch(file);
+        self.uncached.touch(file);
         if was_candidate {
             self.agents
                 .removed(&self.cache, file, bytes, Departure::Evicted(reason));
@@ -192,36 +163,51 @@ impl Engine {
     /// Whether the memory cap is passed with nothing left to forget.
     #[inline]
     pub(super) fn is_crowded(&self) -> bool {
-        self.remembered.oldest().is_none() && self.is_over_memory()
+        self.uncached.oldest().is_none() && self.is_over_memory()
     }
 
     fn is_over_memory(&self) -> bool {
-        self.cache.catalog.memory() > self.memory_for_files
+        let maps: u64 = self.blocks.iter().map(|maps| maps.memory()).sum();
+        self.cache.catalog.memory() + maps > self.memory_for_files
     }
 
     fn inherit(&mut self, file: FileId, bytes: u64) {
         if self.shadow_runs && self.cache.catalog.file(file).last_tick == 0 {
             self.cache.shadow.inherit(file, bytes, &self.cache.limits);
         }
+        self.blocks[CacheKind::Managed as usize].remove(file);
         self.enter(file, bytes, Arrival::Found);
     }
 
-    fn forget_some(&mut self) {
+    pub(super) fn forget_some(&mut self) {
         for _ in 0..FORGOTTEN_PER_NEW_FILE {
-            let Some(file) = self.remembered.oldest() else { return };
+            let Some(file) = self.uncached.oldest() else { return };
             let expired = self.cache.time - self.cache.catalog.file(file).last_time > self.expiry;
             // Forgetting a file that the shadow holds would cost LRU a hit, and flatter us.
             let needed = !expired || (self.shadow_runs && self.cache.shadow.resident().contains(file));
             if needed && !self.is_over_memory() {
                 return;
             }
-            let dataset = self.cache.catalog.file(file).dataset;
-            let last_of_dataset = (self.cache.catalog.dataset(dataset).files == 1).then_some(dataset);
-            self.agents.forgot(&self.cache, file, last_of_dataset);
-            self.remembered.remove(file);
-            self.cache.shadow.remove(file);
-            self.cache.catalog.remove(file);
-            self.counters.forgotten += 1;
+            if self.opens.contains(file) {
+                self.uncached.touch(file);
+            } else {
+                self.forget(file);
+                self.counters.forgotten += 1;
+            }
         }
+    }
+
+    /// Drops the statistics of a file that is not cached, and frees its number.
+    pub(super) fn forget(&mut self, file: FileId) {
+        let dataset = self.cache.catalog.file(file).dataset;
+        let last_of_dataset = (self.cache.catalog.dataset(dataset).files == 1).then_some(dataset);
+        self.agents.forgot(&self.cache, file, last_of_dataset);
+        self.uncached.remove(file);
+        self.cache.shadow.remove(file);
+        self.observed.remove(file);
+        for maps in &mut self.blocks {
+            maps.remove(file);
+        }
+        self.cache.catalog.remove(file);
     }
 }

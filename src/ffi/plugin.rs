@@ -114,7 +114,8 @@ pub unsafe extern "C" fn xcrl_set_xrootd_version(plugin: Option<&xcrl_plugin>, v
     code(with_plugin(plugin, |plugin| {
         // SAFETY: the header's rule on strings.
         let version = unsafe { text(version) }.ok_or(XCRL_NULL_POINTER)?;
-        plugin.set_xrootd_version(&String::from_utf8_lossy(version));
+        let version = String::from_utf8_lossy(version).parse();
+        plugin.set_xrootd_version(version.map_err(|_| XCRL_INVALID_ARGUMENT)?);
         Ok(())
     }))
 }
@@ -122,7 +123,7 @@ pub unsafe extern "C" fn xcrl_set_xrootd_version(plugin: Option<&xcrl_plugin>, v
 /// Tells a handle how the cache fetches files: in blocks of `block_size` bytes, with `prefetch` blocks on their way at a
 /// time. A `prefetch` of 0 means that only the blocks that are read are fetched.
 ///
-/// Without this call, a live handle takes both from the `xrootd_config` of `xcrl_attach`.
+/// Only the first call counts. Without it, a live handle takes both from the `xrootd_config` of `xcrl_attach`.
 #[unsafe(no_mangle)]
 pub extern "C" fn xcrl_set_block_layout(plugin: Option<&xcrl_plugin>, block_size: u64, prefetch: u32) -> xcrl_result {
     code(with_plugin(plugin, |plugin| {
@@ -137,13 +138,19 @@ pub extern "C" fn xcrl_set_block_layout(plugin: Option<&xcrl_plugin>, block_size
 /// Returns the size of the cache's blocks, or 0 while that is unknown and on any failure. It takes no lock.
 #[unsafe(no_mangle)]
 pub extern "C" fn xcrl_block_size(plugin: Option<&xcrl_plugin>) -> u64 {
-    with_plugin(plugin, |plugin| Ok(plugin.block_layout().map_or(0, |layout| layout.0))).unwrap_or(0)
+    with_plugin(plugin, |plugin| {
+        Ok(plugin.block_layout().map_or(0, |layout| layout.block_size))
+    })
+    .unwrap_or(0)
 }
 
 /// Returns how many blocks the cache prefetches at a time, or 0 while `xcrl_block_size` does. It takes no lock.
 #[unsafe(no_mangle)]
 pub extern "C" fn xcrl_prefetch_blocks(plugin: Option<&xcrl_plugin>) -> u32 {
-    with_plugin(plugin, |plugin| Ok(plugin.block_layout().map_or(0, |layout| layout.1))).unwrap_or(0)
+    with_plugin(plugin, |plugin| {
+        Ok(plugin.block_layout().map_or(0, |layout| layout.prefetch))
+    })
+    .unwrap_or(0)
 }
 
 /// Returns the config's `read_ahead_memory`: the bytes that all declined files together may buffer. 0 on any failure.
@@ -178,7 +185,7 @@ pub unsafe extern "C" fn xcrl_report_trouble(
             XCRL_TROUBLE_NO_EVICTION => HostTrouble::NoEviction,
             XCRL_TROUBLE_NO_WRAPPER => HostTrouble::NoWrapper,
             XCRL_TROUBLE_ERROR => HostTrouble::Error,
-            XCRL_TROUBLE_UNSAFE_DECLINES => HostTrouble::Error,
+            XCRL_TROUBLE_UNSAFE_DECLINES => HostTrouble::UnsafeDeclines,
             _ => return Err(XCRL_INVALID_ARGUMENT),
         };
         // SAFETY: the header's rule on strings.

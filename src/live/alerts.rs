@@ -44,6 +44,7 @@ troubles! {
     Ledger "ledger",
     Disk "disk",
     NoWrapper "no_wrapper",
+    UnsafeDeclines "unsafe_declines",
     NoEviction "no_eviction",
     Server "server",
     Overload "overload",

@@ -10,8 +10,7 @@
 //! 4. `Evictor::choosing`, and then `Evictor::state`.
 //! 5. `EngineLock::background`.
 //! 6. `EngineLock::state`, which is the lock that opens need.
-//! 7. A shard of `Sessions`.
-//! 8. Every other lock. Nothing is locked while one of those is held.
+//! 7. Every other lock. Nothing is locked while one of those is held.
 
 use super::alerts::Alerts;
 use super::clock::Clock;
@@ -21,7 +20,7 @@ use super::observe_mode::ObserveCounters;
 use crate::config::server::Mode;
 use crate::engine::Engine;
 use crate::settings::Settings;
-use crate::xrootd::XrootdConfig;
+use crate::xrootd::{Version, XrootdConfig};
 use once_cell::sync::OnceCell;
 use parking_lot::{Condvar, Mutex};
 use std::os::unix::net::UnixListener;
@@ -83,6 +82,8 @@ pub struct Context {
     pub observe_counters: Mutex<ObserveCounters>,
     pub housekeeping: Mutex<Housekeeping>,
     pub site: OnceCell<Site>,
+    /// The running XRootD, if the host has said which it is.
+    pub xrootd_version: OnceCell<Version>,
     pub config_path: Option<PathBuf>,
     /// The control socket in the state folder.
     pub folder_socket: Mutex<Option<Arc<UnixListener>>>,
@@ -110,6 +111,7 @@ impl Context {
                 ..Housekeeping::default()
             }),
             site: OnceCell::new(),
+            xrootd_version: OnceCell::new(),
             config_path,
             folder_socket: Mutex::default(),
             role: (role as u8).into(),
@@ -148,6 +150,12 @@ impl Context {
             data_dir: data_dir.into(),
             xrootd,
         });
+    }
+
+    /// Moves the real cache's traffic in observe mode from the engine to `observe_counters`.
+    pub fn collect_observed(&self) {
+        self.engine
+            .try_update(|engine| self.observe_counters.lock().add_observed(&engine.take_observed()));
     }
 
     /// A short step of background work, once the engine can take it. `None` if the plugin stops first.

@@ -3,7 +3,6 @@
 //! The host's threads run `request` and `eviction`. Everything slow is on the threads that `threads` starts.
 //! `context` holds what these parts share, and gives the order of the locks.
 
-mod abi2;
 mod access;
 mod alerts;
 mod clock;
@@ -24,14 +23,16 @@ mod threads;
 mod trainer;
 
 pub use crate::engine::Outcome;
-pub use abi2::{ByteRange, Wish};
-pub use access::{Access, HostTrouble};
+pub use crate::state::ByteRange;
+pub use access::{Access, HostTrouble, Wish};
 pub use supervisor::ConfigSource;
 #[cfg(feature = "cli")]
 pub use {limits::ConfiguredLimits, supervisor::describe};
 
 use self::inline::Inline;
 use self::threads::Server;
+use crate::engine::BlockLayout;
+use crate::xrootd::Version;
 use std::path::Path;
 
 pub struct Options {
@@ -77,7 +78,37 @@ impl Plugin {
     pub fn attach(&self, data_dir: &Path, xrootd_config: Option<&Path>) {
         if let Kind::Server(server) = &self.0 {
             server.context.attach(data_dir, xrootd_config);
+            // Without the server's config, what XCache fetches is learned from the disk.
+            let site = server.context.site.get().filter(|_| xrootd_config.is_some());
+            if let Some(Ok(xrootd)) = site.map(|site| &site.xrootd)
+                && let (Ok(block_size), Ok(prefetch)) = (xrootd.block_size(), xrootd.prefetch())
+            {
+                self.set_block_layout(block_size, prefetch);
+            }
         }
+    }
+
+    pub fn set_xrootd_version(&self, version: Version) {
+        if let Kind::Server(server) = &self.0 {
+            server.context.xrootd_version.get_or_init(|| version);
+        }
+    }
+
+    pub fn set_block_layout(&self, block_size: u64, prefetch: u32) {
+        let layout = BlockLayout {
+            block_size,
+            prefetch,
+            prefetch_rate: None,
+        };
+        either!(self.set_block_layout(layout));
+    }
+
+    pub fn block_layout(&self) -> Option<BlockLayout> {
+        either!(self.block_layout())
+    }
+
+    pub fn read_ahead_memory(&self) -> u64 {
+        either!(self.read_ahead_memory())
     }
 
     pub fn needs_size(&self, miss: &Access) -> bool {
@@ -100,8 +131,24 @@ impl Plugin {
         either!(self.update(news));
     }
 
+    pub fn store_after_all(&self, open: &Access) -> bool {
+        let stores = either!(self.store_after_all(open));
+        if stores && let Kind::Server(server) = &self.0 {
+            server.disk.expect_writes(open.path);
+        }
+        stores
+    }
+
+    pub fn on_not_stored(&self, open: &Access) {
+        either!(self.store_refused(open));
+    }
+
+    pub fn on_progress(&self, open: &Access) {
+        either!(self.progress(open, false));
+    }
+
     pub fn on_close(&self, access: &Access) {
-        either!(self.close(access));
+        either!(self.progress(access, true));
         if let Kind::Server(server) = &self.0 {
             server.disk.closed(access);
         }
@@ -117,13 +164,7 @@ impl Plugin {
     pub fn report_eviction(&self, path: &[u8], outcome: Outcome, _now: f64) {
         match &self.0 {
             Kind::Inline(inline) => inline.report_eviction(path, outcome),
-            Kind::Server(server) => {
-                server.requests.stop_waiting_for_size(&Access {
-                    path,
-                    ..Access::default()
-                });
-                server.evictor.report_eviction(path, outcome);
-            }
+            Kind::Server(server) => server.evictor.report_eviction(path, outcome),
         }
     }
 

@@ -60,6 +60,7 @@ pub fn tally(traffic: &Traffic, declined: u64) -> Tally {
         requested_bytes,
         hit_bytes,
         written_bytes,
+        origin_bytes,
     } = *traffic;
     let stored = requests.saturating_sub(hits).saturating_sub(declined);
     let miss_bytes = requested_bytes.saturating_sub(hit_bytes);
@@ -72,6 +73,7 @@ pub fn tally(traffic: &Traffic, declined: u64) -> Tally {
         hit_bytes,
         miss_bytes,
         written_bytes,
+        origin_bytes,
     }
 }
 
@@ -83,7 +85,7 @@ pub struct ObserveCounters {
     /// The virtual cache in earlier periods of observe mode.
     virtual_before: Totals,
     /// The real cache in observe mode.
-    observed: Traffic,
+    observed: Tally,
     /// What the real cache holds in observe mode: as of the last walk of the disk, plus what has been stored since.
     pub observed_contents: FilesAndBytes,
 }
@@ -100,26 +102,15 @@ impl ObserveCounters {
 
     /// Takes over from the counters that were kept while these were being loaded.
     pub fn continuing(mut self, meanwhile: &Self) -> Self {
-        let Traffic {
-            requests,
-            hits,
-            requested_bytes,
-            hit_bytes,
-            written_bytes,
-        } = meanwhile.observed;
-        (self.observed.requests, self.observed.hits) = (self.observed.requests + requests, self.observed.hits + hits);
-        self.observed.count_bytes(requested_bytes, hit_bytes, written_bytes);
+        self.observed = self.observed.combine(meanwhile.observed, u64::saturating_add);
         self
     }
 
-    pub fn count_observed_open(&mut self, hit: bool) {
-        self.observed.count_request(hit);
-        self.observed_contents.files += u64::from(!hit);
-    }
-
-    pub fn count_observed_close(&mut self, read: u64, from_disk: u64, written: u64) {
-        self.observed.count_bytes(read, from_disk, written);
-        self.observed_contents.bytes = self.observed_contents.bytes.saturating_add(written);
+    pub fn add_observed(&mut self, traffic: &Traffic) {
+        let added = tally(traffic, 0);
+        self.observed = self.observed.combine(added, u64::saturating_add);
+        self.observed_contents.files += added.stored;
+        self.observed_contents.bytes = self.observed_contents.bytes.saturating_add(added.written_bytes);
     }
 
     /// For files that vanished from the ledger because only the virtual cache ever had them.
@@ -130,7 +121,14 @@ impl ObserveCounters {
     }
 
     pub fn observed(&self) -> Tally {
-        tally(&self.observed, 0)
+        // The oldest states lack the counts that follow from the others.
+        let observed = self.observed;
+        Tally {
+            stored: observed.requests.saturating_sub(observed.hits),
+            miss_bytes: observed.requested_bytes.saturating_sub(observed.hit_bytes),
+            origin_bytes: observed.origin_bytes.max(observed.written_bytes),
+            ..observed
+        }
     }
 
     pub fn virtual_cache(&self, counters: &Counters) -> Totals {

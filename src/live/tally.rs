@@ -13,6 +13,7 @@ pub struct Tally {
     pub hit_bytes: u64,
     pub miss_bytes: u64,
     pub written_bytes: u64,
+    pub origin_bytes: u64,
 }
 
 impl Tally {
@@ -26,6 +27,7 @@ impl Tally {
             hit_bytes: with(self.hit_bytes, other.hit_bytes),
             miss_bytes: with(self.miss_bytes, other.miss_bytes),
             written_bytes: with(self.written_bytes, other.written_bytes),
+            origin_bytes: with(self.origin_bytes, other.origin_bytes),
         }
     }
 }

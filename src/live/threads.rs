@@ -114,7 +114,8 @@ impl Drop for Server {
     fn drop(&mut self) {
         self.context.stop();
         self.threads.drain(..).for_each(|thread| _ = thread.join());
-        self.requests.expire_sessions(f64::INFINITY);
+        self.requests.end_overdue_requests(f64::INFINITY);
+        self.context.collect_observed();
         write_access_log(&self.context, &self.requests);
         self.supervisor.lock().finish();
     }
@@ -131,7 +132,7 @@ fn chores(
         evictor.evict_virtually();
         if context.clock.uptime() >= chores_due {
             chores_due = context.clock.uptime() + HALF_A_SECOND.as_secs_f64();
-            requests.expire_sessions(context.clock.now());
+            requests.end_overdue_requests(context.clock.now());
             status.read_engine();
             if let Some(step) = slew.adjust(&context.clock, system_time()) {
                 let problem = format!("the system clock jumped by {step:+.0} s; ages go by a steady clock instead");
@@ -153,7 +154,8 @@ fn chores(
 }
 
 fn write_access_log(context: &Context, requests: &RequestPath) -> Duration {
-    let (batch, Some(settings)) = (requests.access_log.take(), context.settings()) else {
+    let batch = context.engine.try_update(|engine| engine.take_finished());
+    let (Some(batch), Some(settings)) = (batch, context.settings()) else {
         return HALF_A_SECOND;
     };
     let server = &settings.config().server;
@@ -166,9 +168,11 @@ fn write_access_log(context: &Context, requests: &RequestPath) -> Duration {
     }
     if !server.access_log.enabled {
         context.alerts.clear(Trouble::AccessLog);
-    } else if !batch.entries.is_empty() {
+    } else if !batch.requests.is_empty() {
         let dir = server.access_log_dir();
-        let written = access_log::append(&dir, &server.access_log, batch.entries.iter().map(|entry| &**entry));
+        let entry = |request| access_log::Entry::new(request, requests.block_layout());
+        let entries: Vec<_> = batch.requests.into_iter().map(entry).collect();
+        let written = access_log::append(&dir, &server.access_log, &entries);
         let problem = |error| format!("cannot write to {}: {error}", dir.display());
         context.alerts.track(Trouble::AccessLog, written.map_err(problem));
     }

@@ -59,12 +59,30 @@ pub struct Transferred {
     pub shadow: Bytes,
 }
 
+impl Bytes {
+    fn add(&mut self, more: &Self) {
+        self.hit = self.hit.saturating_add(more.hit);
+        self.written = self.written.saturating_add(more.written);
+        self.origin = self.origin.saturating_add(more.origin);
+    }
+}
+
+impl Transferred {
+    pub fn add(&mut self, more: &Self) {
+        self.read = self.read.saturating_add(more.read);
+        self.real.add(&more.real);
+        self.shadow.add(&more.shadow);
+    }
+}
+
 /// The end of an open, or a report on a long one.
 #[derive(Clone, Copy, Debug)]
 pub struct Closed {
     pub file: FileId,
     /// Since the previous report on this open.
     pub transferred: Transferred,
+    /// Since the open.
+    pub total: Transferred,
     /// What the file takes on disk, or would take had it been stored.
     pub footprint: u64,
     /// False for a report on an open that goes on.

@@ -51,7 +51,7 @@ pub struct FileStats {
     pub served: Served,
     /// How the shadow LRU served it.
     pub shadow: Shadowed,
-    /// Stored and not yet closed: the ledger holds a guess at its bytes.
+    /// Stored by an instant request that is not yet closed: the ledger holds a guess at its bytes.
     pub provisional: bool,
 }
 
@@ -172,7 +172,8 @@ impl Catalog {
         let before = std::mem::replace(self.files.get_mut(file), stats);
         let dataset = self.datasets.get_mut(stats.dataset);
         if stats.last_tick >= dataset.last_tick {
-            (dataset.last_tick, dataset.last_time) = (stats.last_tick, stats.last_time);
+            dataset.last_tick = stats.last_tick;
+            dataset.last_time = stats.last_time;
         }
         if before.size() != stats.size() {
             let (old, new) = (before.size().unwrap_or(0), stats.size().unwrap_or(0));
@@ -202,9 +203,15 @@ impl Catalog {
         })
     }
 
-    pub fn rebuild_indexes(&mut self) {
-        self.paths.rebuild_index();
+    /// See `Paths::respell`.
+    pub fn respell(&mut self, file: FileId, path: &[u8]) {
+        self.paths.respell(file, path);
+    }
+
+    /// Returns the files that are tracked under several spellings.
+    pub fn rebuild_indexes(&mut self) -> Vec<Vec<FileId>> {
         self.dataset_names.rebuild_index();
+        self.paths.rebuild_index()
     }
 
     /// The code that a type has or would get. Types past the 254th share the last code.

@@ -37,13 +37,16 @@ impl Limits {
     }
 }
 
-/// A pinned file is held but is not a candidate, so no agent can choose it.
+/// A pinned or parked file is held but is not a candidate, so no agent can choose it.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Ledger {
     held: ResidentSet,
     order: LruList,
     candidates: IndexedSet,
     pinned_bytes: u64,
+    /// Open files that were chosen for eviction. They are saved with the other open files.
+    #[serde(skip)]
+    parked: IndexedSet,
 }
 
 impl Ledger {
@@ -66,7 +69,15 @@ impl Ledger {
     }
 
     pub fn is_pinned(&self, file: FileId) -> bool {
-        self.held.contains(file) && !self.candidates.contains(file)
+        self.held.contains(file) && !self.candidates.contains(file) && !self.parked.contains(file)
+    }
+
+    pub fn pinned_files(&self) -> u64 {
+        self.held.files() - u64::from(self.candidates.len()) - u64::from(self.parked.len())
+    }
+
+    pub fn is_parked(&self, file: FileId) -> bool {
+        self.parked.contains(file)
     }
 
     #[inline(always)]
@@ -114,14 +125,41 @@ impl Ledger {
     pub fn remove(&mut self, file: FileId) -> Option<u64> {
         if self.order.remove(file) {
             self.candidates.remove(file);
+        } else if self.parked.contains(file) {
+            self.parked.remove(file);
         } else {
             self.pinned_bytes -= self.bytes(file);
         }
         self.held.remove(file)
     }
 
-    /// Takes a candidate out of the agents' reach.
+    /// Takes a candidate out of the agents' reach while it is open.
+    pub fn park(&mut self, file: FileId) {
+        self.order.remove(file);
+        self.candidates.remove(file);
+        self.parked.insert(file);
+    }
+
+    /// For a file that was parked when the ledger was saved.
+    pub fn restore_parked(&mut self, file: FileId) {
+        if self.is_pinned(file) {
+            self.parked.insert(file);
+        }
+    }
+
+    /// Makes a parked file a candidate again, as the most recently used. Returns whether it was parked.
+    pub fn unpark(&mut self, file: FileId) -> bool {
+        let was_parked = self.parked.contains(file);
+        if was_parked {
+            self.parked.remove(file);
+            self.add(file, self.bytes(file));
+        }
+        was_parked
+    }
+
+    /// Takes a file out of the agents' reach for a site rule.
     pub fn pin(&mut self, file: FileId) {
+        self.parked.remove(file);
         self.order.remove(file);
         self.candidates.remove(file);
         self.pinned_bytes += self.bytes(file);

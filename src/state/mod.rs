@@ -1,5 +1,6 @@
 //! What agents see: the tracked files, the cache's contents, and the time. Only the engine changes it.
 
+mod blocks;
 mod catalog;
 mod datasets;
 mod ledger;
@@ -7,6 +8,8 @@ mod paths;
 mod sets;
 mod shadow;
 
+pub use crate::config::canonical_path;
+pub use blocks::{BlockMap, BlockMaps, ByteRange, Grid};
 pub use catalog::{Catalog, DatasetId, FileStats, Served};
 pub use datasets::{DatasetTable, Labels, Naming};
 pub use ledger::{Ledger, Limits};
@@ -18,7 +21,7 @@ use serde::{Deserialize, Serialize};
 
 pub const DAY: f64 = 86_400.0;
 
-/// What a cache served and wrote. Bytes are counted when a file is closed.
+/// What a cache served and wrote. Bytes are counted as they are reported.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Traffic {
     pub requests: u64,
@@ -26,6 +29,9 @@ pub struct Traffic {
     pub requested_bytes: u64,
     pub hit_bytes: u64,
     pub written_bytes: u64,
+    /// Saved apart from the rest, which is older.
+    #[serde(skip)]
+    pub origin_bytes: u64,
 }
 
 impl Traffic {
@@ -46,12 +52,14 @@ impl Traffic {
     }
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct CacheState {
     pub catalog: Catalog,
     pub ledger: Ledger,
     pub shadow: ShadowLru,
     pub limits: Limits,
+    /// The files that a client has open, cached or not.
+    pub open_files: IndexedSet,
     /// The number of requests so far.
     pub tick: u64,
     /// Unix seconds. It may step back.
@@ -65,6 +73,11 @@ impl CacheState {
     pub fn prefetch(&self, file: FileId) {
         self.catalog.prefetch(file);
         self.ledger.prefetch(file);
+    }
+
+    #[inline]
+    pub fn is_open(&self, file: FileId) -> bool {
+        !self.open_files.is_empty() && self.open_files.contains(file)
     }
 
     /// The share of the capacity that is in use.

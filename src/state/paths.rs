@@ -1,10 +1,14 @@
 //! Paths under dense numbers. Each folder is kept once.
 //!
+//! Paths that differ only in leading or repeated slashes are one file, as they are on the disk.
+//!
 //! A path is recognised by 107 bits of two hashes, whose keys are secret and new in every process, and not by its text:
 //! reading that would be a third of an open's waits for memory. Among 10^8 files, one lookup in 10^24 goes wrong.
 
 use crate::collections::{Dense, Index, Names, PagedVec, SharedNames};
+use crate::config::relative_path;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 /// A tracked file's number. It is given to another file once this one is forgotten.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -82,12 +86,13 @@ impl Paths {
 
     #[inline]
     pub fn hash<'a>(&self, path: &'a [u8]) -> HashedPath<'a> {
-        let hash = self.index.hash(path);
+        let identity = relative_path(path);
+        let hash = self.index.hash(&*identity);
         self.index.prefetch(hash);
         HashedPath {
             path,
             hash,
-            fingerprint: self.fingerprinter.hash_one(path),
+            fingerprint: self.fingerprinter.hash_one(&*identity),
         }
     }
 
@@ -107,8 +112,7 @@ impl Paths {
     }
 
     pub fn path(&self, file: FileId) -> Vec<u8> {
-        let (folder, name) = self.parts(file);
-        [folder, name].concat()
+        self.parts(file).concat()
     }
 
     pub fn is_tracked(&self, file: FileId) -> bool {
@@ -134,13 +138,23 @@ impl Paths {
         let (folder, name) = split_folder(hashed.path);
         let id = self.names.add(name);
         let entry = self.entries.get_mut(id);
-        (entry.folder, entry.fingerprint) = (self.folders.acquire(folder), hashed.fingerprint);
+        entry.folder = self.folders.acquire(folder);
+        entry.fingerprint = hashed.fingerprint;
         self.index.insert(hashed.hash, id);
         FileId(id)
     }
 
+    /// Keeps `path` as the spelling of a file that it means. Only the folder can differ.
+    pub(super) fn respell(&mut self, file: FileId, path: &[u8]) {
+        let (folder, _) = split_folder(path);
+        if self.parts(file)[0] != folder {
+            let old = std::mem::replace(&mut self.entries.get_mut(file).folder, self.folders.acquire(folder));
+            self.folders.release(old);
+        }
+    }
+
     pub(super) fn remove(&mut self, file: FileId) {
-        self.index.remove(self.index.hash(&self.path(file)[..]), file.0);
+        self.index.remove(self.hash(&self.path(file)).hash, file.0);
         let entry = self.entries.get(file);
         self.folders.release(entry.folder);
         self.names.remove(file.0);
@@ -153,31 +167,47 @@ impl Paths {
         );
     }
 
-    pub(super) fn rebuild_index(&mut self) {
+    /// Returns the files that are tracked under several spellings. All of them are in the index.
+    pub(super) fn rebuild_index(&mut self) -> Vec<Vec<FileId>> {
         self.folders.rebuild_index();
         // In batches, so that the waits for memory overlap.
         const BATCH: usize = 32;
         let (mut batch, mut path) = (Vec::new(), Vec::new());
+        let mut duplicates = BTreeMap::<u64, Vec<FileId>>::new();
         for file in (1..=self.highest()).map(FileId) {
             if self.is_tracked(file) {
-                let (folder, name) = self.parts(file);
                 path.clear();
-                [folder, name].into_iter().for_each(|part| path.extend_from_slice(part));
+                for part in self.parts(file) {
+                    path.extend_from_slice(part);
+                }
                 let HashedPath { hash, fingerprint, .. } = self.hash(&path);
                 self.entries.get_mut(file).fingerprint = fingerprint;
-                batch.push((hash, file.0));
+                batch.push((hash, fingerprint, file));
             }
-            if batch.len() == BATCH || file.0 == self.highest() {
-                batch.drain(..).for_each(|(hash, id)| self.index.insert(hash, id));
+            if batch.len() < BATCH && file.0 < self.highest() {
+                continue;
+            }
+            for (hash, fingerprint, file) in batch.drain(..) {
+                let is_same = |id| self.entries.get(id).fingerprint == fingerprint;
+                if let Some(first) = self.index.find(hash, is_same) {
+                    let spellings = duplicates.entry(fingerprint).or_insert_with(|| vec![FileId(first)]);
+                    spellings.push(file);
+                }
+                self.index.insert(hash, file.0);
             }
         }
+        // The fingerprints differ from run to run, and must not shape the result.
+        let mut duplicates: Vec<_> = duplicates.into_values().collect();
+        duplicates.sort();
+        duplicates
     }
 
+    /// The folder with its last slash, and the name.
     #[inline]
-    fn parts(&self, file: FileId) -> (&[u8], &[u8]) {
-        (
+    pub fn parts(&self, file: FileId) -> [&[u8]; 2] {
+        [
             self.folders.names().get(self.entries.get(file).folder),
             self.names.get(file.0),
-        )
+        ]
     }
 }

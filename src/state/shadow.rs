@@ -41,6 +41,18 @@ impl ShadowLru {
 
     /// Serves a request for a file that would take `bytes`.
     pub fn request(&mut self, file: FileId, bytes: u64, limits: &Limits) -> Shadowed {
+        self.request_sparing(file, bytes, limits, |_| false)
+    }
+
+    /// As `request`, in a cache whose open files cannot be evicted.
+    #[inline]
+    pub fn request_sparing(
+        &mut self,
+        file: FileId,
+        bytes: u64,
+        limits: &Limits,
+        is_open: impl Fn(FileId) -> bool,
+    ) -> Shadowed {
         let hit = self.held.contains(file);
         if !hit && bytes <= limits.low_bytes {
             self.held.set(file, bytes);
@@ -48,18 +60,31 @@ impl ShadowLru {
                 self.prefetch(victim);
             }
         }
+        self.touch(file);
+        self.sweep(limits, |other| other == file || is_open(other));
+        if hit { Shadowed::Hit } else { Shadowed::Storing }
+    }
+
+    /// Makes a file the most recently used, if it is held.
+    #[inline]
+    pub fn touch(&mut self, file: FileId) {
         if self.held.contains(file) {
             self.order.touch(file);
         }
+    }
+
+    /// Evicts what is due. An open file moves to the back of the line, where its close would put it anyway.
+    #[inline]
+    pub fn sweep(&mut self, limits: &Limits, is_open: impl Fn(FileId) -> bool) {
         self.sweeping |= limits.over_high(&self.held);
         for _ in 0..EVICTIONS_PER_REQUEST {
             self.sweeping = self.sweeping && limits.over_low(&self.held);
             match self.order.oldest().filter(|_| self.sweeping) {
-                Some(coldest) => self.remove(coldest),
+                Some(oldest) if is_open(oldest) => self.order.touch(oldest),
+                Some(oldest) => self.remove(oldest),
                 None => break,
             }
         }
-        if hit { Shadowed::Hit } else { Shadowed::Storing }
     }
 
     /// Takes in a file that the real cache already had, as older than all others.

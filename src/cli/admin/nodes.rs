@@ -99,7 +99,10 @@ pub fn add_up<'a>(nodes: impl Iterator<Item = &'a Status>) -> Result<Figures> {
             }
             (sum, more) => match sum.as_i64().zip(more.as_i64()) {
                 Some((so_far, more)) => *sum = so_far.saturating_add(more).into(),
-                None => *sum = more,
+                None => match sum.as_f64().zip(more.as_f64()).filter(|_| more.is_f64()) {
+                    Some((so_far, more)) => *sum = (so_far + more).into(),
+                    None => *sum = more,
+                },
             },
         }
     }

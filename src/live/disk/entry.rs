@@ -1,8 +1,8 @@
 //! Copies of what the ledger says of a file, to compare with the disk off the engine's lock.
 
-use crate::engine::{Close, Engine, Found};
+use crate::engine::{Engine, Found};
 use crate::live::context::Context;
-use crate::state::{FileId, FileKey, Served};
+use crate::state::{FileId, FileKey};
 
 /// Files looked up in one hold of the engine's lock.
 pub const BATCH: usize = 128;
@@ -30,8 +30,6 @@ pub enum Correction {
     Grow(u64),
     /// The ledger was wrong, and nothing is counted.
     Resize(u64),
-    /// The file was open when an earlier run of the server ended.
-    Close(u64),
 }
 
 impl State {
@@ -46,7 +44,7 @@ impl State {
             size: stats.size(),
             last_tick: stats.last_tick,
             last_time: stats.last_time,
-            is_open: stats.provisional,
+            is_open: engine.is_open(file),
         })
     }
 
@@ -58,7 +56,7 @@ impl State {
 impl Entry {
     pub fn of(engine: &Engine, file: FileId) -> Option<Self> {
         State::of(engine, file).map(|state| Self {
-            key: engine.cache().catalog.paths().path(file),
+            key: engine.path_of(file),
             state,
         })
     }
@@ -72,21 +70,13 @@ impl Entry {
             }
             match correction {
                 Correction::Remove => engine.vanish(file),
-                Correction::Grow(bytes) => engine.update(file, None, Some(bytes)),
+                Correction::Grow(bytes) => _ = engine.update(file, None, Some(bytes)),
                 Correction::Resize(bytes_on_disk) => {
                     let found = Found {
                         bytes_on_disk,
                         ..Found::default()
                     };
                     engine.adopt(&self.key, &found);
-                }
-                Correction::Close(bytes) => {
-                    let close = Close {
-                        bytes_read: Some(0),
-                        bytes_on_disk: Some(bytes),
-                        ..Close::default()
-                    };
-                    engine.close(file, Served::Stored, &close);
                 }
             }
             true

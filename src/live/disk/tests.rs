@@ -125,7 +125,7 @@ fn a_walk_leaves_a_file_that_xcache_is_about_to_create_or_still_writing() {
             cache.requests.open(&request(None), false);
             if pages_written > 0 {
                 cache.write("/a", PAGE);
-                cache.requests.close(&request(Some(8)));
+                cache.requests.progress(&request(Some(8)), true);
             }
             let charged = cache.pages();
             cache.walk();
@@ -148,7 +148,7 @@ fn bytes_that_stand_still_for_a_minute_and_then_grow_are_charged() {
     let cache = Cache::new();
     cache.requests.open(&request(None), false);
     cache.write("/a", PAGE);
-    cache.requests.close(&request(Some(1)));
+    cache.requests.progress(&request(Some(1)), true);
     cache.watch.closed(&request(Some(1)));
     let mut recent = RecentWrites::default();
     for second in 0..80 {

@@ -141,7 +141,8 @@ impl DiskWatch {
                 let may_be_opening = state.is_open || !self.requests.sees_closes();
                 (!(may_be_opening && is_within(CREATING_SECONDS))).then_some(Correction::Remove)
             }
-            OnDisk::Present(data) if state.is_open => is_stale.then_some(Correction::Close(data.bytes)),
+            // The host reports on an open file itself.
+            OnDisk::Present(_) if state.is_open => None,
             OnDisk::Present(data) if data.bytes > state.bytes => Some(Correction::Grow(data.bytes)),
             OnDisk::Present(data) => {
                 (data.bytes < state.bytes && !is_within(WRITING_SECONDS)).then_some(Correction::Resize(data.bytes))

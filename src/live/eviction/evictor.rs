@@ -192,7 +192,7 @@ impl Evictor {
             };
             match (step, order) {
                 (Step::Victim(victim), order) => {
-                    let key = engine.cache().catalog.paths().path(victim.file.id);
+                    let key = engine.path_of(victim.file.id);
                     state.rate_limit.spend(victim.bytes, pacing, clock.uptime());
                     match order {
                         Some(_) => batch.ordered.push(key.clone()),

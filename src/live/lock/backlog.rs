@@ -5,29 +5,60 @@
 
 use super::event::Event;
 use crate::engine::Engine;
+use crate::state::ByteRange;
 use std::collections::{LinkedList, VecDeque};
+use std::ops::Range;
 
 /// Past this, events are dropped and counted. The next look at the disk mends the ledger.
 const MAX_BYTES: usize = 128 << 20;
 const EVENTS_IN_PAGE: usize = 256;
 const TEXT_IN_PAGE: usize = 32 << 10;
 
+/// An event with its path and ranges taken out.
+struct Packed {
+    event: Event<'static>,
+    path: Range<usize>,
+    ranges: Option<Range<usize>>,
+}
+
 pub struct Page {
-    /// Each with the length of its path.
-    events: VecDeque<(Event, usize)>,
+    events: VecDeque<Packed>,
     text: Vec<u8>,
-    /// Where the path of the first event starts.
-    start: usize,
+    ranges: Vec<ByteRange>,
 }
 
 impl Page {
-    fn bytes(&self) -> usize {
-        self.text.capacity() + EVENTS_IN_PAGE * size_of::<(Event, usize)>()
+    fn new(path: &[u8], ranges: &[ByteRange]) -> Self {
+        Self {
+            events: VecDeque::with_capacity(EVENTS_IN_PAGE),
+            text: Vec::with_capacity(TEXT_IN_PAGE.max(path.len())),
+            ranges: Vec::with_capacity(EVENTS_IN_PAGE.max(ranges.len())),
+        }
     }
 
-    fn has_room(&self, path: &[u8]) -> bool {
-        self.events.len() < EVENTS_IN_PAGE && self.text.len() + path.len() <= self.text.capacity()
+    fn bytes(&self) -> usize {
+        self.text.capacity() + EVENTS_IN_PAGE * size_of::<Packed>() + self.ranges.capacity() * size_of::<ByteRange>()
     }
+
+    fn has_room(&self, path: &[u8], ranges: &[ByteRange]) -> bool {
+        self.events.len() < EVENTS_IN_PAGE
+            && self.text.len() + path.len() <= self.text.capacity()
+            && self.ranges.len() + ranges.len() <= self.ranges.capacity()
+    }
+
+    fn push(&mut self, path: &[u8], event: Event) {
+        self.events.push_back(Packed {
+            event: event.with_ranges(None),
+            path: append(&mut self.text, path),
+            ranges: event.ranges().map(|ranges| append(&mut self.ranges, ranges)),
+        });
+    }
+}
+
+/// Returns where the items now are.
+fn append<T: Copy>(list: &mut Vec<T>, items: &[T]) -> Range<usize> {
+    list.extend_from_slice(items);
+    list.len() - items.len()..list.len()
 }
 
 #[derive(Default)]
@@ -56,20 +87,15 @@ impl Backlog {
     }
 
     pub fn push(&mut self, path: &[u8], event: Event) {
-        if !self.pages.back().is_some_and(|page| page.has_room(path)) && self.bytes < MAX_BYTES {
-            let text = Vec::with_capacity(TEXT_IN_PAGE.max(path.len()));
-            let page = Page {
-                events: VecDeque::with_capacity(EVENTS_IN_PAGE),
-                text,
-                start: 0,
-            };
+        let ranges = event.ranges().unwrap_or_default();
+        if !self.pages.back().is_some_and(|page| page.has_room(path, ranges)) && self.bytes < MAX_BYTES {
+            let page = Page::new(path, ranges);
             self.bytes += page.bytes();
             self.pages.push_back(page);
         }
-        match self.pages.back_mut().filter(|page| page.has_room(path)) {
+        match self.pages.back_mut().filter(|page| page.has_room(path, ranges)) {
             Some(page) => {
-                page.events.push_back((event, path.len()));
-                page.text.extend_from_slice(path);
+                page.push(path, event);
                 self.outcomes += usize::from(matches!(event, Event::Settle(..)));
             }
             None => self.dropped += 1,
@@ -78,12 +104,10 @@ impl Backlog {
 
     pub fn apply_first(&mut self, engine: &mut Engine) {
         let Some(page) = self.pages.front_mut() else { return };
-        let Some((event, length)) = page.events.pop_front() else {
+        let Some(Packed { event, path, ranges }) = page.events.pop_front() else {
             return;
         };
         self.outcomes -= usize::from(matches!(event, Event::Settle(..)));
-        let path = page.start..page.start + length;
-        page.start = path.end;
         // Moved first, so that a panic in the event leaves no empty page behind.
         let page = if page.events.is_empty() {
             self.bytes -= page.bytes();
@@ -93,7 +117,8 @@ impl Backlog {
             self.pages.front()
         };
         if let Some(page) = page {
-            event.apply(engine, &page.text[path]);
+            let ranges = ranges.map(|ranges| &page.ranges[ranges]);
+            event.with_ranges(ranges).apply(engine, &page.text[path]);
         }
     }
 

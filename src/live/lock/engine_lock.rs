@@ -5,10 +5,10 @@
 //! would have changed waits in a backlog, to be applied in order.
 
 use super::backlog::Backlog;
-use super::event::Event;
-use crate::engine::{Close, Engine, Open};
+use super::event::{Counting, Event, open_in};
+use crate::engine::{Engine, Open};
 use crate::settings::Settings;
-use crate::state::{FileKey, Served};
+use crate::state::Served;
 use parking_lot::{Mutex, MutexGuard};
 use rustix::time::{ClockId, clock_gettime};
 use std::sync::Arc;
@@ -20,20 +20,11 @@ const EVENTS_PER_CALL: usize = 2;
 /// Background work lets go of the lock after the step in which this has passed.
 const SLICE: Duration = Duration::from_micros(100);
 
-/// A file as an open found it, which spares its close the search.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct FileHandle {
-    file: FileKey,
-    rebuilds: u32,
-}
-
 struct State {
     engine: Arc<Engine>,
     /// `engine` only stands in for the one that is being rebuilt.
     reloading: bool,
     backlog: Backlog,
-    /// After each, the engine may be another, with other numbers for its files.
-    rebuilds: u32,
 }
 
 impl State {
@@ -72,7 +63,6 @@ impl EngineLock {
             engine: Arc::new(engine),
             reloading: false,
             backlog: Backlog::default(),
-            rebuilds: 0,
         };
         Self {
             state: Mutex::new(state),
@@ -89,52 +79,39 @@ impl EngineLock {
         shared
     }
 
-    pub fn open(&self, path: &[u8], open: &Open) -> (Served, FileHandle) {
+    pub fn open(&self, key: &[u8], id: u64, open: &Open, counting: Counting) -> Served {
         let mut state = self.state.lock();
         if let Some(engine) = state.current() {
-            let file = engine.resolve(path);
-            return (
-                engine.open(file.id, open),
-                FileHandle {
-                    file,
-                    rebuilds: state.rebuilds,
-                },
-            );
+            return open_in(engine, key, id, open, counting);
         }
         let engine = &state.engine;
-        let held = || {
-            engine
-                .find(path)
-                .is_some_and(|file| engine.cache().ledger.resident().contains(file))
-        };
+        let held = || engine.find(key).is_some_and(|file| engine.is_cached(file));
         let hit = open.cached.unwrap_or_else(held);
-        let stored = hit
-            || open
-                .stored
-                .unwrap_or_else(|| engine.would_store(path, open.size, open.time));
-        state.backlog.push(
-            path,
-            Event::Open(Open {
-                stored: Some(stored),
-                ..*open
-            }),
-        );
-        let served = match (hit, stored) {
+        let stored = hit || open.stored.unwrap_or_else(|| engine.would_store(key, open));
+        let open = Open {
+            stored: Some(stored),
+            ..*open
+        };
+        state.backlog.push(key, Event::Open { id, open, counting });
+        match (hit, stored) {
             (true, _) => Served::Hit,
             (false, true) => Served::Stored,
             (false, false) => Served::Declined,
-        };
-        (served, FileHandle::default())
+        }
     }
 
-    pub fn close(&self, path: &[u8], handle: FileHandle, served: Served, close: &Close) {
+    /// Takes the decline of an open back, and returns whether that is allowed.
+    pub fn store_after_all(&self, key: &[u8], id: u64, open: &Open) -> bool {
         let mut state = self.state.lock();
-        let is_valid = handle.rebuilds == state.rebuilds;
-        match state.current() {
-            Some(engine) if is_valid && engine.is_current(handle.file) => engine.close(handle.file.id, served, close),
-            Some(engine) => Event::Close(served, *close).apply(engine, path),
-            None => state.backlog.push(path, Event::Close(served, *close)),
+        if let Some(engine) = state.current() {
+            let known = engine.find(key).and_then(|file| engine.store_after_all(file, id));
+            return known.unwrap_or_else(|| engine.would_store_after_all(key, open));
         }
+        let is_allowed = state.engine.would_store_after_all(key, open);
+        if is_allowed {
+            state.backlog.push(key, Event::StoreAfterAll { id });
+        }
+        is_allowed
     }
 
     /// Applies an event now or, in its turn, later.
@@ -253,7 +230,6 @@ impl Drop for Taken<'_> {
         let mut state = self.shared.state.lock();
         std::mem::swap(&mut state.engine, &mut self.engine);
         state.reloading = false;
-        state.rebuilds = state.rebuilds.wrapping_add(1);
     }
 }
 
@@ -272,7 +248,8 @@ fn stock_policy(settings: &Settings) -> Settings {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::engine::Outcome;
+    use crate::engine::{Outcome, Progress};
+    use crate::state::ByteRange;
 
     fn shared() -> EngineLock {
         let config = r#"{"policy": "lru", "rules": [{"action": "never-store", "path": "/scratch/*"}]}"#;
@@ -280,15 +257,23 @@ mod tests {
     }
 
     fn request(shared: &EngineLock, path: &str, cached: bool) -> Served {
-        let (served, handle) = shared.open(
-            path.as_bytes(),
-            &Open {
-                size: Some(10),
-                cached: Some(cached),
-                ..Open::default()
-            },
-        );
-        shared.close(path.as_bytes(), handle, served, &Close::default());
+        let open = Open {
+            size: Some(10),
+            cached: Some(cached),
+            ..Open::default()
+        };
+        let served = shared.open(path.as_bytes(), 1, &open, Counting::default());
+        let ranges = [ByteRange::dense(0, 4), ByteRange::dense(4, 6)];
+        let progress = Progress {
+            ranges: Some(&ranges),
+            ..Progress::default()
+        };
+        let close = Event::Progress {
+            id: 1,
+            progress,
+            closes: true,
+        };
+        shared.post(path.as_bytes(), close);
         served
     }
 
@@ -326,27 +311,6 @@ mod tests {
         drop(snapshot);
         let deleted = shared.try_update(|engine| engine.counters().deleted_bytes());
         assert_eq!((deleted, shared.owes_outcomes()), (Some(10), false));
-    }
-
-    #[test]
-    fn a_close_finds_its_own_file_in_an_engine_that_has_been_replaced() {
-        let shared = shared();
-        let (served, handle) = shared.open(b"/a", &Open::default());
-        shared.rebuild(|engine| {
-            *engine = Engine::new(engine.settings(), 1000);
-            assert_eq!(engine.resolve(b"/b"), handle.file);
-        });
-        shared.close(
-            b"/a",
-            handle,
-            served,
-            &Close {
-                size: Some(7),
-                ..Close::default()
-            },
-        );
-        let size = |path| shared.read(|engine| engine.cache().catalog.file(engine.find(path)?).size());
-        assert_eq!([size(b"/a"), size(b"/b")], [Some(7), None]);
     }
 
     #[test]

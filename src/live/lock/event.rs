@@ -1,19 +1,34 @@
 //! What the host's threads tell the engine about a path, as values that can wait in a backlog.
 
-use crate::engine::{Close, Engine, Open, Outcome, Victim};
-use crate::state::Served;
+use crate::engine::{BlockLayout, Engine, Open, Outcome, Progress, Victim};
+use crate::state::{ByteRange, Served};
 
+/// How the server wants requests counted. It comes with each open, since the engine may have been replaced.
+#[derive(Clone, Copy, Default)]
+pub struct Counting {
+    pub layout: Option<BlockLayout>,
+    pub burst_window: f32,
+    pub logs_requests: bool,
+}
+
+/// An open's `id` tells it from the file's others.
 #[derive(Clone, Copy)]
-pub enum Event {
-    Open(Open),
-    Close(Served, Close),
-    /// A close whose open has been forgotten.
-    StrayClose(Close),
-    /// Stands in for a close that the host cannot see. The whole file is taken to be read, and to be stored.
-    UnseenClose {
-        served: Served,
-        size: Option<u64>,
-        bytes_on_disk: Option<u64>,
+pub enum Event<'a> {
+    Open {
+        id: u64,
+        open: Open,
+        counting: Counting,
+    },
+    Progress {
+        id: u64,
+        progress: Progress<'a>,
+        closes: bool,
+    },
+    StoreAfterAll {
+        id: u64,
+    },
+    StoreRefused {
+        id: u64,
     },
     Update {
         size: Option<u64>,
@@ -23,59 +38,71 @@ pub enum Event {
     Settle(Option<Victim>, Outcome),
 }
 
-impl Event {
-    pub fn apply(self, engine: &mut Engine, path: &[u8]) {
+impl<'a> Event<'a> {
+    pub fn ranges(&self) -> Option<&'a [ByteRange]> {
         match self {
-            Self::Open(open) => {
-                let file = engine.resolve(path).id;
-                engine.open(file, &open);
-            }
-            Self::Close(served, close) => {
-                let file = engine.resolve(path).id;
-                engine.close(file, served, &close);
-            }
-            Self::StrayClose(close) => {
-                if let Some(file) = engine.find(path) {
-                    engine.close(file, engine.cache().catalog.file(file).served, &close);
-                }
-            }
-            Self::UnseenClose {
-                served,
-                size,
-                bytes_on_disk,
-            } => {
-                let file = engine.resolve(path).id;
-                let cache = engine.cache();
-                // What was on the disk at the open is only a floor.
-                let bytes_on_disk = bytes_on_disk.filter(|&bytes| bytes > cache.ledger.bytes(file));
-                let size = size.or(cache.catalog.file(file).size());
-                engine.close(
-                    file,
-                    served,
-                    &Close {
-                        size,
-                        bytes_on_disk,
-                        ..Close::default()
-                    },
-                );
-            }
-            Self::Update { size, bytes_on_disk } => {
-                if let Some(file) = engine.find(path) {
-                    engine.update(file, size, bytes_on_disk);
-                }
-            }
-            Self::Settle(victim, outcome) => {
-                let deleted = engine
-                    .find(path)
-                    .filter(|_| matches!(outcome, Outcome::Removed | Outcome::Gone));
-                if let Some(victim) = victim {
-                    // A hit between the choice and the deletion has put the file back in the ledger.
-                    deleted.and_then(|file| engine.evict(file));
-                    engine.settle(&victim, outcome);
-                } else if let Some(file) = deleted {
-                    engine.vanish(file);
-                }
-            }
+            Self::Progress { progress, .. } => progress.ranges,
+            _ => None,
         }
     }
+
+    /// The same event with other ranges. A backlog keeps the two apart.
+    pub fn with_ranges(self, ranges: Option<&[ByteRange]>) -> Event<'_> {
+        match self {
+            Self::Open { id, open, counting } => Event::Open { id, open, counting },
+            Self::Progress { id, progress, closes } => Event::Progress {
+                id,
+                progress: progress.with_ranges(ranges),
+                closes,
+            },
+            Self::StoreAfterAll { id } => Event::StoreAfterAll { id },
+            Self::StoreRefused { id } => Event::StoreRefused { id },
+            Self::Update { size, bytes_on_disk } => Event::Update { size, bytes_on_disk },
+            Self::Settle(victim, outcome) => Event::Settle(victim, outcome),
+        }
+    }
+
+    pub fn apply(self, engine: &mut Engine, path: &[u8]) {
+        if let Self::Open { id, open, counting } = self {
+            open_in(engine, path, id, &open, counting);
+            return;
+        }
+        match (self, engine.find(path)) {
+            (Self::Progress { id, progress, closes }, Some(file)) => {
+                if closes {
+                    engine.close_request(file, id, &progress);
+                } else {
+                    engine.report_progress(file, id, &progress);
+                }
+            }
+            (Self::StoreAfterAll { id }, Some(file)) => _ = engine.store_after_all(file, id),
+            (Self::StoreRefused { id }, Some(file)) => engine.store_refused(file, id),
+            (Self::Update { size, bytes_on_disk }, Some(file)) => _ = engine.update(file, size, bytes_on_disk),
+            (Self::Settle(victim, outcome), file) => {
+                let deleted = file.filter(|_| matches!(outcome, Outcome::Removed | Outcome::Gone));
+                match (victim, deleted) {
+                    (Some(victim), _) => {
+                        // An open file has been stored anew since the deletion.
+                        if let Some(file) = deleted.filter(|&file| !engine.is_open(file)) {
+                            engine.confirm_deleted(file);
+                        }
+                        engine.settle(&victim, outcome);
+                    }
+                    (None, Some(file)) => engine.vanish(file),
+                    (None, None) => {}
+                }
+            }
+            (Self::Open { .. }, _) | (_, None) => {}
+        }
+    }
+}
+
+pub fn open_in(engine: &mut Engine, key: &[u8], id: u64, open: &Open, counting: Counting) -> Served {
+    if let Some(layout) = counting.layout {
+        engine.set_block_layout(layout);
+    }
+    engine.set_burst_window(counting.burst_window.into());
+    engine.keep_finished(counting.logs_requests);
+    let file = engine.resolve_key(key);
+    engine.open_request(file, id, open).0
 }

@@ -4,5 +4,5 @@ mod backlog;
 mod engine_lock;
 mod event;
 
-pub use engine_lock::{EngineLock, FileHandle};
-pub use event::Event;
+pub use engine_lock::EngineLock;
+pub use event::{Counting, Event};

@@ -1,62 +1,75 @@
-//! The access log. Requests join a bounded queue, and a background thread writes and rotates the files.
+//! The access log. The engine keeps the requests that are over, and a background thread writes and rotates the files.
 
 use crate::config::server::AccessLog;
-use crate::live::access::Access;
+use crate::engine::{BlockLayout, FinishedRequest};
 use crate::live::storage::atomic_file::{self, unless_missing, with_suffix};
-use crate::state::Served;
-use parking_lot::Mutex;
 use serde::Serialize;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-const HEADER: &[u8] = b"{\"xcache_rl_access_log\":1}\n";
-const MAX_QUEUED_BYTES: usize = 32 << 20;
+const VERSION: u32 = 2;
+const HEADER: &[u8] = b"{\"xcache_rl_access_log\":2}\n";
+const HEADER_OF_VERSION_1: &[u8] = b"{\"xcache_rl_access_log\":1}\n";
 
 /// One request, as the real cache served it.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Debug, Default, Serialize)]
 pub struct Entry {
-    pub time: f64,
+    time: f64,
     #[serde(flatten, serialize_with = "text_or_hex")]
-    pub path: Box<[u8]>,
+    path: Vec<u8>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub size: Option<u64>,
+    size: Option<u64>,
+    bytes_read: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub bytes_read: Option<u64>,
+    bytes_on_disk: Option<u64>,
+    duration: f64,
+    outcome: &'static str,
+    /// In each row too, so that a part of a log can be read alone.
+    v: u32,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub bytes_on_disk: Option<u64>,
+    block_size: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub duration: Option<f32>,
-    pub outcome: &'static str,
+    prefetch: Option<u32>,
+    hit_bytes: u64,
+    written_bytes: u64,
+    origin_bytes: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    client: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    application: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ranges: Option<Vec<[u64; 3]>>,
 }
 
 impl Entry {
-    pub fn new(time: f64, path: &[u8], served: Served) -> Box<Self> {
+    pub fn new(request: FinishedRequest, layout: Option<BlockLayout>) -> Self {
         // Finer digits would be noise, but replay needs the order of requests that are close together.
-        let (time, path, outcome) = ((time * 1e6).round() / 1e6, path.into(), served.name());
-        Box::new(Self {
-            time,
-            path,
-            size: None,
-            bytes_read: None,
-            bytes_on_disk: None,
-            duration: None,
-            outcome,
-        })
-    }
-
-    /// A burst has several closes.
-    pub fn add(&mut self, close: &Access) {
-        self.size = close.size.or(self.size);
-        self.bytes_on_disk = close.bytes_on_disk.or(self.bytes_on_disk);
-        self.bytes_read = close
-            .bytes_read
-            .map(|read| read.saturating_add(self.bytes_read.unwrap_or(0)));
-        self.duration = close
-            .duration
-            .map(|seconds| seconds as f32 + self.duration.unwrap_or(0.0));
+        let rounded = |seconds: f64| (seconds * 1e6).round() / 1e6;
+        // As text, since many readers of JSON round a number of 64 bits.
+        let hex = |hash: u64| format!("{hash:016x}");
+        Self {
+            time: rounded(request.opened),
+            path: request.path,
+            size: request.size,
+            bytes_read: request.read,
+            bytes_on_disk: request.bytes_on_disk,
+            duration: rounded(request.duration),
+            outcome: request.served.name(),
+            v: VERSION,
+            block_size: layout.map(|layout| layout.block_size),
+            prefetch: layout.map(|layout| layout.prefetch),
+            hit_bytes: request.bytes.hit,
+            written_bytes: request.bytes.written,
+            origin_bytes: request.bytes.origin,
+            client: request.client.map(hex),
+            application: request.application.map(hex),
+            ranges: request.ranges.map(|ranges| {
+                let ranges = ranges.into_iter();
+                ranges.map(|range| [range.offset, range.length, range.bytes]).collect()
+            }),
+        }
     }
 }
 
@@ -70,51 +83,13 @@ fn text_or_hex<S: serde::Serializer>(path: &[u8], out: S) -> Result<S::Ok, S::Er
     }
 }
 
-#[derive(Default)]
-pub struct Batch {
-    #[expect(
-        clippy::vec_box,
-        reason = "the list grows under a lock that closes need, so it is kept narrow"
-    )]
-    pub entries: Vec<Box<Entry>>,
-    pub dropped: u64,
-    bytes: usize,
-}
-
-#[derive(Default)]
-pub struct Queue {
-    batch: Mutex<Batch>,
-    enabled: AtomicBool,
-}
-
-impl Queue {
-    pub fn enable(&self, enabled: bool) {
-        self.enabled.store(enabled, Relaxed);
-    }
-
-    pub fn is_enabled(&self) -> bool {
-        self.enabled.load(Relaxed)
-    }
-
-    pub fn push(&self, entry: Box<Entry>) {
-        let mut batch = self.batch.lock();
-        if batch.bytes < MAX_QUEUED_BYTES {
-            batch.bytes += size_of::<Entry>() + entry.path.len();
-            batch.entries.push(entry);
-        } else {
-            batch.dropped += 1;
-        }
-    }
-
-    pub fn take(&self) -> Batch {
-        std::mem::take(&mut self.batch.lock())
-    }
-}
-
 /// The file is opened anew for each batch, so an admin may move or delete it at any time.
 pub fn append<'a>(dir: &Path, limits: &AccessLog, entries: impl IntoIterator<Item = &'a Entry>) -> io::Result<()> {
     atomic_file::make_private_dir(dir)?;
     let current = dir.join("access.jsonl");
+    if is_version_1(&current) {
+        rotate(&current, limits.files.max(2))?;
+    }
     let (mut file, mut length) = open_at_a_line_end(&current)?;
     let (mut pending, mut line) = (Vec::new(), Vec::new());
     for entry in entries {
@@ -130,6 +105,13 @@ pub fn append<'a>(dir: &Path, limits: &AccessLog, entries: impl IntoIterator<Ite
         length += line.len() as u64;
     }
     file.write_all(&pending)
+}
+
+/// A file has rows of one version, which its header names.
+fn is_version_1(path: &Path) -> bool {
+    let mut header = [0; HEADER_OF_VERSION_1.len()];
+    let read = File::open(path).and_then(|file| file.read_exact_at(&mut header, 0));
+    read.is_ok() && header == HEADER_OF_VERSION_1
 }
 
 /// Cuts off the half line that a crash or a full disk left, which would otherwise spoil the next one.
@@ -180,8 +162,10 @@ mod tests {
 
     fn entry(time: u32, path: &[u8]) -> Entry {
         Entry {
-            size: Some(7),
-            ..*Entry::new(time.into(), path, Served::Stored)
+            time: time.into(),
+            path: path.into(),
+            outcome: "hit",
+            ..Entry::default()
         }
     }
 
@@ -196,11 +180,21 @@ mod tests {
             &[entry(1, b"/a\n\"b"), entry(2, b"/\xff")],
         )
         .unwrap();
-        let expected = r#"{"xcache_rl_access_log":1}
-{"time":1.0,"path":"/a\n\"b","size":7,"outcome":"stored"}
-{"time":2.0,"path_hex":"2fff","size":7,"outcome":"stored"}
-"#;
-        assert_eq!(fs::read_to_string(file).unwrap(), expected);
+        let text = fs::read_to_string(file).unwrap();
+        let rows: Vec<serde_json::Value> = text.lines().map(|line| line.parse().unwrap()).collect();
+        assert_eq!(rows.len(), 3);
+        assert_eq!(rows[1]["path"], "/a\n\"b");
+        assert_eq!(rows[2]["path_hex"], "2fff");
+    }
+
+    #[test]
+    fn a_file_of_version_1_is_rotated_and_kept_whole() {
+        let dir = tempfile::tempdir().unwrap();
+        let old = [HEADER_OF_VERSION_1, b"{\"time\":1.0,\"path\":\"/a\"}\n"].concat();
+        fs::write(dir.path().join("access.jsonl"), &old).unwrap();
+        append(dir.path(), &AccessLog::default(), &[entry(2, b"/b")]).unwrap();
+        assert_eq!(fs::read(dir.path().join("access.jsonl.1")).unwrap(), old);
+        assert!(fs::read(dir.path().join("access.jsonl")).unwrap().starts_with(HEADER));
     }
 
     #[test]
@@ -231,14 +225,6 @@ mod tests {
         let newest = entries[400 - lines.len()..]
             .iter()
             .map(|entry| serde_json::to_string(entry).unwrap());
-        assert!(lines.len() > 30 && newest.eq(lines));
-    }
-
-    #[test]
-    fn a_full_queue_counts_what_it_drops() {
-        let queue = Queue::default();
-        (0..40).for_each(|time| queue.push(entry(time, &[b'a'; 1 << 20]).into()));
-        let batch = queue.take();
-        assert_eq!((batch.entries.len(), batch.dropped), (32, 8));
+        assert!(lines.len() > 12 && newest.eq(lines));
     }
 }

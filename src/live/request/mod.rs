@@ -2,6 +2,5 @@
 
 pub mod access_log;
 mod open_close;
-mod sessions;
 
 pub use open_close::RequestPath;

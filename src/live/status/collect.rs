@@ -1,6 +1,6 @@
 //! Gathers the status.
 
-use super::model::{Decider, Figures, Observed, Status, host_name};
+use super::model::{Decider, Figures, Observed, Status, Waits, host_name};
 use crate::engine::{Counters, Engine};
 use crate::live::alerts::Trouble;
 use crate::live::clock::system_time;
@@ -12,6 +12,7 @@ use crate::live::supervisor::policy_name;
 use crate::live::tally::FilesAndBytes;
 use crate::policy::{Reason, Report};
 use crate::settings::Settings;
+use crate::state::Served;
 use parking_lot::Mutex;
 use std::sync::Arc;
 
@@ -63,7 +64,7 @@ impl StatusSource {
 
     /// Reads the engine, and passes on its troubles.
     pub fn read_engine(&self) -> EngineFigures {
-        self.context.engine.try_update(|_| ());
+        self.context.collect_observed();
         let reading = self.evictor.with_victims(|victims| {
             let owes_outcomes = self.context.engine.owes_outcomes();
             self.context
@@ -106,6 +107,8 @@ impl StatusSource {
                 Role::Deciding if !housekeeping.loading => Decider::Policy,
                 _ => Decider::Stock,
             },
+            decider: reading.report.decider.clone().filter(|_| role != Role::Off),
+            may_decline: self.requests.may_decline(),
             figures: self.figures(&reading, housekeeping.capacity),
             learning: numbers(&reading.report.gauges),
             learning_totals: numbers(&reading.report.totals),
@@ -155,7 +158,14 @@ impl StatusSource {
             pinned_bytes: reading.pinned_bytes,
             files: held.files,
             tracked_files: reading.tracked_files,
-            merged_opens: self.requests.merged_opens(),
+            merged_opens: counters.merged_opens,
+            declines_taken_back: counters.declines_taken_back,
+            stores_refused: counters.stores_refused,
+            waits: Waits {
+                hit: counters.waits[Served::Hit as usize],
+                stored: counters.waits[Served::Stored as usize],
+                declined: counters.waits[Served::Declined as usize],
+            },
             ours,
             shadow_lru,
             writes_saved_bytes: shadow_lru.written_bytes.wrapping_sub(ours.written_bytes) as i64,

@@ -1,6 +1,7 @@
 //! What a running plugin tells of itself. The field names are the keys of `status --json`.
 
 use crate::config::server::Mode;
+use crate::engine::Wait;
 use crate::live::alerts::TroubleReport;
 use crate::live::tally::{FilesAndBytes, Tally};
 use serde::{Deserialize, Serialize};
@@ -13,6 +14,12 @@ pub struct Status {
     pub policy: Option<String>,
     pub mode: Option<Mode>,
     pub deciding: Decider,
+    /// Which part of the policy decides and why, in words.
+    #[serde(default)]
+    pub decider: Option<String>,
+    /// False while the shim cannot make a decline safe, and the admin has not allowed one anyway.
+    #[serde(default = "yes")]
+    pub may_decline: bool,
     #[serde(flatten)]
     pub figures: Figures,
     /// The agents' values as of now.
@@ -73,6 +80,11 @@ pub struct Figures {
     pub tracked_files: u64,
     /// Opens that continued a client's burst, since the server started.
     pub merged_opens: u64,
+    /// Declined requests that stored their file after all, because they would have been slow.
+    pub declines_taken_back: u64,
+    /// Misses that were to be stored, and that something else refused.
+    pub stores_refused: u64,
+    pub waits: Waits,
     /// The cache that the plugin ran: the real one, or in observe mode the virtual one.
     pub ours: Tally,
     /// An LRU of the same capacity that saw the same requests.
@@ -80,6 +92,25 @@ pub struct Figures {
     /// What `shadow_lru` wrote, less what `ours` did.
     pub writes_saved_bytes: i64,
     pub observed: Observed,
+}
+
+/// The time that clients spent in opens and reads, by how the request was served.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Waits {
+    pub hit: Wait,
+    pub stored: Wait,
+    pub declined: Wait,
+}
+
+impl Waits {
+    pub fn by_outcome(&self) -> [(&'static str, Wait); 3] {
+        [("hit", self.hit), ("stored", self.stored), ("declined", self.declined)]
+    }
+}
+
+fn yes() -> bool {
+    true
 }
 
 /// The requests that came in observe mode, as the real cache and the virtual one served them.

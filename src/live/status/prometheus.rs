@@ -48,6 +48,7 @@ impl Page {
             ("hit_bytes", "Bytes read in hits of", tally.hit_bytes),
             ("miss_bytes", "Bytes read in misses of", tally.miss_bytes),
             ("written_bytes", "Bytes written to the disk of", tally.written_bytes),
+            ("origin_bytes", "Bytes taken from the origin by", tally.origin_bytes),
         ] {
             self.one(&format!("{prefix}{name}_total"), &format!("{help} {cache}."), value);
         }
@@ -87,6 +88,29 @@ pub fn render(status: &Status) -> String {
             "virtual_",
             "the virtual cache of observe mode",
             &figures.observed.r#virtual,
+        );
+        page.one(
+            "declines_taken_back_total",
+            "Declined requests that stored their file after all.",
+            figures.declines_taken_back,
+        );
+        page.one(
+            "stores_refused_total",
+            "Misses that were to be stored, and that something else refused.",
+            figures.stores_refused,
+        );
+        let waits = figures.waits.by_outcome();
+        page.by(
+            "wait_seconds_total",
+            "Time that clients waited in opens and reads.",
+            "outcome",
+            waits.map(|(outcome, wait)| (outcome, wait.seconds)),
+        );
+        page.by(
+            "waited_bytes_total",
+            "Bytes that clients read in that time.",
+            "outcome",
+            waits.map(|(outcome, wait)| (outcome, wait.bytes)),
         );
         let evictions = || figures.evictions.iter();
         page.by(

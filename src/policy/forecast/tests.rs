@@ -90,7 +90,11 @@ impl Site {
     }
 
     fn would_store(&self, path: &str) -> bool {
-        self.engine.would_store(path.as_bytes(), None, self.time())
+        let open = Open {
+            time: self.time(),
+            ..Open::default()
+        };
+        self.engine.would_store(path.as_bytes(), &open)
     }
 
     fn held_in(&self, folder: &str) -> usize {

@@ -24,7 +24,10 @@ pub struct Naming {
 impl Naming {
     pub fn labels<'a>(&'a self, path: &'a [u8]) -> Labels<'a> {
         let mut labels = rucio(path).or_else(|| cms(path)).unwrap_or_else(|| parent_folder(path));
-        if let Some(captures) = self.regex.as_ref().and_then(|regex| regex.captures(path)) {
+        // The site may have written its regex or table for keys with no leading slash.
+        let spellings = || [Some(path), path.strip_prefix(b"/")].into_iter().flatten();
+        let captures = |regex: &Regex| spellings().find_map(|path| regex.captures(path));
+        if let Some(captures) = self.regex.as_ref().and_then(captures) {
             let unnamed = captures
                 .get(1)
                 .filter(|&first| Some(first) != captures.name("data_type"));
@@ -35,7 +38,11 @@ impl Naming {
                 .name("data_type")
                 .map_or(labels.data_type, |found| found.as_bytes());
         }
-        if let Some(dataset) = self.table.as_ref().and_then(|table| table.dataset_of(path)) {
+        if let Some(dataset) = self
+            .table
+            .as_ref()
+            .and_then(|table| spellings().find_map(|path| table.dataset_of(path)))
+        {
             labels.dataset = dataset.into();
         }
         labels
