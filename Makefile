@@ -9,7 +9,7 @@ XROOTD_PREFIX ?=
 PROFILE ?= $(if $(filter-out demo,$(or $(MAKECMDGOALS),all)),release,dev)
 # Arguments for the test runner, such as a part of a test's name.
 TESTS ?=
-# The installation that `make test-versions` tests. Empty means a new build.
+# The installation that `make test-versions` and `make soak` test. Empty means a new build.
 INSTALLED ?=
 SOAK_SECONDS ?= 600
 LOG ?=
@@ -84,8 +84,8 @@ test-dist: dist $(NATIVE)/close_race.so needs-server ## Check that what `make di
 lint: needs-rust needs-lint ## Run the formatters' checks and the linters
 	scripts/lint.sh
 
-soak: all needs-server needs-test ## Run 64 clients against a busy evictor for SOAK_SECONDS
-	export XCRL_TEST_PREFIX=$(abspath $(STAGE)) SOAK_SECONDS=$(SOAK_SECONDS); \
+soak: $(if $(INSTALLED),,all) needs-server needs-test ## Run 64 clients against a busy evictor for SOAK_SECONDS
+	export XCRL_TEST_PREFIX=$(abspath $(or $(INSTALLED),$(STAGE))) SOAK_SECONDS=$(SOAK_SECONDS); \
 	$(call run_isolated,test --test xcache) -- --ignored --nocapture soak
 
 bench: all needs-server needs-bench ## Measure speed and memory beside the peers; ARGS picks parts

@@ -52,10 +52,14 @@ Installed under $prefix. To switch it on, as root:
   install -d -o xrootd -g xrootd -m 700 /var/lib/xcache-rl
   cp -n $prefix/share/xcache-rl/examples/default.json /etc/xrootd/xcache-rl.json
 
-Then add these lines to the cache's XRootD config, and restart it:
+Then add these lines to the cache's XRootD config, above its \`continue\` if it has one, and restart it:
 
   if exec xrootd
   pfc.decisionlib $plugin /etc/xrootd/xcache-rl.json
   ofs.osslib ++ $plugin
   fi
+
+To check both configs first:
+
+  $prefix/bin/xcache-rl check --xrootd-config /etc/xrootd/xrootd-NAME.cfg
 END

@@ -11,30 +11,39 @@ use crate::{ROOT, count};
 
 const CAPACITY: u64 = 2 * MIB;
 
-fn example(name: &str) -> String {
+pub fn example(name: &str) -> String {
     fs::read_to_string(Path::new(ROOT).join("xrootd-config").join(name)).unwrap()
 }
 
-/// An XRootD config, edited as an admin would for a server in `home`.
-fn edited(name: &str, site: &Site, home: &Path, port: u16, manager_port: u16) -> String {
+/// An XRootD config whose `set` lines are edited as an admin would for a server in `home`. `more` has further values.
+pub fn with_values(name: &str, site: &Site, home: &Path, more: &[(&str, String)]) -> String {
     let edit = |line: &str| {
         let Some((variable, _)) = line.strip_prefix("set ").and_then(|rest| rest.split_once(" = ")) else {
             return format!("{line}\n");
         };
         let value = match variable {
-            "port" => port.to_string(),
-            "manager" => format!("127.0.0.1:{manager_port}"),
             "origin" => format!("127.0.0.1:{}", site.origin_port()),
             "cachedir" => home.join("data").display().to_string(),
             "rundir" => home.display().to_string(),
-            "plugin" => site.shim().display().to_string(),
-            "pluginconfig" => home.join("xcache-rl.json").display().to_string(),
-            _ => panic!("{name} sets {variable}, which this test does not know"),
+            "plugin" | "rlplugin" => site.shim().display().to_string(),
+            "pluginconfig" | "rlconfig" => home.join("xcache-rl.json").display().to_string(),
+            _ => match more.iter().find(|(known, _)| *known == variable) {
+                Some((_, value)) => value.clone(),
+                None => panic!("{name} sets {variable}, which this test does not know"),
+            },
         };
         format!("set {variable} = {value}\n")
     };
+    example(name).lines().map(edit).collect()
+}
+
+fn edited(name: &str, site: &Site, home: &Path, port: u16, manager_port: u16) -> String {
+    let ports = [
+        ("port", port.to_string()),
+        ("manager", format!("127.0.0.1:{manager_port}")),
+    ];
     // No name is looked up, and a nearly full disk does not wake XCache's own purge.
-    example(name).lines().map(edit).collect::<String>() + "xrd.network nodnr\npfc.diskusage 0.98 0.99\n"
+    with_values(name, site, home, &ports) + "xrd.network nodnr\npfc.diskusage 0.98 0.99\n"
 }
 
 fn cache_on<'site>(site: &'site Site, cfg: &str, json: &str, manager_port: u16) -> CacheBuilder<'site> {
@@ -65,7 +74,9 @@ fn no_example_goes_untested() {
     let tested = ENFORCING
         .iter()
         .map(|(file, _)| *file)
-        .chain(["observe.json", "xcache.cfg", "cluster.cfg"]);
+        .chain(["observe.json", "xcache.cfg", "cluster.cfg"])
+        // In `sites`.
+        .chain(["osg.cfg", "atlas.cfg", "pelican.cfg", "pelican.json"]);
     assert_eq!(files, tested.map(String::from).collect());
 }
 
