@@ -14,6 +14,11 @@ INSTALLED ?=
 SOAK_SECONDS ?= 600
 LOG ?=
 
+# The shim compiles beside the crate. Other targets are not safe to run at once.
+ifeq ($(filter-out all demo,$(MAKECMDGOALS))$(filter-out 0,$(MAKELEVEL)),)
+MAKEFLAGS += -j$(shell nproc)
+endif
+
 CARGO ?= cargo
 CFLAGS ?= -O2
 CXXFLAGS ?= -O2
@@ -129,10 +134,10 @@ needs-build:
 needs-%: needs-build
 	@scripts/deps.sh $*
 
-# It names its sources so that `sudo make install` after `make` needs no cargo.
+# It names its sources so that `sudo make install` after `make` needs no cargo. Cargo counts its own jobs.
 $(CLI): $(RUST_SOURCES) | $(SYSTEM_PACKAGES)
 	@scripts/deps.sh rust
-	$(CARGO) build --locked --profile $(PROFILE) --lib --bin xcache-rl
+	MAKEFLAGS= $(CARGO) build --locked --profile $(PROFILE) --lib --bin xcache-rl
 	@touch $@
 
 $(NATIVE)/%.o: cpp-shim/%.cc $(wildcard cpp-shim/*.hh $(XROOTD_INCLUDE)/XrdVersion.hh) include/xcache_rl.h | $(SYSTEM_PACKAGES)

@@ -25,4 +25,4 @@ done
 # CC is for the C that some crates hold.
 export CC=$target/toolchain/gcc CXX=$target/toolchain/g++ CARGO_TARGET_DIR=$target
 export "CARGO_TARGET_${machine^^}_UNKNOWN_LINUX_GNU_LINKER=$CC"
-exec make XROOTD_PREFIX= XROOTD_INCLUDE="$xrootd/include/xrootd" SYSTEM_PACKAGES= "$@"
+exec make --no-print-directory XROOTD_PREFIX= XROOTD_INCLUDE="$xrootd/include/xrootd" SYSTEM_PACKAGES= "$@"

@@ -46,6 +46,7 @@ for binary in "$work"/archive/{bin/xcache-rl,lib/libxcache_rl.so,lib/libXrdPfcRL
     check_binary "$binary"
 done
 rpm --query --requires --package "$2" | sed -n 's/^lib[^(]*(\([A-Z][^)]*\)).*/\1/p' | check_versions "$2"
+[[ $(rpm --query --provides --package "$2") == *libxcache_rl.so* ]] || fail "the RPM does not provide its own library"
 echo "The archive and the RPM need no library or symbol version that EL9 lacks."
 
 # One build serves the command line and the server, and the linker drops what the server's library does not reach.
