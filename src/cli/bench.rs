@@ -1,6 +1,6 @@
 //! Hidden commands through which the benchmarks reach the library's inner parts.
 
-use crate::learn::deep_q::drill;
+use crate::learn::deep_q::benchmark_steps;
 use crate::learn::simd::InstructionSet;
 use rustix::time::{ClockId, clock_gettime};
 use std::io::Write;
@@ -26,7 +26,7 @@ impl Command {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let Self::BenchDqnStep { steps } = self;
         let microseconds = |set: InstructionSet| {
-            let mut train = drill(set);
+            let mut train = benchmark_steps(set);
             let start = cpu_microseconds();
             train(steps);
             (cpu_microseconds() - start) / f64::from(steps)

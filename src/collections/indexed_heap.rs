@@ -96,12 +96,12 @@ mod tests {
 
     #[test]
     fn the_first_is_always_the_lowest() {
-        let (mut heap, mut keys, mut random) = (IndexedHeap::default(), BTreeMap::new(), Random::seed_from_u64(1));
+        let mut heap = IndexedHeap::default();
+        let mut keys = BTreeMap::new();
+        let mut random = Random::seed_from_u64(1);
         for _ in 0..20_000 {
-            let (file, key) = (
-                random.random_range(1..60_u32),
-                (random.random_range(0..9), random.random_range(0..3)),
-            );
+            let file = random.random_range(1..60_u32);
+            let key = (random.random_range(0..9), random.random_range(0..3));
             if random.random_bool(0.6) {
                 heap.set(file, key);
                 keys.insert(file, key);

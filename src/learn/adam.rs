@@ -127,7 +127,8 @@ mod tests {
     fn descend(gradients: impl Iterator<Item = f32>, settings: &AdamSettings) -> (Adam, f32) {
         let mut network = Network::new(&[1, 1], Activation::Relu, &mut Random::seed_from_u64(1));
         network.weights_mut(0, 0)[0] = 1.0;
-        let (mut adam, mut batch) = (Adam::default(), Batch::default());
+        let mut adam = Adam::default();
+        let mut batch = Batch::default();
         batch.resize(&network, 1);
         batch.input_mut(0)[0] = 1.0;
         for gradient in gradients {
@@ -141,7 +142,9 @@ mod tests {
     #[test]
     fn follows_the_published_formula() {
         let gradients = [0.5, -2.0, 0.25, 1.0];
-        let (mut weight, mut mean, mut square) = (1.0, 0.0, 0.0);
+        let mut weight = 1.0;
+        let mut mean = 0.0;
+        let mut square = 0.0;
         for (step, gradient) in (1..).zip(gradients.map(f64::from)) {
             mean = 0.8 * mean + 0.2 * gradient;
             square = 0.99 * square + 0.01 * gradient * gradient;

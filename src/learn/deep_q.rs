@@ -92,9 +92,11 @@ impl DeepQ {
         }
         online.forward(batch);
 
-        let (share, mut loss) = (1.0 / transitions.len() as f32, 0.0);
+        let share = 1.0 / transitions.len() as f32;
+        let mut loss = 0.0;
         for (row, (transition, goal)) in transitions.iter().zip(goals).enumerate() {
-            let (values, taken) = (batch.output_mut(row), usize::from(transition.action));
+            let values = batch.output_mut(row);
+            let taken = usize::from(transition.action);
             let error = values[taken] - *goal;
             let slope = error.clamp(-settings.huber_delta, settings.huber_delta);
             loss += slope * (error - slope / 2.0);
@@ -110,8 +112,8 @@ impl DeepQ {
     }
 }
 
-/// For benchmarks: takes so many training steps of DQN QCache's network (6-16-32-2, batch 32) on made-up batches.
-pub(crate) fn drill(instructions: InstructionSet) -> impl FnMut(u32) {
+/// Returns a function that takes so many training steps of DQN QCache's network (6-16-32-2, batch 32) on made-up batches.
+pub(crate) fn benchmark_steps(instructions: InstructionSet) -> impl FnMut(u32) {
     let mut random = Random::seed_from_u64(1);
     let mut learner = DeepQ {
         batch: Batch::on(instructions),

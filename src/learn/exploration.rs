@@ -70,7 +70,9 @@ impl Exploration {
 
     /// Returns ε to its start. The sums go on.
     pub(crate) fn restart(&mut self) {
-        (self.steps, self.falls_in_a_row, self.halved) = (0, 0, false);
+        self.steps = 0;
+        self.falls_in_a_row = 0;
+        self.halved = false;
     }
 
     pub(crate) fn record(&mut self, reward: f32) {
@@ -91,7 +93,9 @@ impl Exploration {
         if patience == 0 || self.falls_in_a_row < patience {
             return None;
         }
-        (self.steps, self.falls_in_a_row, self.halved) = (0, 0, self.reward_sum >= 0.0);
+        self.steps = 0;
+        self.falls_in_a_row = 0;
+        self.halved = self.reward_sum >= 0.0;
         self.resets += 1;
         Some(if self.halved { Reset::Half } else { Reset::Full })
     }

@@ -48,7 +48,8 @@ mod tests {
 
     #[test]
     fn samples_all_of_the_latest_items_and_no_others() {
-        let (mut memory, mut random) = (Memory::default(), Random::seed_from_u64(1));
+        let mut memory = Memory::default();
+        let mut random = Random::seed_from_u64(1);
         assert_eq!(memory.sample(5, &mut random).count(), 0);
         (0..10).for_each(|item| memory.push(item, 3));
         assert_eq!(

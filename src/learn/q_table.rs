@@ -70,13 +70,11 @@ mod tests {
 
     #[test]
     fn an_update_follows_the_q_learning_rule() {
-        let (mut table, rates) = (
-            QTable::new(2, 3),
-            Rates {
-                learning: 0.75,
-                discount: 0.5,
-            },
-        );
+        let mut table = QTable::new(2, 3);
+        let rates = Rates {
+            learning: 0.75,
+            discount: 0.5,
+        };
         assert!(table.is_undecided(1) && table.best_action(1) == 0);
         table.update(1, 2, 8.0, 0, rates);
         assert_eq!((table.values(1), table.best_action(1)), ([0.0, 0.0, 6.0].as_slice(), 2));

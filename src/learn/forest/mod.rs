@@ -176,9 +176,11 @@ fn best_split<const N: usize>(examples: &[Example<[u8; N]>], total: f64, min_lea
             *count += 1;
             *sum += f64::from(example.label);
         }
-        let (mut left, mut left_sum) = (0, 0.0);
+        let mut left = 0;
+        let mut left_sum = 0.0;
         for (bin, &(count, sum)) in histogram.iter().enumerate().filter(|(_, (count, _))| *count > 0) {
-            (left, left_sum) = (left + count, left_sum + sum);
+            left += count;
+            left_sum += sum;
             let right = examples.len() - left;
             if right < min_leaf {
                 break;

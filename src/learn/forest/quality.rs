@@ -12,12 +12,16 @@ pub(crate) fn root_mean_square_error(pairs: &[(f32, f32)]) -> Option<f64> {
 /// `None` unless both labels occur.
 pub(crate) fn areas_under_curves(pairs: &mut [(f32, f32)]) -> Option<(f64, f64)> {
     pairs.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-    let (mut positives, mut negatives, mut roc, mut precision) = (0.0, 0.0, 0.0, 0.0);
+    let mut positives = 0.0;
+    let mut negatives = 0.0;
+    let mut roc = 0.0;
+    let mut precision = 0.0;
     for tied in pairs.chunk_by(|a, b| a.0 == b.0) {
         let right = tied.iter().filter(|pair| pair.1 > 0.5).count() as f64;
         let wrong = tied.len() as f64 - right;
         roc += wrong * (positives + right / 2.0);
-        (positives, negatives) = (positives + right, negatives + wrong);
+        positives += right;
+        negatives += wrong;
         precision += right * positives / (positives + negatives);
     }
     (positives > 0.0 && negatives > 0.0).then(|| (roc / (positives * negatives), precision / positives))

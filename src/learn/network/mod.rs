@@ -134,7 +134,8 @@ impl Network {
         assert!(batch.widths == self.widths, "the batch was sized for another network");
         let mut weights = &self.weights[..];
         for (layer, pair) in self.widths.windows(2).enumerate() {
-            let (inputs, width) = (pair[0], padded(pair[1]));
+            let inputs = pair[0];
+            let width = padded(pair[1]);
             let (before, after) = batch.layers.split_at_mut(layer + 1);
             batch.instructions.run(Product {
                 left: Strided {
@@ -161,9 +162,12 @@ impl Network {
         assert!(batch.widths == self.widths, "the batch was sized for another network");
         batch.gradient.grow_to(self.weights.len());
         for (layer, pair) in self.widths.windows(2).enumerate().rev() {
-            let (inputs, outputs, start) = (pair[0], pair[1], self.layer_start(layer));
+            let inputs = pair[0];
+            let outputs = pair[1];
+            let start = self.layer_start(layer);
             let (before, after) = batch.layers.split_at_mut(layer + 1);
-            let (activations, derivatives) = (&mut before[layer], &after[0][..]);
+            let activations = &mut before[layer];
+            let derivatives = &after[0][..];
             let (of_weights, of_biases) = batch.gradient[start..].split_at_mut(inputs * padded(outputs));
             let transposed_activations = Strided {
                 values: activations,

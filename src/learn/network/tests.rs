@@ -119,7 +119,9 @@ fn gradients_match_finite_differences() {
 fn training_gives_the_same_bits_on_every_vector_path_and_nearly_on_the_scalar_one() {
     for (start, samples) in cases() {
         let train = |instructions| {
-            let (mut network, mut adam, mut batch) = (start.clone(), Adam::default(), Batch::on(instructions));
+            let mut network = start.clone();
+            let mut adam = Adam::default();
+            let mut batch = Batch::on(instructions);
             for _ in 0..20 {
                 forward(&network, &samples, &mut batch);
                 network.backward(&mut batch);
@@ -154,7 +156,8 @@ fn training_gives_the_same_bits_on_every_vector_path_and_nearly_on_the_scalar_on
 fn blending_moves_by_the_share() {
     let mut random = Random::seed_from_u64(1);
     let [mut mean, mut latest] = [(); 2].map(|()| Network::new(&[1, 1], Activation::Relu, &mut random));
-    (mean.weights_mut(0, 0)[0], latest.weights_mut(0, 0)[0]) = (1.0, 5.0);
+    mean.weights_mut(0, 0)[0] = 1.0;
+    latest.weights_mut(0, 0)[0] = 5.0;
     mean.blend_towards(&latest, 0.25);
     assert_eq!(mean.weights_mut(0, 0), [2.0]);
 }

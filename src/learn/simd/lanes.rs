@@ -13,7 +13,7 @@ pub(in crate::learn) trait Lanes: Copy {
     /// Divides [`super::BLOCK`].
     const WIDTH: usize;
     /// Whether sixteen sums fit in registers beside their operands.
-    const ROOMY: bool;
+    const HAS_32_REGISTERS: bool;
 
     fn run(self, kernel: impl Kernel);
 
@@ -89,7 +89,7 @@ macro_rules! lanes {
         impl Lanes for $name {
             type Vector = $vector;
             const WIDTH: usize = $width;
-            const ROOMY: bool = $roomy;
+            const HAS_32_REGISTERS: bool = $roomy;
 
             #[inline]
             fn run(self, kernel: impl Kernel) {

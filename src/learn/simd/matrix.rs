@@ -32,7 +32,8 @@ impl Finish {
     #[inline(always)]
     fn complete<L: Lanes>(self, lanes: L, out: &mut [f32]) {
         let Self::Sigmoid = self else { return };
-        let (zero, one) = (lanes.splat(0.0), lanes.splat(1.0));
+        let zero = lanes.splat(0.0);
+        let one = lanes.splat(1.0);
         for sums in out.chunks_exact_mut(L::WIDTH) {
             // The bound keeps products of a saturated unit's activation clear of the denormal range.
             let odds_against = lanes.exp(lanes.min(lanes.splat(20.0), lanes.sub(zero, lanes.read(sums))));
@@ -50,7 +51,8 @@ impl Finish {
         to: *mut f32,
         step: usize,
     ) {
-        let (zero, one) = (lanes.splat(0.0), lanes.splat(1.0));
+        let zero = lanes.splat(0.0);
+        let one = lanes.splat(1.0);
         macro_rules! store_each {
             (|$sum:ident, $old:ident| $result:expr) => {
                 for r in 0..ROWS {
@@ -58,7 +60,8 @@ impl Finish {
                         // SAFETY: the caller vouches for these ROWS by VECTORS places.
                         unsafe {
                             let place = to.add(r * step + v * L::WIDTH);
-                            let ($sum, $old) = (sums[r][v], lanes.load(place));
+                            let $sum = sums[r][v];
+                            let $old = lanes.load(place);
                             lanes.store(place, $result);
                         }
                     }
@@ -107,7 +110,7 @@ impl Kernel for Product<'_> {
             let vectors = (self.columns - column).div_ceil(L::WIDTH);
             // SAFETY: the sizes were checked above, and each strip is no wider than the padded columns that are left.
             column += unsafe {
-                if L::ROOMY && vectors >= 4 {
+                if L::HAS_32_REGISTERS && vectors >= 4 {
                     self.strip::<L, 4, 4>(lanes, column)
                 } else if L::WIDTH > 1 && vectors >= 2 {
                     self.strip::<L, 6, 2>(lanes, column)
@@ -153,14 +156,12 @@ impl Product<'_> {
     /// The sizes must have been checked, and the tile must lie within `rows` and the padded columns.
     #[inline(always)]
     unsafe fn tile<L: Lanes, const ROWS: usize, const VECTORS: usize>(&mut self, lanes: L, row: usize, column: usize) {
-        let (
-            Strided {
-                values,
-                row_step,
-                column_step,
-            },
-            width,
-        ) = (self.left, padded(self.columns));
+        let Strided {
+            values,
+            row_step,
+            column_step,
+        } = self.left;
+        let width = padded(self.columns);
         let mut start = [lanes.splat(0.0); VECTORS];
         // SAFETY: every index is below the sizes that `run` checked, since the tile lies within the result.
         unsafe {
@@ -218,7 +219,7 @@ impl Kernel for RowProduct<'_> {
             let vectors = (self.columns - column).div_ceil(L::WIDTH);
             // SAFETY: the sizes were checked above, and each strip is no wider than the padded columns that are left.
             column += unsafe {
-                if L::ROOMY && vectors >= 4 {
+                if L::HAS_32_REGISTERS && vectors >= 4 {
                     self.strip::<L, 4>(lanes, column)
                 } else if L::WIDTH > 1 && vectors >= 2 {
                     self.strip::<L, 2>(lanes, column)

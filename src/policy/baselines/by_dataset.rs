@@ -1,9 +1,8 @@
 //! Dataset Evict LRU and MRU (Chuchuk 2024, section 3.6): files go from the dataset that was read longest ago.
 
-use super::order::{Bench, recency};
+use super::order::{RetryList, recency};
 use crate::checkpoint::Versioned;
-use crate::collections::PagedVec;
-use crate::collections::{IndexedHeap, Priority};
+use crate::collections::{IndexedHeap, PagedVec, Priority};
 use crate::policy::support::fact;
 use crate::policy::{
     Agent, Arrival, Configured, Departure, Diagnostics, Eviction, Facts, LearnsNothing, OpenTag, Pick, Request, Roles,
@@ -28,7 +27,7 @@ pub struct ByDataset {
     files: BTreeSet<(DatasetId, u64, FileId)>,
     /// The middle of each file's entry in `files`.
     places: PagedVec<u64>,
-    bench: Bench,
+    retries: RetryList,
 }
 
 fn key(cache: &CacheState, dataset: DatasetId) -> Priority {
@@ -43,7 +42,7 @@ impl ByDataset {
             datasets: IndexedHeap::default(),
             files: BTreeSet::new(),
             places: PagedVec::default(),
-            bench: Bench::default(),
+            retries: RetryList::default(),
         }
     }
 
@@ -82,18 +81,18 @@ impl Agent for ByDataset {
 
 impl Eviction for ByDataset {
     fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
-        if !self.bench.takes(file, arrival) {
+        if !self.retries.hold_back(file, arrival) {
             self.insert(cache, file);
         }
     }
 
     fn removed(&mut self, cache: &CacheState, file: FileId, _bytes: u64, _departure: Departure) {
         self.remove(cache, file);
-        self.bench.remove(file);
+        self.retries.remove(file);
     }
 
     fn next_victim(&mut self, cache: &CacheState) -> Pick {
-        if let Some(file) = self.bench.release() {
+        if let Some(file) = self.retries.release() {
             self.insert(cache, file);
             return Pick::Working;
         }
@@ -114,7 +113,7 @@ impl Eviction for ByDataset {
     }
 
     fn sweep_ended(&mut self, _cache: &CacheState) {
-        self.bench.sweep_ended();
+        self.retries.sweep_ended();
     }
 }
 

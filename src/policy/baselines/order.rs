@@ -15,17 +15,18 @@ pub fn recency(tick: u64, time: f64) -> u64 {
     }
 }
 
-/// Victims that could not be deleted sit out a sweep. An open file would otherwise come first again and again.
+/// Victims that could not be deleted sit out a sweep. Such a file would otherwise come first again and again.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Bench {
+pub struct RetryList {
     files: LruList,
     /// The sweep that each file sits out.
     sweeps: PagedVec<u32>,
     sweep: u32,
 }
 
-impl Bench {
-    pub fn takes(&mut self, file: FileId, arrival: Arrival) -> bool {
+impl RetryList {
+    /// Returns whether the file must sit out this sweep.
+    pub fn hold_back(&mut self, file: FileId, arrival: Arrival) -> bool {
         if arrival == Arrival::Returned {
             self.files.touch(file);
             self.sweeps.set(file, self.sweep);

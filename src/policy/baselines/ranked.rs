@@ -1,11 +1,10 @@
 //! Eviction in a fixed order: by request count or by size.
 
-use super::order::{Bench, recency};
+use super::order::{RetryList, recency};
 use crate::checkpoint::Versioned;
 use crate::collections::{IndexedHeap, Priority};
 use crate::config::Size;
-use crate::policy::support::PUBLISHED_EXPIRY;
-use crate::policy::support::fact;
+use crate::policy::support::{PUBLISHED_EXPIRY, fact};
 use crate::policy::{
     Agent, Arrival, Closed, Configured, Departure, Diagnostics, Eviction, Facts, LearnsNothing, Needs, OpenTag, Pick,
     Request, Roles,
@@ -38,7 +37,7 @@ impl Order {
 pub struct Ranked {
     order: Order,
     ranking: IndexedHeap<FileId>,
-    bench: Bench,
+    retries: RetryList,
 }
 
 impl Ranked {
@@ -46,7 +45,7 @@ impl Ranked {
         Self {
             order,
             ranking: IndexedHeap::default(),
-            bench: Bench::default(),
+            retries: RetryList::default(),
         }
     }
 }
@@ -76,18 +75,18 @@ impl Agent for Ranked {
 
 impl Eviction for Ranked {
     fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
-        if !self.bench.takes(file, arrival) {
+        if !self.retries.hold_back(file, arrival) {
             self.ranking.set(file, self.order.key(cache, file));
         }
     }
 
     fn removed(&mut self, _cache: &CacheState, file: FileId, _bytes: u64, _departure: Departure) {
         self.ranking.remove(file);
-        self.bench.remove(file);
+        self.retries.remove(file);
     }
 
     fn next_victim(&mut self, cache: &CacheState) -> Pick {
-        if let Some(file) = self.bench.release() {
+        if let Some(file) = self.retries.release() {
             self.ranking.set(file, self.order.key(cache, file));
             return Pick::Working;
         }
@@ -103,7 +102,7 @@ impl Eviction for Ranked {
     }
 
     fn sweep_ended(&mut self, _cache: &CacheState) {
-        self.bench.sweep_ended();
+        self.retries.sweep_ended();
     }
 }
 

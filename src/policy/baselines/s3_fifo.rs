@@ -2,8 +2,7 @@
 
 use crate::checkpoint::Versioned;
 use crate::collections::PagedVec;
-use crate::policy::support::fact;
-use crate::policy::support::section;
+use crate::policy::support::{fact, section};
 use crate::policy::{
     Agent, Arrival, Closed, Configured, Departure, Diagnostics, Eviction, Facts, LearnsNothing, OpenTag, Pick, Reason,
     Request, Roles,

@@ -1,8 +1,7 @@
 //! 2-LRU (Chuchuk 2024, Algorithm 2): a miss is stored if an LRU of names alone would have hit.
 
 use crate::checkpoint::Versioned;
-use crate::policy::support::fact;
-use crate::policy::support::section;
+use crate::policy::support::{fact, section};
 use crate::policy::{Admission, Agent, Configured, Diagnostics, Facts, LearnsNothing, OpenTag, Request, Roles};
 use crate::state::{CacheState, DatasetId, FileId, Limits, Served, ShadowLru};
 use serde::{Deserialize, Serialize};

@@ -4,8 +4,7 @@ use crate::config::{Invalid, Size};
 use crate::learn::adam::AdamSettings;
 use crate::learn::deep_q::DeepQSettings;
 use crate::learn::exploration::Schedule;
-use crate::policy::support::section;
-use crate::policy::support::validate_epsilon;
+use crate::policy::support::{section, validate_epsilon};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -22,7 +21,7 @@ pub enum RewardCounts {
 
 /// What either agent takes from its own section.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Pace {
+pub struct AgentSettings {
     pub h_window: u64,
     pub schedule: Schedule,
     pub warm_up: u64,
@@ -51,13 +50,13 @@ macro_rules! agent_section {
         }
 
         impl $name {
-            pub fn pace(&self) -> Pace {
+            pub fn settings(&self) -> AgentSettings {
                 let schedule = Schedule {
                     start: self.epsilon_start,
                     floor: self.epsilon_floor,
                     decay: self.epsilon_decay,
                 };
-                Pace {
+                AgentSettings {
                     h_window: self.h_window,
                     schedule,
                     warm_up: self.warm_up,
@@ -142,7 +141,8 @@ impl DqnConfig {
             epsilon: self.adam_epsilon as f32,
             weight_decay: 0.0,
         };
-        let (discount, huber_delta) = (self.discount as f32, self.huber_delta as f32);
+        let discount = self.discount as f32;
+        let huber_delta = self.huber_delta as f32;
         DeepQSettings {
             adam,
             discount,
@@ -160,7 +160,7 @@ impl DqnConfig {
         if self.size_unit == Size(0) {
             return Err(Invalid::new("dqn.size_unit", "must be above zero"));
         }
-        validate_epsilon("dqn.addition", self.addition.pace().schedule)?;
-        validate_epsilon("dqn.eviction", self.eviction.pace().schedule)
+        validate_epsilon("dqn.addition", self.addition.settings().schedule)?;
+        validate_epsilon("dqn.eviction", self.eviction.settings().schedule)
     }
 }

@@ -2,27 +2,26 @@
 
 mod config;
 mod decider;
-mod deck;
+mod lazy_shuffle;
 mod state;
 mod training;
 
 pub use config::DqnConfig;
 
-use super::support::prefixed;
 use crate::checkpoint::Versioned;
 use crate::learn::Random;
-use crate::policy::support::PUBLISHED_EXPIRY;
+use crate::policy::support::{PUBLISHED_EXPIRY, prefixed};
 use crate::policy::{
     Admission, Agent, Arrival, Configured, Departure, Diagnostics, Eviction, Facts, Inspection, Needs, OpenTag, Pick,
     Report, Request, Roles, Trainable, Trainer,
 };
 use crate::state::{CacheState, DatasetId, FileId, LruList, Served};
 use decider::Decider;
-use deck::Deck;
+use lazy_shuffle::LazyShuffle;
 use parking_lot::Mutex;
 use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
-use state::{Decision, Seen};
+use state::{Decision, RawState};
 use std::sync::Arc;
 use training::Training;
 
@@ -40,9 +39,9 @@ pub struct Dqn {
     trainings: Arc<[Mutex<Training>; 2]>,
     random: Random,
     /// The order of an unbounded sweep, as in the authors' code.
-    deck: Deck,
+    shuffle: LazyShuffle,
     /// The order of a sweep that the low watermark cuts short: by the last request or visit. Exploration then costs
-    /// the coldest files, and not any at random.
+    /// the least recently used files, and not any at random.
     queue: LruList,
     sweep: Option<Sweep>,
     due: bool,
@@ -62,7 +61,7 @@ impl Dqn {
             eviction: Decider::default(),
             trainings: Arc::new([(); 2].map(|()| Mutex::new(Training::new(random.random())))),
             random,
-            deck: Deck::default(),
+            shuffle: LazyShuffle::default(),
             queue: LruList::default(),
             sweep: None,
             due: false,
@@ -74,7 +73,7 @@ impl Dqn {
     }
 
     fn start_sweep(&mut self, cache: &CacheState) -> Sweep {
-        self.deck.gather();
+        self.shuffle.restart();
         self.calls += 1;
         self.forced_calls += u64::from(cache.limits.over_high(cache.ledger.resident()));
         Sweep {
@@ -85,7 +84,7 @@ impl Dqn {
 
     fn next_to_visit(&mut self, sweep: Sweep) -> Option<FileId> {
         if self.config.unbounded_sweeps {
-            return self.deck.draw(&mut self.random);
+            return self.shuffle.draw(&mut self.random);
         }
         let file = self
             .queue
@@ -102,8 +101,8 @@ impl Configured for Dqn {
     fn configure(&mut self, config: &DqnConfig, roles: Roles) {
         self.config = config.clone();
         self.roles = roles;
-        self.addition.configure(self.config.addition.pace());
-        self.eviction.configure(self.config.eviction.pace());
+        self.addition.configure(self.config.addition.settings());
+        self.eviction.configure(self.config.eviction.settings());
         self.trainings
             .iter()
             .for_each(|training| training.lock().configure(&self.config));
@@ -119,17 +118,18 @@ impl Agent for Dqn {
     }
 
     fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) -> OpenTag {
-        let (file, hit) = (request.file, served == Served::Hit);
+        let file = request.file;
+        let hit = served == Served::Hit;
         self.addition.requested(cache, file, hit, self.config.reward_counts);
         self.eviction.requested(cache, file, hit, self.config.reward_counts);
         if self.queue.contains(file) {
             self.queue.touch(file);
         }
         if self.roles.adds {
-            self.addition.count_turn();
+            self.addition.decay_epsilon();
             if !hit && !request.excluded {
                 let decision = Decision {
-                    seen: Seen::on_request(cache, request),
+                    raw_state: RawState::on_request(cache, request),
                     keeps: served == Served::Stored,
                 };
                 self.addition.decided(cache, file, decision);
@@ -140,8 +140,8 @@ impl Agent for Dqn {
     }
 
     fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
-        self.addition.windows.forget(file);
-        self.eviction.windows.forget(file);
+        self.addition.pending.forget(file);
+        self.eviction.pending.forget(file);
     }
 }
 
@@ -151,19 +151,19 @@ impl Admission for Dqn {
     }
 
     fn admit_probability(&self, cache: &CacheState, request: &Request) -> f64 {
-        self.addition.chance_of_keeping(Seen::on_request(cache, request))
+        self.addition.keep_probability(RawState::on_request(cache, request))
     }
 }
 
 impl Eviction for Dqn {
     fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
-        self.deck.insert(file);
+        self.shuffle.insert(file);
         // The walk of the disk finds the newest file first, and enters each as older than all that are known.
         let last_time = |file| cache.catalog.file(file).last_time;
         let is_oldest = || {
             self.queue
                 .oldest()
-                .is_some_and(|coldest| last_time(file) <= last_time(coldest))
+                .is_some_and(|oldest| last_time(file) <= last_time(oldest))
         };
         if arrival == Arrival::Found && is_oldest() {
             self.queue.push_oldest(file);
@@ -173,7 +173,7 @@ impl Eviction for Dqn {
     }
 
     fn removed(&mut self, _cache: &CacheState, file: FileId, _bytes: u64, _departure: Departure) {
-        self.deck.remove(file);
+        self.shuffle.remove(file);
         self.queue.remove(file);
     }
 
@@ -190,10 +190,10 @@ impl Eviction for Dqn {
         let Some(file) = self.next_to_visit(sweep) else {
             return Pick::Done;
         };
-        let seen = Seen::in_cache(cache, file);
-        let keeps = self.random.random::<f64>() < self.eviction.chance_of_keeping(seen);
-        self.eviction.count_turn();
-        self.eviction.decided(cache, file, Decision { seen, keeps });
+        let raw_state = RawState::in_cache(cache, file);
+        let keeps = self.random.random::<f64>() < self.eviction.keep_probability(raw_state);
+        self.eviction.decay_epsilon();
+        self.eviction.decided(cache, file, Decision { raw_state, keeps });
         let (keeps_left, pick) = if keeps {
             (sweep.keeps_left.saturating_sub(1), Pick::Working)
         } else {
@@ -210,7 +210,8 @@ impl Eviction for Dqn {
     }
 
     fn sweep_ended(&mut self, _cache: &CacheState) {
-        (self.sweep, self.due) = (None, false);
+        self.sweep = None;
+        self.due = false;
     }
 }
 
@@ -222,7 +223,7 @@ impl Trainable for Dqn {
             .zip(&*self.trainings)
         {
             if let Some(mut training) = training.try_lock() {
-                decider.meet(&mut training);
+                decider.sync(&mut training);
                 has_work |= training.has_work();
             }
         }
@@ -230,9 +231,9 @@ impl Trainable for Dqn {
     }
 
     fn forget_files(&mut self) -> bool {
-        self.addition.windows.reset();
-        self.eviction.windows.reset();
-        self.deck = Deck::default();
+        self.addition.pending.reset();
+        self.eviction.pending.reset();
+        self.shuffle = LazyShuffle::default();
         self.queue = LruList::default();
         self.sweep = None;
         true
@@ -250,12 +251,12 @@ impl Diagnostics for Dqn {
         if self.roles.adds {
             facts = self
                 .addition
-                .explain(Seen::on_request(cache, request), ["store", "not_store"]);
+                .explain(RawState::on_request(cache, request), ["store", "not_store"]);
         }
         if self.roles.evicts && cache.ledger.candidates().contains(request.file) {
             let standing = self
                 .eviction
-                .explain(Seen::in_cache(cache, request.file), ["keep", "not_keep"]);
+                .explain(RawState::in_cache(cache, request.file), ["keep", "not_keep"]);
             facts.extend(prefixed("eviction", standing));
         }
         facts
@@ -267,7 +268,7 @@ impl Diagnostics for Dqn {
             report.gauges.extend([
                 ("addition_epsilon", addition.epsilon()),
                 ("addition_loss", addition.loss.into()),
-                ("addition_memory", addition.remembered as f64),
+                ("addition_memory", addition.memory_len as f64),
             ]);
             report.totals.extend([
                 ("addition_reward", addition.reward_sum),
@@ -282,7 +283,7 @@ impl Diagnostics for Dqn {
             report.gauges.extend([
                 ("eviction_epsilon", eviction.epsilon()),
                 ("eviction_loss", eviction.loss.into()),
-                ("eviction_memory", eviction.remembered as f64),
+                ("eviction_memory", eviction.memory_len as f64),
             ]);
             report.totals.extend([
                 ("eviction_reward", eviction.reward_sum),
@@ -296,7 +297,7 @@ impl Diagnostics for Dqn {
                 .report("eviction_recoveries", "the eviction agent", report);
         }
         report.add_total("training_steps", (addition.steps + eviction.steps) as f64);
-        report.add_total("training_thinned", (addition.thinned() + eviction.thinned()) as f64);
+        report.add_total("training_thinned", (addition.dropped() + eviction.dropped()) as f64);
     }
 
     fn inspect(&self) -> Inspection {

@@ -9,13 +9,13 @@ use serde::{Deserialize, Serialize};
 
 /// A state before it is scaled: bytes, requests, gap, data type, occupancy and the day's hit rate.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Seen(pub State);
+pub struct RawState(pub State);
 
 fn cache_features(cache: &CacheState) -> [f32; 2] {
     [cache.occupancy() as f32, cache.today.hit_ratio() as f32]
 }
 
-impl Seen {
+impl RawState {
     /// As in the authors' code, the count leaves this request out, and a first request has a gap of 0.
     pub fn on_request(cache: &CacheState, request: &Request) -> Self {
         let gap = request.gap.map_or(0, |gap| gap.ticks);
@@ -65,7 +65,7 @@ pub struct Units {
 }
 
 impl Units {
-    pub fn scale(self, Seen([bytes, requests, gap, data_type, occupancy, hit_rate]): Seen) -> State {
+    pub fn scale(self, RawState([bytes, requests, gap, data_type, occupancy, hit_rate]): RawState) -> State {
         [
             bytes / self.bytes,
             requests,
@@ -93,7 +93,7 @@ impl Units {
 /// Storing a missed file counts as keeping it.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Decision {
-    pub seen: Seen,
+    pub raw_state: RawState,
     pub keeps: bool,
 }
 
@@ -125,8 +125,9 @@ impl Experience {
 
     /// Keeping is action 0.
     pub fn transition(&self, units: Units) -> Transition {
-        let state = units.scale(self.decision.seen);
-        let ([size, requests, gap, data_type, ..], [occupancy, hit_rate]) = (state, self.cache_after);
+        let state = units.scale(self.decision.raw_state);
+        let [size, requests, gap, data_type, ..] = state;
+        let [occupancy, hit_rate] = self.cache_after;
         let next = [size, requests + 1.0, gap, data_type, occupancy, hit_rate];
         Transition {
             state,
@@ -148,9 +149,10 @@ mod tests {
 
     fn transition(keeps: bool, hits: u32, misses: u32, counts: RewardCounts) -> Transition {
         let mut cache = CacheState::default();
-        (cache.today.requests, cache.today.hits) = (4, 1);
+        cache.today.requests = 4;
+        cache.today.hits = 1;
         let decision = Decision {
-            seen: Seen([50.0, 2.0, 30.0, 1.0, 0.9, 0.5]),
+            raw_state: RawState([50.0, 2.0, 30.0, 1.0, 0.9, 0.5]),
             keeps,
         };
         Experience::new(&cache, Waiting { decision, hits, misses }, counts).transition(UNITS)

@@ -1,7 +1,7 @@
 //! The half of a DQN agent that runs off the engine's lock: its replay memory and its training.
 
 use super::DqnConfig;
-use super::state::{Experience, Seen, Units};
+use super::state::{Experience, RawState, Units};
 use crate::learn::Random;
 use crate::learn::deep_q::{ACTIONS, DeepQ, Transition};
 use crate::learn::memory::Memory;
@@ -28,9 +28,9 @@ pub struct Model {
 
 impl Model {
     /// Of keeping and of not keeping.
-    pub fn values(&self, seen: Seen) -> [f32; ACTIONS] {
+    pub fn values(&self, raw_state: RawState) -> [f32; ACTIONS] {
         let mut values = [0.0; ACTIONS];
-        self.network.predict(&self.units.scale(seen), &mut values);
+        self.network.predict(&self.units.scale(raw_state), &mut values);
         values
     }
 }
@@ -91,18 +91,20 @@ impl Training {
 
     /// The memory stays, so a new network soon knows what the old one did.
     pub fn start_afresh(&mut self) {
-        (self.learner, self.loss, self.changed) = (None, 0.0, true);
+        self.learner = None;
+        self.loss = 0.0;
+        self.changed = true;
     }
 
     pub fn has_work(&self) -> bool {
         self.steps_due > 0 || !self.inbox.is_empty()
     }
 
-    pub fn remembered(&self) -> usize {
+    pub fn memory_len(&self) -> usize {
         self.memory.len()
     }
 
-    pub fn is_sound(&self) -> bool {
+    pub fn is_finite(&self) -> bool {
         self.learner
             .as_ref()
             .is_none_or(|(learner, _)| learner.network().is_finite())
@@ -148,7 +150,7 @@ impl Training {
         let (learner, units) = self.learner.get_or_insert_with(|| {
             let bytes: f64 = memory
                 .oldest_first()
-                .map(|experience| f64::from(experience.decision.seen.bytes()))
+                .map(|experience| f64::from(experience.decision.raw_state.bytes()))
                 .sum();
             let fitted = shape.units.fitted_to((bytes / memory.len() as f64) as f32);
             (

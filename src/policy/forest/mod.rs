@@ -8,11 +8,11 @@ mod training;
 
 pub use config::ForestConfig;
 
-use super::support::pending_rewards::{MAX_PER_FILE, PendingRewards};
-use super::support::{Outbox, Scan, Turnover, fact};
 use crate::checkpoint::Versioned;
 use crate::collections::IndexedHeap;
 use crate::learn::Random;
+use crate::policy::support::pending_rewards::{MAX_PER_FILE, PendingRewards};
+use crate::policy::support::{Outbox, Scan, Turnover, fact};
 use crate::policy::{
     Agent, Arrival, Configured, Departure, Diagnostics, Eviction, Facts, Inspection, OpenTag, Pick, Report, Request,
     Roles, Table, Trainable, Trainer,
@@ -41,7 +41,7 @@ const IMPORTANCE_GAUGES: [&str; 6] = [
     "importance_dataset_files",
     "importance_dataset_recency",
 ];
-/// One `pick` walks about this many trees.
+/// One `next_victim` walks about this many trees.
 const TREES_PER_PICK: usize = 400;
 
 type Features = [f32; FEATURES.len()];
@@ -129,7 +129,7 @@ impl ForestEviction {
                 features: features(cache, file),
                 wait: None,
             };
-            self.samples.open(file, cache.time as u64, (sample, cache.time));
+            self.samples.add(file, cache.time as u64, (sample, cache.time));
         }
     }
 }
@@ -147,14 +147,14 @@ impl Configured for ForestEviction {
 impl Agent for ForestEviction {
     fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) -> OpenTag {
         self.samples
-            .count(request.file, cache.time as u64, served == Served::Hit, |waiting| {
+            .count_request(request.file, cache.time as u64, served == Served::Hit, |waiting| {
                 let (sample, taken_at) = &mut waiting.decision;
                 sample.wait.get_or_insert((cache.time - *taken_at).max(0.0) as f32);
             });
         // Only the first request matters to a sample.
         self.samples.forget(request.file);
         self.samples
-            .end(cache.time as u64, |waiting| self.outbox.push(waiting.decision.0));
+            .expire(cache.time as u64, |waiting| self.outbox.push(waiting.decision.0));
         self.ranking.remove(request.file);
         self.take_sample(cache);
         OpenTag::default()
@@ -177,7 +177,8 @@ impl Eviction for ForestEviction {
         let Some(model) = &self.model else { return Pick::Done };
         let starts = !std::mem::replace(&mut self.sweeping, true);
         if starts && self.scan.is_over() && self.turnover.has_reached(self.config.min_turnover) {
-            (self.scan, self.turnover) = (Scan::new(cache), Turnover::at_pass(cache));
+            self.scan = Scan::new(cache);
+            self.turnover = Turnover::at_pass(cache);
         }
         if self.scan.is_over() {
             return self.ranking.first().map_or(Pick::Done, |(file, _)| Pick::Victim(file));
@@ -204,7 +205,8 @@ impl Trainable for ForestEviction {
     fn training_job(&mut self, cache: &CacheState) -> Option<Arc<dyn Trainer>> {
         let mut training = self.training.try_lock()?;
         if training.fits != self.fits {
-            (self.model, self.fits) = (training.model.clone(), training.fits);
+            self.model = training.model.clone();
+            self.fits = training.fits;
         }
         training.now = cache.time;
         self.outbox.deliver(&mut training.inbox);
@@ -230,7 +232,7 @@ impl Diagnostics for ForestEviction {
         }
         let features = features(cache, request.file);
         let prediction = model.forest.predict(&features);
-        let verdict = match self.task {
+        let standing = match self.task {
             Task::Classifier => fact("score for a return (the lowest go first)", format!("{prediction:.3}")),
             Task::Regressor => fact(
                 "predicted wait (the longest go first)",
@@ -241,7 +243,7 @@ impl Diagnostics for ForestEviction {
             .iter()
             .zip(features)
             .map(|(name, value)| fact(format!("feature {name}"), value));
-        inputs.chain([verdict]).collect()
+        inputs.chain([standing]).collect()
     }
 
     fn report(&self, _cache: &CacheState, report: &mut Report) {

@@ -123,7 +123,9 @@ impl Training {
             .model
             .as_ref()
             .and_then(|model| self.quality(&model.forest, &later));
-        (self.samples_at_fit, self.samples_since_fit, self.fitted_at) = (self.memory.len(), 0, self.now);
+        self.samples_at_fit = self.memory.len();
+        self.samples_since_fit = 0;
+        self.fitted_at = self.now;
 
         let mut examples = self.examples_after(0);
         if self.task == Task::Classifier && self.config.balance_classes {

@@ -4,9 +4,8 @@ use super::config::{Learning, Scdl2AdditionConfig, ScdlConfig};
 use super::learner::{Learner, cache_features, file_features};
 use super::rewards;
 use crate::checkpoint::{DecodeError, Decoder, Versioned};
-use crate::policy::support::PUBLISHED_EXPIRY;
 use crate::policy::support::pending_rewards::{PendingRewards, Waiting};
-use crate::policy::support::{GIB, epsilon_greedy};
+use crate::policy::support::{GIB, PUBLISHED_EXPIRY, epsilon_greedy};
 use crate::policy::{
     Admission, Agent, Configured, Diagnostics, Facts, Inspection, Needs, OpenTag, Report, Request, Roles, Trainable,
     Trainer,
@@ -81,7 +80,7 @@ pub struct Decision {
 #[serde(bound = "R: Default")]
 pub struct ScdlAddition<R> {
     learner: Learner,
-    windows: PendingRewards<Decision>,
+    pending: PendingRewards<Decision>,
     actions: [u64; 2],
     #[serde(skip)]
     rule: R,
@@ -93,14 +92,14 @@ impl<R: RewardRule> ScdlAddition<R> {
         grid.refine(grid.state(&file_features(request)), 3, &cache_features(cache))
     }
 
-    fn pay_for_request(&mut self, cache: &CacheState, file: FileId, hit: bool) {
-        self.windows.count(file, cache.tick, hit, |waiting| {
+    fn reward_for_request(&mut self, cache: &CacheState, file: FileId, hit: bool) {
+        self.pending.count_request(file, cache.tick, hit, |waiting| {
             let decision = waiting.decision;
             let reward = decision.reward_scale * self.rule.reward(cache, waiting, hit);
             self.learner.reward(decision.state, decision.stored.into(), reward);
         });
         if !(R::PAYS_EVERY_HIT && hit) {
-            self.windows.settle(file);
+            self.pending.drop_requested(file);
         }
     }
 }
@@ -111,9 +110,9 @@ impl<R: RewardRule> Configured for ScdlAddition<R> {
     fn configure(&mut self, config: &R, _roles: Roles) {
         self.rule = config.clone();
         let learning = config.learning();
-        self.windows.set_length(learning.h_window);
+        self.pending.set_length(learning.h_window);
         if self.learner.configure(learning, ACTIONS.len()) {
-            self.windows.clear();
+            self.pending.clear();
         }
     }
 }
@@ -127,16 +126,17 @@ impl<R: RewardRule> Agent for ScdlAddition<R> {
     }
 
     fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) -> OpenTag {
-        if self.learner.observe(request) {
-            self.windows.clear();
+        if self.learner.sample_for_edges(request) {
+            self.pending.clear();
         }
-        self.pay_for_request(cache, request.file, served == Served::Hit);
+        self.reward_for_request(cache, request.file, served == Served::Hit);
         if served != Served::Hit && !request.excluded {
-            let (state, stored) = (self.state(cache, request), served == Served::Stored);
-            self.learner.check(state);
+            let state = self.state(cache, request);
+            let stored = served == Served::Stored;
+            self.learner.recover_from_nan(state);
             let reward_scale = R::reward_scale(request.size);
             let followed_a_hit = request.gap.is_some() && request.stats.served == Served::Hit;
-            self.windows.open(
+            self.pending.add(
                 request.file,
                 cache.tick,
                 Decision {
@@ -148,7 +148,7 @@ impl<R: RewardRule> Agent for ScdlAddition<R> {
             );
             self.actions[usize::from(stored)] += 1;
         }
-        self.windows.end(cache.tick, |waiting| {
+        self.pending.expire(cache.tick, |waiting| {
             let Decision {
                 state,
                 reward_scale,
@@ -157,19 +157,19 @@ impl<R: RewardRule> Agent for ScdlAddition<R> {
             } = waiting.decision;
             if waiting.unrequested() {
                 self.learner
-                    .settle(state, stored.into(), reward_scale * rewards::unrequested(stored));
+                    .reward_on_expiry(state, stored.into(), reward_scale * rewards::unrequested(stored));
             }
         });
         OpenTag::default()
     }
 
     fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
-        self.windows.forget(file);
+        self.pending.forget(file);
     }
 
     fn day_ended(&mut self, _cache: &CacheState) {
         if self.learner.day_ended() {
-            self.windows.clear();
+            self.pending.clear();
         }
     }
 }
@@ -181,7 +181,7 @@ impl<R: RewardRule> Admission for ScdlAddition<R> {
 
     fn admit_probability(&self, cache: &CacheState, request: &Request) -> f64 {
         let state = self.state(cache, request);
-        if !self.learner.is_sound(state) {
+        if !self.learner.is_finite(state) {
             return 1.0;
         }
         epsilon_greedy(self.learner.table.best_action(state) == 1, self.learner.epsilon())
@@ -195,7 +195,7 @@ impl<R: RewardRule> Trainable for ScdlAddition<R> {
     }
 
     fn forget_files(&mut self) -> bool {
-        self.windows.reset();
+        self.pending.reset();
         true
     }
 

@@ -4,8 +4,7 @@ use crate::config::Invalid;
 use crate::learn::bins::Grid;
 use crate::learn::exploration::Schedule;
 use crate::learn::q_table::Rates;
-use crate::policy::support::section;
-use crate::policy::support::validate_epsilon;
+use crate::policy::support::{section, validate_epsilon};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

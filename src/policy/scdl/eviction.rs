@@ -9,9 +9,8 @@ use super::rewards;
 use crate::checkpoint::Versioned;
 use crate::collections::IndexedHeap;
 use crate::learn::Random;
-use crate::policy::support::PUBLISHED_EXPIRY;
 use crate::policy::support::pending_rewards::PendingRewards;
-use crate::policy::support::{MIB, Scan, Turnover, fact, prefixed};
+use crate::policy::support::{MIB, PUBLISHED_EXPIRY, Scan, Turnover, fact, prefixed};
 use crate::policy::{
     Agent, Arrival, Configured, Departure, Diagnostics, Eviction, Facts, Inspection, Needs, OpenTag, Pick, Report,
     Request, Roles, Trainable, Trainer,
@@ -82,7 +81,7 @@ enum Phase {
 pub struct ScdlEviction {
     trigger: Trigger,
     learner: Learner,
-    windows: PendingRewards<Decision>,
+    pending: PendingRewards<Decision>,
     random: Random,
     categories: Vec<Category>,
     /// The least recently used first. The key's second half is the category.
@@ -112,7 +111,7 @@ impl ScdlEviction {
         Self {
             trigger,
             learner: Learner::default(),
-            windows: PendingRewards::default(),
+            pending: PendingRewards::default(),
             random: Random::seed_from_u64(seed),
             categories: Vec::new(),
             victims: IndexedHeap::default(),
@@ -152,14 +151,14 @@ impl ScdlEviction {
 
     /// The bins have changed, and with them the meaning of every state and category.
     fn drop_decisions(&mut self) {
-        self.windows.clear();
+        self.pending.clear();
         self.categories.clear();
         self.phase = Phase::Deleting;
     }
 
     fn should_call(&self) -> bool {
-        let paid_for = self.config.unbounded_sweeps || self.turnover.has_reached(self.config.min_turnover);
-        !self.called_in_this_sweep && paid_for && (self.due || self.victims.len() == 0)
+        let enough_has_left = self.config.unbounded_sweeps || self.turnover.has_reached(self.config.min_turnover);
+        !self.called_in_this_sweep && enough_has_left && (self.due || self.victims.len() == 0)
     }
 
     fn call(&mut self, cache: &CacheState) {
@@ -170,7 +169,8 @@ impl ScdlEviction {
             .product();
         self.categories = vec![Category::default(); categories];
         self.phase = Phase::Counting(Scan::new(cache));
-        (self.called_at, self.called_in_this_sweep) = (cache.tick, true);
+        self.called_at = cache.tick;
+        self.called_in_this_sweep = true;
         self.forced = cache.limits.over_high(cache.ledger.resident());
         self.calls += 1;
         self.forced_calls += u64::from(self.forced);
@@ -189,7 +189,7 @@ impl ScdlEviction {
                 continue;
             }
             let state = self.state_of(cache, index);
-            self.learner.check(state);
+            self.learner.recover_from_nan(state);
             let action = if self.random.random::<f64>() < self.learner.epsilon() {
                 self.random.random_range(0..ACTIONS.len() as u8)
             } else if self.learner.table.is_undecided(state) {
@@ -211,10 +211,8 @@ impl ScdlEviction {
     /// Selection sampling: every set of the wanted size is as likely as any other.
     fn choose_fate(&mut self, cache: &CacheState, file: FileId) {
         self.victims.remove(file);
-        let (index, last_tick) = (
-            self.category_of(cache, file, self.called_at),
-            cache.catalog.file(file).last_tick,
-        );
+        let index = self.category_of(cache, file, self.called_at);
+        let last_tick = cache.catalog.file(file).last_tick;
         let category = &mut self.categories[index];
         let Some(choice) = category
             .choice
@@ -222,8 +220,8 @@ impl ScdlEviction {
         else {
             return;
         };
-        if choice.action == NOT_DELETE && !self.windows.is_waiting(file) {
-            self.windows.open(file, cache.tick, choice);
+        if choice.action == NOT_DELETE && !self.pending.is_waiting(file) {
+            self.pending.add(file, cache.tick, choice);
         } else if self.random.random_range(0..category.files) < category.victims_wanted {
             category.victims_wanted -= 1;
             self.victims.set(file, (last_tick, index as u64));
@@ -239,23 +237,23 @@ impl ScdlEviction {
             .get(category as usize)
             .and_then(|category| category.choice)
         {
-            self.windows.open(file, cache.tick, choice);
+            self.pending.add(file, cache.tick, choice);
         }
         Some(file)
     }
 
-    fn pay_for_shortfall(&mut self) {
+    fn reward_for_shortfall(&mut self) {
         for choice in self.categories.iter().filter_map(|category| category.choice) {
             let reward = self.config.shortfall_penalty as f32 * rewards::unrequested(choice.action == NOT_DELETE);
             self.learner.reward(choice.state, choice.action.into(), reward);
         }
     }
 
-    fn end_windows(&mut self, cache: &CacheState) {
-        self.windows.end(cache.tick, |waiting| {
+    fn expire_rewards(&mut self, cache: &CacheState) {
+        self.pending.expire(cache.tick, |waiting| {
             let Decision { state, action, .. } = waiting.decision;
             self.learner
-                .settle(state, action.into(), rewards::unrequested(action == NOT_DELETE));
+                .reward_on_expiry(state, action.into(), rewards::unrequested(action == NOT_DELETE));
         });
     }
 }
@@ -265,7 +263,7 @@ impl Configured for ScdlEviction {
 
     fn configure(&mut self, config: &Scdl2EvictionConfig, _roles: Roles) {
         self.config = config.clone();
-        self.windows.set_length(self.config.h_window);
+        self.pending.set_length(self.config.h_window);
         if self.learner.configure(self.config.learning(), ACTIONS.len()) {
             self.drop_decisions();
         }
@@ -281,11 +279,12 @@ impl Agent for ScdlEviction {
     }
 
     fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) -> OpenTag {
-        if self.learner.observe(request) {
+        if self.learner.sample_for_edges(request) {
             self.drop_decisions();
         }
-        let (hit, followed_a_hit) = (served == Served::Hit, request.stats.served == Served::Hit);
-        self.windows.count(request.file, cache.tick, hit, |waiting| {
+        let hit = served == Served::Hit;
+        let followed_a_hit = request.stats.served == Served::Hit;
+        self.pending.count_request(request.file, cache.tick, hit, |waiting| {
             let Decision {
                 state,
                 action,
@@ -295,21 +294,21 @@ impl Agent for ScdlEviction {
             let reward = rewards::scdl2_eviction(action == NOT_DELETE, followed_a_hit, hit, grew);
             self.learner.reward(state, action.into(), reward);
         });
-        self.windows.settle(request.file);
+        self.pending.drop_requested(request.file);
         self.victims.remove(request.file);
-        self.end_windows(cache);
+        self.expire_rewards(cache);
         self.due |= self.trigger == Trigger::EveryK && cache.tick.is_multiple_of(self.config.k);
         OpenTag::default()
     }
 
     fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
-        self.windows.forget(file);
+        self.pending.forget(file);
     }
 
     fn day_ended(&mut self, _cache: &CacheState) {
         self.due |= self.trigger == Trigger::DayEnd;
         if self.learner.day_ended() {
-            self.windows.clear();
+            self.pending.clear();
         }
     }
 }
@@ -331,7 +330,7 @@ impl Eviction for ScdlEviction {
     }
 
     fn next_victim(&mut self, cache: &CacheState) -> Pick {
-        self.end_windows(cache);
+        self.expire_rewards(cache);
         match self.phase {
             Phase::Counting(scan) if scan.is_over() => {
                 self.choose_actions(cache);
@@ -343,7 +342,7 @@ impl Eviction for ScdlEviction {
                 self.phase = Phase::Counting(scan);
             }
             Phase::Choosing(mut scan) => {
-                // Half a piece, so that no more windows open than one call of `end_windows` can end.
+                // Half a piece, so that no more windows open than one call of `expire_rewards` can end.
                 scan.next_piece(cache, FILES_PER_PICK / 2)
                     .for_each(|file| self.choose_fate(cache, file));
                 self.phase = if scan.is_over() {
@@ -358,7 +357,7 @@ impl Eviction for ScdlEviction {
                     return Pick::Victim(file);
                 }
                 if std::mem::take(&mut self.forced) && cache.limits.over_high(cache.ledger.resident()) {
-                    self.pay_for_shortfall();
+                    self.reward_for_shortfall();
                 }
                 return Pick::Done;
             }
@@ -367,7 +366,10 @@ impl Eviction for ScdlEviction {
     }
 
     fn sweep_ended(&mut self, _cache: &CacheState) {
-        (self.phase, self.called_in_this_sweep, self.due, self.forced) = (Phase::Deleting, false, false, false);
+        self.phase = Phase::Deleting;
+        self.called_in_this_sweep = false;
+        self.due = false;
+        self.forced = false;
     }
 }
 
@@ -379,7 +381,7 @@ impl Trainable for ScdlEviction {
 
     fn forget_files(&mut self) -> bool {
         self.drop_decisions();
-        self.windows.reset();
+        self.pending.reset();
         self.victims = IndexedHeap::default();
         self.turnover = Turnover::default();
         true

@@ -25,7 +25,8 @@ pub fn cache_features(cache: &CacheState) -> [f64; 2] {
     [100.0 * cache.occupancy(), 100.0 * cache.today.hit_ratio()]
 }
 
-/// Methods that return `true` have made the decisions that wait for a reward meaningless.
+/// A method returns `true` when it has changed the states or started over. Its caller must then drop the decisions that
+/// wait for a reward.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Learner {
     /// The edges as the config gave them, to notice a change.
@@ -68,7 +69,8 @@ impl Learner {
         self.update(state, action, reward, self.config.rates);
     }
 
-    pub fn settle(&mut self, state: u32, action: usize, reward: f32) {
+    /// For a decision whose window ended with no request for its file.
+    pub fn reward_on_expiry(&mut self, state: u32, action: usize, reward: f32) {
         let rates = Rates {
             learning: self.config.rates.learning * self.config.window_weight,
             ..self.config.rates
@@ -77,18 +79,18 @@ impl Learner {
     }
 
     fn update(&mut self, state: u32, action: usize, reward: f32, rates: Rates) {
-        self.check(state as usize);
+        self.recover_from_nan(state as usize);
         self.table.update(state as usize, action, reward, state as usize, rates);
         self.exploration.record(reward);
     }
 
-    pub fn is_sound(&self, state: usize) -> bool {
+    pub fn is_finite(&self, state: usize) -> bool {
         self.table.values(state).iter().all(|value| value.is_finite())
     }
 
-    /// Starts afresh if the state's values are no numbers.
-    pub fn check(&mut self, state: usize) {
-        if !self.is_sound(state) {
+    /// Starts afresh if the state's values are NaN or infinite.
+    pub fn recover_from_nan(&mut self, state: usize) {
+        if !self.is_finite(state) {
             self.start_afresh();
             self.recoveries.count();
         }
@@ -108,12 +110,12 @@ impl Learner {
 
     /// Samples the first requests, and then fits the edges to them.
     #[must_use]
-    pub fn observe(&mut self, request: &Request) -> bool {
+    pub fn sample_for_edges(&mut self, request: &Request) -> bool {
         let Some(sample) = self.sample.as_mut().filter(|_| request.size > 0) else {
             return false;
         };
         self.requests_seen += 1;
-        // Reading the stride as a rate keeps a workload with a period from showing only one of its phases.
+        // Requests are chosen by a hash and not at a fixed stride, which could match a period of the workload.
         let scrambled = self.requests_seen.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32;
         if scrambled.is_multiple_of(self.config.edge_sample.div_ceil(MAX_SAMPLE)) {
             sample.push(file_features(request));

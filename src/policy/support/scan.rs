@@ -30,7 +30,8 @@ impl Scan {
     }
 }
 
-/// Pays for passes over the whole cache with evictions, so that a victim's cost does not grow with the cache.
+/// Counts the evictions since a pass over the whole cache. The next pass waits for a share of the files to leave, so
+/// that the work for each victim does not grow with the cache.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Turnover {
     files_at_pass: u32,

@@ -28,7 +28,7 @@ fn with(mut config: Value, changes: Value) -> Value {
 }
 
 /// A config with which every learner gets past its warm-up and its windows within a few hundred requests.
-fn hasty(policy: &str) -> Value {
+fn fast_learning(policy: &str) -> Value {
     let table = json!({ "h_window": 20, "epsilon_decay": 0.02, "edge_sample": 40, "epsilon_reset_days": 1 });
     let network = json!({ "h_window": 20, "epsilon_decay": 0.02, "warm_up": 10 });
     json!({

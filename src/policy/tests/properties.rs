@@ -69,7 +69,7 @@ fn configs(distant: bool, ruled: bool) -> impl Iterator<Item = Value> {
         common["rules"] = json!([{ "action": "pin", "path": "/3/*", "expires_after": "5h" }]);
         common["statistics"] = json!({ "expiry": "10h" });
     }
-    presets().map(move |preset| with(hasty(preset.name), common.clone()))
+    presets().map(move |preset| with(fast_learning(preset.name), common.clone()))
 }
 
 fn published_rules() -> Value {
@@ -84,7 +84,8 @@ fn published_rules() -> Value {
 /// Each decision, and the victims that followed it.
 fn history(cache: &mut Cache, events: &[Event]) -> Vec<(Served, Vec<Vec<u8>>)> {
     let happen = |event: &Event| {
-        let (served, mut victims) = (event.happen(cache), Vec::new());
+        let served = event.happen(cache);
+        let mut victims = Vec::new();
         let time = cache.time;
         cache.engine.evict_due(time, |engine, victim| {
             victims.push(engine.cache().catalog.paths().path(victim.file.id))
@@ -126,7 +127,8 @@ proptest! {
                     let before = engine.cache().ledger.resident().used() + victim.bytes;
                     assert!(published || before > limits.low_bytes, "{config} went on below the low watermark");
                 });
-                let (used, counters) = (cache.engine.cache().ledger.resident().used(), cache.engine.counters());
+                let used = cache.engine.cache().ledger.resident().used();
+                let counters = cache.engine.counters();
                 prop_assert!(used <= limits.high_bytes, "{config}");
                 prop_assert_eq!(counters.traffic.written_bytes - counters.deleted_bytes(), used, "{}", config);
             }
@@ -203,7 +205,9 @@ fn a_victim_costs_few_steps_in_a_large_cache() {
     const FILES: u64 = 20_000;
     for config in configs(false, false) {
         let mut cache = Cache::new(&with(config.clone(), json!({ "addition": "always" })), FILES);
-        let (mut random, mut steps, mut victims) = (Random::seed_from_u64(1), 0, 0);
+        let mut random = Random::seed_from_u64(1);
+        let mut steps = 0;
+        let mut victims = 0;
         for number in 0..FILES + 3000 {
             cache.time += 60.0;
             let file = if number < FILES {
@@ -272,7 +276,7 @@ fn a_file_that_stays_open_does_not_stall_eviction() {
 
 #[test]
 fn no_two_figures_of_a_policy_share_a_name() {
-    let mixed = with(hasty("dqn"), json!({ "eviction": "forest-classifier" }));
+    let mixed = with(fast_learning("dqn"), json!({ "eviction": "forest-classifier" }));
     for config in configs(true, false).chain([mixed]) {
         let report = Cache::new(&config, CAPACITY).engine.report();
         let names: BTreeSet<_> = report

@@ -91,7 +91,7 @@ fn a_file_that_a_site_rule_bars_is_no_decision_of_the_agent() {
     for policy in ["scdl", "scdl2", "dqn"] {
         let rules = json!({ "rules": [{ "action": "never-store", "path": "/a" }] });
         assert_eq!(
-            rewards_after(with(hasty(policy), rules), &"a".repeat(50)),
+            rewards_after(with(fast_learning(policy), rules), &"a".repeat(50)),
             0.0,
             "{policy}"
         );

@@ -3,11 +3,10 @@
 
 mod population;
 
-use super::support::section;
-use super::support::{MIB, fact};
 use crate::checkpoint::Versioned;
 use crate::collections::PagedVec;
 use crate::config::Span;
+use crate::policy::support::{MIB, fact, section};
 use crate::policy::{
     Admission, Agent, Configured, Diagnostics, Facts, Inspection, LearnsNothing, Needs, OpenTag, Report, Request, Roles,
 };
@@ -135,7 +134,8 @@ impl Weights {
     }
 
     fn weight(&self, request: &Request, gaps: &Gaps) -> f64 {
-        let (requests, mib) = (f64::from(request.stats.requests.max(1)), request.size as f64 / MIB);
+        let requests = f64::from(request.stats.requests.max(1));
+        let mib = request.size as f64 / MIB;
         self.family
             .weight(self.parameters, requests, mib, gaps.mean_minutes(self.config.history))
     }
@@ -169,7 +169,9 @@ impl Configured for Weights {
         self.config = config.clone();
         let parameters = [self.config.alpha, self.config.beta, self.config.gamma];
         if self.parameters != parameters {
-            (self.parameters, self.weights, self.population) = (parameters, PagedVec::default(), Population::default());
+            self.parameters = parameters;
+            self.weights = PagedVec::default();
+            self.population = Population::default();
         }
     }
 }

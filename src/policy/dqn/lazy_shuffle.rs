@@ -6,14 +6,14 @@ use rand::Rng;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Deck {
+pub struct LazyShuffle {
     files: IndexedSet,
     /// The files at the positions below this have not been drawn.
     undrawn: u32,
 }
 
-impl Deck {
-    /// The file can be drawn after the next `gather`.
+impl LazyShuffle {
+    /// The file can be drawn after the next `restart`.
     pub fn insert(&mut self, file: FileId) {
         self.files.insert(file);
     }
@@ -26,7 +26,7 @@ impl Deck {
     }
 
     /// Puts every file back.
-    pub fn gather(&mut self) {
+    pub fn restart(&mut self) {
         self.undrawn = self.files.len();
     }
 
@@ -49,16 +49,17 @@ mod tests {
 
     #[test]
     fn each_file_is_drawn_once_while_others_come_and_go() {
-        let (mut deck, mut random) = (Deck::default(), Random::seed_from_u64(1));
-        (1..=200).for_each(|file| deck.insert(FileId(file)));
-        deck.gather();
+        let mut shuffle = LazyShuffle::default();
+        let mut random = Random::seed_from_u64(1);
+        (1..=200).for_each(|file| shuffle.insert(FileId(file)));
+        shuffle.restart();
         let mut undrawn: BTreeSet<u32> = (1..=200).collect();
-        while let Some(file) = deck.draw(&mut random) {
+        while let Some(file) = shuffle.draw(&mut random) {
             assert!(undrawn.remove(&file.0));
             let leaves = random.random_range(1..=200);
-            deck.remove(FileId(leaves));
+            shuffle.remove(FileId(leaves));
             undrawn.remove(&leaves);
-            deck.insert(FileId(file.0 + 200));
+            shuffle.insert(FileId(file.0 + 200));
         }
         assert!(undrawn.is_empty());
     }
