@@ -267,7 +267,7 @@ impl Engine {
 
     /// Every agent by name, parked ones too. It waits for training.
     pub fn inspect(&self) -> Vec<(String, Inspection)> {
-        self.agents.inspect()
+        self.agents.inspect(&self.settings)
     }
 
     /// Makes the policy panic at the next request, for the tests of recovery.

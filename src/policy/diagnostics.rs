@@ -12,7 +12,7 @@ pub trait Diagnostics {
 
     fn report(&self, _cache: &CacheState, _report: &mut Report) {}
 
-    /// May wait for a training job, and may be called on an agent that was never configured.
+    /// May wait for a training job.
     fn inspect(&self) -> Inspection {
         Inspection::default()
     }

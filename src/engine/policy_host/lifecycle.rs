@@ -104,12 +104,15 @@ impl Agents {
     }
 
     /// Every agent by name, parked ones too.
-    pub fn inspect(&self) -> Vec<(String, Inspection)> {
+    pub fn inspect(&self, settings: &Settings) -> Vec<(String, Inspection)> {
         let in_use = self.slots.iter().filter(|slot| !slot.has_failed());
         let in_use = in_use.map(|slot| (slot.kind.name.into(), slot.agent().get().inspect()));
         let parked = self.parked.iter().map(|parked| {
             let inspection = match parked.decode() {
-                Ok(agent) => agent.get().inspect(),
+                Ok(mut agent) => {
+                    (parked.kind.configure)(&mut agent, &settings.config().agents, parked.kind.roles);
+                    agent.get().inspect()
+                }
                 Err(error) => Inspection {
                     facts: vec![("its state".into(), error.to_string())],
                     tables: Vec::new(),
