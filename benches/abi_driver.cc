@@ -2,8 +2,13 @@
 // Usage: abi_driver CONFIG DATA_DIR
 #include <xcache_rl.h>
 
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
 #include <algorithm>
 #include <atomic>
+#include <cerrno>
 #include <chrono>
 #include <cstdio>
 #include <cstdlib>
@@ -13,6 +18,7 @@
 #include <random>
 #include <sstream>
 #include <string>
+#include <string_view>
 #include <thread>
 #include <vector>
 
@@ -45,6 +51,8 @@ std::string path_of(uint64_t file) {
   return path;
 }
 
+uint64_t file_of(const char* path) { return std::strtoull(std::strrchr(path, '/') + 1, nullptr, 10) % kMostFiles; }
+
 uint64_t next_file(std::mt19937_64& random) {
   const uint64_t known = files.load();
   if (known < 4 * kFilesInDataset || random() % 2 == 0) return files++ % kMostFiles;
@@ -53,7 +61,7 @@ uint64_t next_file(std::mt19937_64& random) {
 }
 
 // An open and its close. Returns whether the file is on the disk afterwards.
-bool serve(const std::string& path, bool hit) {
+bool serve(const std::string& path, bool hit, std::atomic<bool>& is_on_disk) {
   xcrl_request request{};
   request.struct_size = sizeof request;
   request.path = path.data();
@@ -64,6 +72,7 @@ bool serve(const std::string& path, bool hit) {
     on_access(plugin, XCRL_EVENT_HIT, &request);
   }
   const bool kept = hit || should_store(plugin, &request);
+  if (!hit) is_on_disk = kept;
   request.known = XCRL_KNOWN_SIZE | XCRL_KNOWN_BYTES_READ | (kept ? XCRL_KNOWN_BYTES_ON_DISK : 0);
   on_access(plugin, XCRL_EVENT_CLOSE, &request);
   return kept;
@@ -85,10 +94,9 @@ struct Timings {
     const std::string path = path_of(file);
     const bool hit = on_disk[file];
     const double start = seconds(clock);
-    const bool kept = serve(path, hit);
+    serve(path, hit, on_disk[file]);
     all.push_back(seconds(clock) - start);
     if (!hit) misses.push_back(all.back());
-    if (!hit) on_disk[file] = kept;
   }
 
   void print() {
@@ -110,7 +118,7 @@ void evict_for_ever() {
     for (size_t index = 0; index < count; ++index) {
       size_t length = 0;
       const char* path = xcrl_victims_path(victims, index, &length);
-      on_disk[std::strtoull(std::strrchr(path, '/') + 1, nullptr, 10) % kMostFiles] = false;
+      on_disk[file_of(path)] = false;
       xcrl_report_eviction(plugin, path, length, XCRL_OUTCOME_REMOVED, 0);
     }
     evicted += count;
@@ -123,7 +131,7 @@ void evict_for_ever() {
 void fill(uint64_t more, std::mt19937_64& random) {
   for (const uint64_t goal = files + more; files < goal;) {
     const uint64_t file = next_file(random);
-    if (serve(path_of(file), on_disk[file])) on_disk[file] = true;
+    serve(path_of(file), on_disk[file], on_disk[file]);
   }
 }
 
@@ -158,13 +166,31 @@ void flood(uint64_t count, const std::string& zero, const std::string& one) {
   for (uint64_t number = 0, stored = 0; number < count; ++number) {
     std::string name;
     for (int bit = 0; bit < 24; ++bit) name += number >> bit & 1 ? one : zero;
-    stored += serve("/flood/" + name + "/file.root", false);
+    stored += serve("/flood/" + name + "/file.root", false, on_disk[0]);
     // With no disk to slow it, this loop would outrun the evictor, and a file on the disk cannot be forgotten.
     while (stored > evicted + kFloodedDiskFiles) std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
 }
 
 }  // namespace
+
+// Stands in for the disk, with which the plugin compares its ledger before it evicts. Rust's `metadata` calls this.
+extern "C" int statx(int folder, const char* path, int flags, unsigned mask, struct statx* info) noexcept {
+  const bool is_flood = std::strstr(path, "/flood/") != nullptr;
+  const bool is_cached_file = (is_flood || std::strstr(path, "/store/mc/")) && std::strstr(path, ".root");
+  if (!is_cached_file) return static_cast<int>(syscall(SYS_statx, folder, path, flags, mask, info));
+  if (!is_flood && !on_disk[file_of(path)]) {
+    errno = ENOENT;
+    return -1;
+  }
+  *info = {};
+  info->stx_mode = S_IFREG;
+  info->stx_nlink = 1;
+  info->stx_ino = std::hash<std::string_view>{}(path);
+  info->stx_size = kFileBytes;
+  info->stx_blocks = kFileBytes / 512;
+  return 0;
+}
 
 int main(int count, char** arguments) {
   xcrl_options options{};

@@ -43,6 +43,7 @@ troubles! {
     Scan "scan",
     Ledger "ledger",
     Disk "disk",
+    Inodes "inodes",
     NoWrapper "no_wrapper",
     UnsafeDeclines "unsafe_declines",
     NoEviction "no_eviction",
@@ -87,7 +88,8 @@ pub struct Alerts(Mutex<BTreeMap<Trouble, Record>>);
 
 impl Alerts {
     pub fn raise(&self, trouble: Trouble, message: impl Display) {
-        let (message, now) = (message.to_string(), Instant::now());
+        let message = message.to_string();
+        let now = Instant::now();
         let mut records = self.0.lock();
         let record = records.entry(trouble).or_default();
         let is_news = record.active.as_ref().is_none_or(|active| active.message != message);

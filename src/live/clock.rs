@@ -47,7 +47,8 @@ pub struct Slew {
 impl Slew {
     /// Returns the step that the system clock has taken since the last call, if that is a jump.
     pub fn adjust(&mut self, clock: &Clock, system_time: f64) -> Option<f64> {
-        let (lag, uptime) = (system_time - clock.now(), clock.uptime());
+        let lag = system_time - clock.now();
+        let uptime = clock.uptime();
         let most = SLEW * (uptime - self.uptime).clamp(0.0, 1.0);
         let correction = lag.clamp(-most, most);
         clock.origin.store(
@@ -69,7 +70,8 @@ mod tests {
 
     #[test]
     fn a_jump_is_told_once_and_not_followed() {
-        let (clock, mut slew) = (Clock::new(), Slew::default());
+        let clock = Clock::new();
+        let mut slew = Slew::default();
         let mut adjust = |offset: f64| {
             slew.adjust(&clock, system_time() + offset)
                 .map(|step| (step / 1e6).round())

@@ -127,7 +127,9 @@ fn chores(
     evictor: Arc<Evictor>,
     status: Arc<StatusSource>,
 ) -> impl FnMut(&Context) -> Duration {
-    let (mut slew, mut dropped, mut chores_due) = (Slew::default(), 0, 0.0);
+    let mut slew = Slew::default();
+    let mut dropped = 0;
+    let mut chores_due = 0.0;
     move |context| {
         evictor.evict_virtually();
         if context.clock.uptime() >= chores_due {
@@ -180,7 +182,8 @@ fn write_access_log(context: &Context, requests: &RequestPath) -> Duration {
 }
 
 fn metrics_file(status: Arc<StatusSource>) -> impl FnMut(&Context) -> Duration {
-    let (mut last_path, mut due) = (None, 0.0);
+    let mut last_path = None;
+    let mut due = 0.0;
     move |context| {
         let path = context
             .settings()

@@ -86,11 +86,13 @@ impl Cinfo {
         if !(2..=4).contains(&version) {
             return Err(Error::Version(version));
         }
-        let (block_size, file_size) = (rest.i64()?, rest.i64()?);
+        let block_size = rest.i64()?;
+        let file_size = rest.i64()?;
         if block_size <= 0 || file_size < 0 {
             return Err(Error::Header);
         }
-        let (block_size, file_size) = (block_size as u64, file_size as u64);
+        let block_size = block_size as u64;
+        let file_size = file_size as u64;
         let blocks = file_size.div_ceil(block_size).max(1);
         let mut info = Self {
             version,
@@ -152,7 +154,8 @@ impl Cinfo {
 
         // The last block is short, and the bits after it may be set.
         let last = self.blocks - 1;
-        let (whole_bytes, last_byte) = (&bitmap[..length - 1], bitmap[length - 1]);
+        let whole_bytes = &bitmap[..length - 1];
+        let last_byte = bitmap[length - 1];
         let full_blocks = whole_bytes.iter().map(|byte| u64::from(byte.count_ones())).sum::<u64>()
             + u64::from((last_byte & ((1 << (last % 8)) - 1)).count_ones());
         let has_last = u64::from(last_byte >> (last % 8) & 1);
@@ -196,7 +199,8 @@ impl Fields<'_> {
 
     /// A record, and the number of clients that it had.
     fn access(&mut self, version: i32) -> Result<(Access, i32), Error> {
-        let (attach, detach) = (self.i64()?, self.i64()?);
+        let attach = self.i64()?;
+        let detach = self.i64()?;
         let [ios, duration, merged, _spare] = match version {
             2 => [1, detach.saturating_sub(attach).try_into().unwrap_or(0), 0, 0],
             _ => [self.i32()?, self.i32()?, self.i32()?, self.i32()?],
@@ -234,10 +238,8 @@ impl Cinfo {
         }
         let version = self.version.to_ne_bytes().to_vec();
         let sizes = [self.block_size, self.file_size].map(u64::to_ne_bytes).concat();
-        let (created, count) = (
-            self.created.to_ne_bytes().to_vec(),
-            self.access_count.to_ne_bytes().to_vec(),
-        );
+        let created = self.created.to_ne_bytes().to_vec();
+        let count = self.access_count.to_ne_bytes().to_vec();
         if self.version < 4 {
             return [version, sizes, bitmap, vec![0; 16], created, count, records].concat();
         }
@@ -254,7 +256,8 @@ mod tests {
     use proptest::prelude::*;
 
     fn example(version: i32, blocks_on_disk: u64, bytes_on_disk: u64) -> Cinfo {
-        let (attach, detach) = (1_700_000_100, 1_700_000_130);
+        let attach = 1_700_000_100;
+        let detach = 1_700_000_130;
         let access = Access {
             attach,
             detach,

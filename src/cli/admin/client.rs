@@ -45,7 +45,8 @@ fn is_trusted(stream: &UnixStream, state_dir: Option<&Path>) -> bool {
 
 /// Every server that runs on this config. There is more than one only by mistake.
 pub fn connect_all(config: &Path) -> Result<Vec<Connection>> {
-    let (identity, state_dir) = (config_identity(config), state_dir(config));
+    let identity = config_identity(config);
+    let state_dir = state_dir(config);
     let by_config =
         (0..SLOTS).filter_map(|slot| UnixStream::connect_addr(&abstract_address(&identity, slot).ok()?).ok());
     let found: Vec<_> = by_config

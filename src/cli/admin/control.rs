@@ -124,9 +124,11 @@ fn words(fate: Fate) -> &'static str {
 
 impl Evict {
     pub fn run(self) -> Result<ExitCode> {
-        let (mut totals, mut unmatched) = (BTreeMap::<Fate, FilesAndBytes>::new(), Vec::new());
+        let mut totals = BTreeMap::<Fate, FilesAndBytes>::new();
+        let mut unmatched = Vec::new();
         for pattern in self.patterns.into_iter().map(key) {
-            let (name, mut matched) = (shown(&pattern), false);
+            let name = shown(&pattern);
+            let mut matched = false;
             let command = Command::Evict {
                 pattern,
                 next: self.next,
@@ -137,7 +139,9 @@ impl Evict {
                     return Ok(());
                 };
                 let total = totals.entry(fate).or_default();
-                (total.files, total.bytes, matched) = (total.files + 1, total.bytes.saturating_add(bytes), true);
+                total.files += 1;
+                total.bytes = total.bytes.saturating_add(bytes);
+                matched = true;
                 writeln!(stdout(), "{}\t{}\t{}", words(fate), Size(bytes), shown(path))
             })?;
             unmatched.extend((!matched).then_some(name));

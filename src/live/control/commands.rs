@@ -28,7 +28,8 @@ pub struct Commands {
 impl Commands {
     /// Returns the last words for the client.
     pub fn run(&self, command: Command, send: Send) -> Result<String, String> {
-        let (context, evictor) = (&*self.context, &*self.evictor);
+        let context = &*self.context;
+        let evictor = &*self.evictor;
         match command {
             Command::Status => send(Reply::Status(Box::new(self.status.status())))?,
             _ if context.role() == Role::Off => {
@@ -98,14 +99,21 @@ struct Cached {
     path: Vec<u8>,
     bytes: u64,
     is_pinned: bool,
+    is_open: bool,
+}
+
+/// XCache's keys need not begin with a slash. Patterns are matched, and files shown, with one.
+fn rooted(key: &[u8]) -> Vec<u8> {
+    [b"/", key.strip_prefix(b"/").unwrap_or(key)].concat()
 }
 
 fn cached(engine: &Engine, file: FileId) -> Option<Cached> {
-    let (ledger, paths) = (&engine.cache().ledger, engine.cache().catalog.paths());
+    let ledger = &engine.cache().ledger;
     ledger.resident().bytes(file).map(|bytes| Cached {
-        path: paths.path(file),
+        path: rooted(&engine.path_of(file)),
         bytes,
         is_pinned: ledger.is_pinned(file),
+        is_open: engine.is_open(file),
     })
 }
 
@@ -136,7 +144,8 @@ impl Eviction<'_> {
                 let mut files: Vec<_> = step(context, |engine| {
                     files().filter_map(|file| cached(engine, file)).collect()
                 })?;
-                files.retain(|file| glob.is_match(OsStr::from_bytes(&file.path)));
+                let matches = |path: &[u8]| glob.is_match(OsStr::from_bytes(path));
+                files.retain(|file| matches(&file.path) || matches(&file.path[1..]));
                 self.apply(files, send)?;
             }
         }
@@ -151,17 +160,25 @@ impl Eviction<'_> {
         if !self.next && !self.dry_run {
             return self.delete(files, send);
         }
-        files.into_iter().try_for_each(|Cached { path, bytes, is_pinned }| {
-            let demote = |engine: &mut Engine| engine.find(&path).is_some_and(|file| engine.demote(file));
-            let fate = match (self.next, self.dry_run) {
-                (false, _) => Fate::WouldEvict,
-                (true, _) if is_pinned => Fate::Pinned,
-                (true, true) => Fate::WouldBeNextInLine,
-                (true, false) if step(self.context, demote)? => Fate::NextInLine,
-                (true, false) => Fate::AlreadyGone,
-            };
-            send(Reply::File { path, bytes, fate })
-        })
+        files.into_iter().try_for_each(
+            |Cached {
+                 path,
+                 bytes,
+                 is_pinned,
+                 is_open,
+             }| {
+                let demote = |engine: &mut Engine| engine.find(&path).is_some_and(|file| engine.demote(file));
+                let fate = match (self.next, self.dry_run) {
+                    _ if is_open => Fate::Open,
+                    (false, _) => Fate::WouldEvict,
+                    (true, _) if is_pinned => Fate::Pinned,
+                    (true, true) => Fate::WouldBeNextInLine,
+                    (true, false) if step(self.context, demote)? => Fate::NextInLine,
+                    (true, false) => Fate::AlreadyGone,
+                };
+                send(Reply::File { path, bytes, fate })
+            },
+        )
     }
 
     /// The host's evictor does the deleting, at its pace and with its care for open files.

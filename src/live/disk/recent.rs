@@ -5,6 +5,7 @@
 use super::cache_dir::{CacheDir, OnDisk};
 use super::entry::{BATCH, Entry};
 use super::watch::{DiskWatch, MAX_QUEUED};
+use crate::engine::Found;
 use std::collections::HashMap;
 
 const SHORTEST_PAUSE: f64 = 0.5;
@@ -44,7 +45,7 @@ impl RecentWrites {
                 entries.collect::<Vec<_>>()
             });
             for ((key, mut followed), entry) in batch.into_iter().zip(entries.unwrap_or_default()) {
-                let Some(bytes) = look(watch, dir, &key, entry) else {
+                let Some(bytes) = look(watch, dir, &key, entry, followed.bytes > 0) else {
                     continue;
                 };
                 if bytes != followed.bytes {
@@ -62,14 +63,16 @@ impl RecentWrites {
 }
 
 /// Corrects the ledger, and returns the file's bytes if it needs another look.
-fn look(watch: &DiskWatch, dir: CacheDir, key: &[u8], entry: Option<Entry>) -> Option<u64> {
+fn look(watch: &DiskWatch, dir: CacheDir, key: &[u8], entry: Option<Entry>, was_found: bool) -> Option<u64> {
     let on_disk = watch.look(dir, key);
     if on_disk.is_gone()
         && let Err(problem) = dir.check_writable(key)
     {
         watch.report_fault(key, &problem);
     }
-    let entry = entry?;
+    let Some(entry) = entry else {
+        return if was_found { None } else { adopt(watch, key, &on_disk) };
+    };
     let has_left = watch.follow(&entry, &on_disk);
     match on_disk {
         // An open file reports its own bytes, and its close brings it back here.
@@ -78,4 +81,22 @@ fn look(watch: &DiskWatch, dir: CacheDir, key: &[u8], entry: Option<Entry>) -> O
         OnDisk::Present(data) => Some(data.bytes),
         _ => (!has_left).then_some(0),
     }
+}
+
+/// For a file that XCache created after the ledger had given it up. Should it be a victim, the next look drops it again.
+fn adopt(watch: &DiskWatch, key: &[u8], on_disk: &OnDisk) -> Option<u64> {
+    let OnDisk::Present(data) = on_disk else { return None };
+    let now = watch.context.clock.now();
+    let found = Found {
+        bytes_on_disk: data.bytes,
+        stored_at: now,
+        last_time: now,
+        ..Found::default()
+    };
+    watch.context.update_engine(|engine| {
+        if !engine.find(key).is_some_and(|file| engine.is_cached(file)) {
+            engine.adopt(key, &found);
+        }
+    });
+    Some(data.bytes)
 }

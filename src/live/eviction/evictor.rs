@@ -200,7 +200,12 @@ impl Evictor {
                     }
                     state.chosen.insert(key, (victim, order));
                 }
-                (_, Some(Order { path, reply })) => _ = reply.send((path, Outcome::Gone)),
+                (_, Some(Order { path, reply })) => {
+                    let is_open = engine
+                        .find(&path)
+                        .is_some_and(|file| engine.is_open(file) && engine.is_cached(file));
+                    _ = reply.send((path, if is_open { Outcome::Busy } else { Outcome::Gone }));
+                }
                 (Step::Working, None) => {}
                 (Step::Idle, None) => {
                     if !batch.needs_check {

@@ -9,7 +9,7 @@ use crate::state::ByteRange;
 use std::collections::{LinkedList, VecDeque};
 use std::ops::Range;
 
-/// Past this, events are dropped and counted. The next look at the disk mends the ledger.
+/// Past this, events are dropped and counted. The next look at the disk corrects the ledger.
 const MAX_BYTES: usize = 128 << 20;
 const EVENTS_IN_PAGE: usize = 256;
 const TEXT_IN_PAGE: usize = 32 << 10;

@@ -130,7 +130,8 @@ impl EngineLock {
         loop {
             let background = self.background.lock();
             let mut state = self.state.lock();
-            let (start, cpu_start) = (Instant::now(), cpu_nanoseconds());
+            let start = Instant::now();
+            let cpu_start = cpu_nanoseconds();
             let engine = state.current_after(|_| start.elapsed() < SLICE);
             let result = engine.and_then(|engine| Some(step.take()?(engine)));
             let is_over = result.is_some() || state.reloading || Arc::strong_count(&state.engine) > 1;
@@ -240,7 +241,9 @@ fn cpu_nanoseconds() -> u64 {
 
 fn stock_policy(settings: &Settings) -> Settings {
     let stock = settings.with(|config| {
-        (config.cache.policy, config.cache.addition, config.cache.eviction) = ("lru".into(), None, None);
+        config.cache.policy = "lru".into();
+        config.cache.addition = None;
+        config.cache.eviction = None;
     });
     stock.expect("`lru` is a policy")
 }

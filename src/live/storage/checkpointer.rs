@@ -70,11 +70,14 @@ impl Checkpointer {
             approved: enforced.approved,
             foreign_bytes: enforced.foreign_bytes,
         };
-        let (store, began, worker) = (self.store.clone(), self.began, context.clone());
+        let store = self.store.clone();
+        let began = self.began;
+        let worker = context.clone();
         let thread = std::thread::Builder::new()
             .name("xcrl-checkpoint".into())
             .spawn(move || {
-                let (context, mut store) = (worker, store.lock());
+                let context = worker;
+                let mut store = store.lock();
                 let saved = guarded(|| store.save(engine, &host)).unwrap_or_else(|cause| Err(io::Error::other(cause)));
                 let saved = saved.map_err(|error| unwritable(store.dir(), &error));
                 if let Some(bytes) = context.alerts.track(Trouble::StateUnwritable, saved) {

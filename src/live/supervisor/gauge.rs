@@ -28,7 +28,8 @@ impl DiskGauge {
         let room = site.xrootd.as_ref().map_err(String::clone).and_then(|xrootd| {
             let disk = xrootd.disk(&site.data_dir)?;
             self.foreign_bytes = cached.map_or(self.foreign_bytes, |cached| disk.used.saturating_sub(cached));
-            Ok(xrootd.purge()?.room(disk, self.foreign_bytes))
+            let version = context.xrootd_version.get().copied();
+            Ok(xrootd.purge()?.on(version).room(disk, self.foreign_bytes))
         });
         if let Err(problem) = &room {
             context.alerts.raise(Trouble::Capacity, problem);

@@ -4,12 +4,14 @@ mod approval;
 mod capacity;
 mod config_watcher;
 mod gauge;
+mod inodes;
 mod persistence;
 mod walks;
 
 pub use config_watcher::{ConfigSource, ConfigWatcher};
 
 use self::capacity::CapacityControl;
+use self::inodes::InodeLimit;
 use self::persistence::Persistence;
 use self::walks::{Ledger, WalkScheduler};
 use super::alerts::Trouble;
@@ -35,6 +37,7 @@ pub struct Supervisor {
     watcher: ConfigWatcher,
     persistence: Persistence,
     capacity: CapacityControl,
+    inodes: InodeLimit,
     walks: WalkScheduler,
 }
 
@@ -49,6 +52,7 @@ impl Supervisor {
         Self {
             persistence: Persistence::new(context.clone()),
             capacity: CapacityControl::new(context.clone(), evictor.clone()),
+            inodes: InodeLimit::default(),
             walks: WalkScheduler::new(context.clone(), disk),
             context,
             requests,
@@ -149,6 +153,7 @@ impl Supervisor {
         };
         drop(observed);
         self.capacity.reset(host.approved);
+        self.inodes = InodeLimit::default();
         self.capacity.gauge.foreign_bytes = host.foreign_bytes;
         self.walks.ledger_loaded(ledger, engine.cache().tick);
     }
@@ -181,6 +186,7 @@ impl Supervisor {
         let walked = self.walks.finish();
         let ledger_is_true = settings.config().server.mode == Mode::Enforce && self.context.housekeeping.lock().scanned;
         let cached = ledger_is_true.then(|| self.cached());
+        self.inodes.follow(&self.context, cached.map(|cached| cached.files));
         let gauge = &mut self.capacity.gauge;
         // A long walk is out of date by its end, while a true ledger is not.
         let on_disk = cached.or(walked).map(|on_disk| on_disk.bytes);

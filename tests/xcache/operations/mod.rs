@@ -16,17 +16,21 @@ use serde_json::{Value, json};
 use crate::support::{Cache, CacheBuilder, Client, KIB, Site, Tools, wait_until};
 
 /// One block of the test caches.
-const BLOCK: u64 = 128 * KIB;
+pub const BLOCK: u64 = 128 * KIB;
 
 /// Without prefetch, the disk holds just the blocks that were read.
-fn new_cache(site: &Site) -> CacheBuilder<'_> {
+pub fn new_cache(site: &Site) -> CacheBuilder<'_> {
     site.cache().directives("pfc.prefetch 0")
 }
 
 /// Mounts a file system of some MiB at `dir`, which only the server sees.
 fn with_small_disk<'site>(cache: CacheBuilder<'site>, dir: &Path, mib: u64) -> CacheBuilder<'site> {
+    with_tmpfs(cache, dir, &format!("size={mib}m"))
+}
+
+pub fn with_tmpfs<'site>(cache: CacheBuilder<'site>, dir: &Path, options: &str) -> CacheBuilder<'site> {
     let mount = format!(
-        "mount -t tmpfs -o size={mib}m none {0} && touch {0}/ballast && exec \"$@\"",
+        "mount -t tmpfs -o {options} none {0} && touch {0}/ballast && exec \"$@\"",
         dir.display()
     );
     cache.under(&[
@@ -42,7 +46,7 @@ fn with_small_disk<'site>(cache: CacheBuilder<'site>, dir: &Path, mib: u64) -> C
     ])
 }
 
-fn as_the_server_sees(cache: &Cache, path: &Path) -> String {
+pub fn as_the_server_sees(cache: &Cache, path: &Path) -> String {
     format!("/proc/{}/root{}", cache.server.pid(), path.display())
 }
 
@@ -54,7 +58,7 @@ fn ballast(cache: &Cache, dir: &Path) -> File {
         .unwrap()
 }
 
-fn cli() -> Command {
+pub fn cli() -> Command {
     Command::new(&Tools::get().cli)
 }
 
@@ -68,14 +72,14 @@ fn outcome(command: &mut Command) -> (bool, String) {
 }
 
 #[track_caller]
-fn succeeds(command: &mut Command) -> String {
+pub fn succeeds(command: &mut Command) -> String {
     let (succeeded, text) = outcome(command);
     assert!(succeeded, "{command:?}: {text}");
     text
 }
 
 #[track_caller]
-fn fails(command: &mut Command, saying: &str) {
+pub fn fails(command: &mut Command, saying: &str) {
     let (succeeded, text) = outcome(command);
     assert!(
         !succeeded && text.contains(saying),
@@ -84,7 +88,7 @@ fn fails(command: &mut Command, saying: &str) {
 }
 
 /// A config with some keys changed.
-fn with(mut config: Value, changes: Value) -> Value {
+pub fn with(mut config: Value, changes: Value) -> Value {
     config
         .as_object_mut()
         .unwrap()
@@ -106,7 +110,7 @@ fn trouble<'a>(status: &'a Value, name: &str) -> Option<&'a str> {
 }
 
 #[track_caller]
-fn wait_for_trouble(cache: &Cache, name: &str) -> String {
+pub fn wait_for_trouble(cache: &Cache, name: &str) -> String {
     trouble(
         &cache.wait_for_status(name, |status| trouble(status, name).is_some()),
         name,
@@ -117,7 +121,7 @@ fn wait_for_trouble(cache: &Cache, name: &str) -> String {
 
 /// Waits until the state is loaded and the disk has been listed.
 #[track_caller]
-fn ready(cache: &Cache) -> Value {
+pub fn ready(cache: &Cache) -> Value {
     cache.wait_for_status("the start to end", |status| {
         status["loading"] == false && status["scanning"] == false
     })
@@ -138,7 +142,7 @@ pub fn read_calmly(cache: &Cache, client: &mut Client, path: &str) {
 
 /// Reads files in order, and waits until XCache has written and closed them.
 #[track_caller]
-fn read_all(cache: &Cache, paths: &[String]) {
+pub fn read_all(cache: &Cache, paths: &[String]) {
     let mut client = cache.client();
     paths.iter().for_each(|path| read_calmly(cache, &mut client, path));
     cache.wait_until_closed();
@@ -154,6 +158,6 @@ fn reload(cache: &Cache, config: Value) {
 }
 
 /// Which of `paths` are on the disk, by position.
-fn held(cache: &Cache, paths: &[String]) -> Vec<usize> {
+pub fn held(cache: &Cache, paths: &[String]) -> Vec<usize> {
     (0..paths.len()).filter(|&index| cache.holds(&paths[index])).collect()
 }
