@@ -4,9 +4,21 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 /// A bar for `total` steps, as the function that advances it. Call that in batches, not for every request.
 pub fn steps(label: &str, total: u64) -> Box<dyn Fn(u64) + Sync> {
-    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}%, {eta} left");
-    let bar = ProgressBar::new(total)
-        .with_style(style.expect("the template is a constant"))
+    drawn(
+        ProgressBar::new(total),
+        label,
+        "{msg} {wide_bar} {percent:>3}%, {eta} left",
+    )
+}
+
+/// The same for a stream of unknown length.
+pub fn bytes(label: &str) -> Box<dyn Fn(u64) + Sync> {
+    drawn(ProgressBar::no_length(), label, "{msg} {bytes} ({bytes_per_sec})")
+}
+
+fn drawn(bar: ProgressBar, label: &str, template: &str) -> Box<dyn Fn(u64) + Sync> {
+    let bar = bar
+        .with_style(ProgressStyle::with_template(template).expect("the templates are constants"))
         .with_message(label.to_owned())
         .with_finish(ProgressFinish::AndClear);
     Box::new(move |steps| bar.inc(steps))

@@ -24,6 +24,14 @@ pub struct Tags<'a> {
 }
 
 impl Filter {
+    pub fn keeps_everything(&self) -> bool {
+        *self == Self::default()
+    }
+
+    pub fn asks_for_tags(&self) -> bool {
+        self.successful_jobs || !self.region.is_empty() || !self.file_type.is_empty()
+    }
+
     pub fn check(&self) -> anyhow::Result<()> {
         anyhow::ensure!(
             self.from.zip(self.to).is_none_or(|(from, to)| from < to),

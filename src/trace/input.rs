@@ -1,27 +1,16 @@
-//! The logs that a command reads, as the command line names them.
+//! The logs that a command reads.
 
-use super::fault::{Place, Unrecognised};
+use super::fault::Place;
 use super::filter::Filter;
-use super::formats::{self, Readers};
+use super::formats::{Opened, Readers, cinfo};
+use super::io::sources::{Source, Sources, shown};
 use super::options::{Format, ReadOptions};
 use super::sink::Sink;
-use super::store::Log;
-use super::text::printable;
-use crate::xrootd::cinfo::{Cinfo, STATISTICS_FOLDER};
-use anyhow::{Context, Result, ensure};
+use super::store::{Log, compact};
+use anyhow::{Context, Result};
 use std::fs::File;
-use std::io::{IsTerminal, Read};
-use std::os::unix::ffi::OsStrExt;
+use std::io::Read;
 use std::path::{Path, PathBuf};
-use walkdir::{DirEntry, WalkDir};
-
-const STANDARD_INPUT: &str = "-";
-const CINFO: &str = ".cinfo";
-/// Below the plugin's state folder, whose other files are no logs.
-const ACCESS_LOG: &str = "access-log";
-const STATE_FOLDER_MARKS: [&str; 2] = ["state.bin", "control.sock"];
-/// In a folder, a file with one of these in its name must be a log. Any other may be a README.
-const LOG_ENDINGS: [&str; 6] = [".csv", ".tsv", ".jsonl", ".ndjson", ".eosreport", ".parquet"];
 
 #[derive(Clone, Debug, Default)]
 pub struct Input {
@@ -29,23 +18,6 @@ pub struct Input {
     pub logs: Vec<PathBuf>,
     pub options: ReadOptions,
     pub filter: Filter,
-}
-
-struct Counted<'a, R>(R, &'a dyn Fn(u64));
-
-impl<R: Read> Read for Counted<'_, R> {
-    fn read(&mut self, into: &mut [u8]) -> std::io::Result<usize> {
-        let length = self.0.read(into)?;
-        (self.1)(length as u64);
-        Ok(length)
-    }
-}
-
-/// What a name on the command line turns out to hold.
-enum Source {
-    StandardInput,
-    File { path: PathBuf, must_be_a_log: bool },
-    Cache(PathBuf),
 }
 
 impl Input {
@@ -65,143 +37,77 @@ impl Input {
     /// `start` is told the length of the input, if that is known. What it returns is told of each part that is read.
     pub fn read_with_progress<P: Fn(u64)>(&self, start: impl FnOnce(Option<u64>) -> P) -> Result<Log> {
         self.filter.check()?;
-        let mut sources = Vec::new();
-        for log in &self.logs {
-            self.find_sources(log, &mut sources).with_context(|| shown(log))?;
+        let may_be_a_cache = self.options.format.is_none_or(|format| format == Format::Cinfo);
+        let sources = Sources::find(&self.logs, may_be_a_cache)?;
+        if let Some((path, file)) = self.lone_compact_log(&sources) {
+            return compact::read(file).with_context(|| shown(path));
         }
-        let progress = start(sources.iter().map(Source::length).sum());
+        let progress = start(sources.length());
         let mut sink = Sink::new(&self.filter, self.options.skip_bad_rows)?;
-        let mut readers = Readers::new(&self.options, &progress);
-        for source in &sources {
-            sink.next_source()?;
-            let outcome = match source {
-                Source::StandardInput => {
-                    sink.file = "standard input".into();
-                    readers.read(Counted(std::io::stdin().lock(), &progress), None, b"/-", &mut sink)
-                }
-                Source::File { path, must_be_a_log } => {
-                    sink.file = shown(path);
-                    let outcome = File::open(path).context("cannot be opened").and_then(|file| {
-                        readers.read(Counted(&file, &progress), Some(&file), &key_of(path), &mut sink)
-                    });
-                    match outcome {
-                        Err(error) if !must_be_a_log && error.is::<Unrecognised>() => {
-                            sink.warn(Place::WholeFile, "is no log in a known format and was left out");
-                            Ok(())
-                        }
-                        outcome => outcome,
-                    }
-                }
-                Source::Cache(folder) => read_cache(folder, &progress, &mut sink),
+        if let Some(first) = sources.duplicates.first() {
+            let count = match sources.duplicates.len() {
+                1 => String::new(),
+                count => format!(", like {} more", count - 1),
             };
-            outcome.with_context(|| sink.file.clone())?;
+            sink.note(&format!(
+                "{} repeats another input and was left out{count}",
+                shown(first)
+            ));
+        }
+        let mut readers = Readers::new(&self.options, &progress);
+        for source in &sources.list {
+            read_source(source, &mut readers, &progress, &mut sink).with_context(|| sink.file.clone())?;
         }
         readers.finish(&mut sink)?;
         sink.finish()
     }
 
-    fn find_sources(&self, log: &Path, sources: &mut Vec<Source>) -> Result<()> {
-        if log == Path::new(STANDARD_INPUT) {
-            ensure!(
-                !std::io::stdin().is_terminal(),
-                "standard input is a terminal; pipe a log in, or name a file"
-            );
-            sources.push(Source::StandardInput);
-            return Ok(());
-        }
-        if !log.metadata().context("cannot be opened")?.is_dir() {
-            sources.push(Source::File {
-                path: log.into(),
+    /// Such a log is used where it lies, since there is nothing to merge or to leave out.
+    fn lone_compact_log<'a>(&self, sources: &'a Sources) -> Option<(&'a Path, File)> {
+        let [source] = &sources.list[..] else { return None };
+        let is_as_it_is = self.filter.keeps_everything() && matches!(self.options.format, None | Some(Format::Compact));
+        let path = source.regular_file().filter(|_| is_as_it_is)?;
+        let mut file = File::open(path).ok()?;
+        let mut start = [0; compact::MAGIC.len()];
+        (file.read_exact(&mut start).is_ok() && start == *compact::MAGIC).then_some((path, file))
+    }
+}
+
+fn read_source(source: &Source, readers: &mut Readers, progress: &dyn Fn(u64), sink: &mut Sink) -> Result<()> {
+    match source {
+        Source::StandardInput => {
+            sink.file = "standard input".into();
+            let opened = Opened {
+                stream: Box::new(Counted(std::io::stdin().lock(), progress)),
+                file: None,
+                path: Path::new("-"),
                 must_be_a_log: true,
-            });
-            return Ok(());
+            };
+            readers.read(opened, sink)
         }
-        if log.join(ACCESS_LOG).is_dir() && STATE_FOLDER_MARKS.iter().any(|mark| log.join(mark).exists()) {
-            return self.find_sources(&log.join(ACCESS_LOG), sources);
+        Source::File { path, must_be_a_log } => {
+            sink.file = shown(path);
+            let file =
+                File::open(path).map_err(|error| Place::WholeFile.error(format_args!("cannot be opened: {error}")))?;
+            let opened = Opened {
+                stream: Box::new(Counted(&file, progress)),
+                file: Some(&file),
+                path,
+                must_be_a_log: *must_be_a_log,
+            };
+            readers.read(opened, sink)
         }
-        let may_be_a_cache = self.options.format.is_none_or(|format| format == Format::Cinfo);
-        let is_visible = |entry: &DirEntry| {
-            // Spark and Hadoop leave files such as _SUCCESS beside their output.
-            entry.depth() == 0 || !matches!(entry.file_name().as_bytes(), [b'.' | b'_', ..])
-        };
-        let (mut files, mut first_error) = (Vec::new(), None);
-        for entry in walk(log).filter_entry(is_visible) {
-            match entry {
-                Ok(entry) if may_be_a_cache && is_cinfo(&entry) => {
-                    // The cached files beside it are data, whatever they look like.
-                    sources.push(Source::Cache(log.into()));
-                    return Ok(());
-                }
-                Ok(entry) => files.extend(entry.file_type().is_file().then(|| entry.into_path())),
-                Err(error) => first_error = first_error.or(Some(error)),
-            }
-        }
-        let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-        if let Some(error) = first_error {
-            anyhow::bail!("{}", printable(error.to_string().as_bytes()));
-        }
-        ensure!(!files.is_empty(), "the folder holds no files");
-        sources.extend(files.into_iter().map(|path| {
-            let must_be_a_log = LOG_ENDINGS.iter().any(|ending| name(&path).contains(ending));
-            Source::File { path, must_be_a_log }
-        }));
-        Ok(())
+        Source::Cache(folder) => cinfo::read_folder(folder, progress, sink),
     }
 }
 
-impl Source {
-    fn length(&self) -> Option<u64> {
-        let Self::File { path, .. } = self else { return None };
-        path.metadata()
-            .ok()
-            .filter(|metadata| metadata.is_file())
-            .map(|metadata| metadata.len())
+/// Reports how much is read.
+struct Counted<'a, R>(R, &'a dyn Fn(u64));
+
+impl<R: Read> Read for Counted<'_, R> {
+    fn read(&mut self, into: &mut [u8]) -> std::io::Result<usize> {
+        let length = self.0.read(into)?;
+        (self.1)(length as u64);
+        Ok(length)
     }
-}
-
-/// With `oss.space` a cache's entries are symbolic links.
-fn walk(folder: &Path) -> walkdir::IntoIter {
-    WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter()
-}
-
-fn is_cinfo(entry: &DirEntry) -> bool {
-    entry.file_type().is_file() && entry.file_name().as_bytes().ends_with(CINFO.as_bytes())
-}
-
-fn read_cache(folder: &Path, progress: &dyn Fn(u64), sink: &mut Sink) -> Result<()> {
-    for entry in walk(folder).filter_entry(|entry| entry.depth() != 1 || entry.file_name() != STATISTICS_FOLDER) {
-        let (path, info) = match entry {
-            Ok(entry) if is_cinfo(&entry) => (entry.path().to_owned(), Cinfo::read(entry.path())),
-            Ok(_) => continue,
-            Err(error) => {
-                let path = error.path().unwrap_or(folder).to_owned();
-                // Every ext4 disk has one, which only root may list.
-                if path.ends_with("lost+found") {
-                    continue;
-                }
-                (
-                    path,
-                    Err(error
-                        .into_io_error()
-                        .unwrap_or_else(|| std::io::Error::other("links form a loop"))
-                        .into()),
-                )
-            }
-        };
-        progress(info.as_ref().map_or(0, |info| info.file_size));
-        sink.file = shown(&path);
-        formats::cinfo::read(info, &key_of(path.strip_prefix(folder).unwrap_or(&path)), sink)?;
-    }
-    Ok(())
-}
-
-/// The cache's key for the file that a `.cinfo` at this path below the cache's folder describes.
-fn key_of(path: &Path) -> Vec<u8> {
-    let key = Path::new("/").join(path);
-    let key = key.as_os_str().as_bytes();
-    key.strip_suffix(CINFO.as_bytes()).unwrap_or(key).to_vec()
-}
-
-fn shown(path: &Path) -> String {
-    printable(path.as_os_str().as_bytes())
 }

@@ -11,6 +11,12 @@ pub enum Format {
     Eos,
     Cinfo,
     Parquet,
+    Osdf,
+    CommonLog,
+    Squid,
+    Dcache,
+    OracleGeneral,
+    Compact,
 }
 
 #[derive(Clone, Debug, Default)]

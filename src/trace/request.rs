@@ -40,6 +40,17 @@ pub struct ByteRange {
     pub bytes_read: u64,
 }
 
+impl ByteRange {
+    /// Whether no sum over these ranges can overflow.
+    pub(super) fn are_possible(ranges: &[Self]) -> bool {
+        let read = ranges.iter().fold(0, |sum, range| range.bytes_read.saturating_add(sum));
+        read <= MAX_BYTES
+            && ranges
+                .iter()
+                .all(|range| range.offset.saturating_add(range.length) <= MAX_BYTES)
+    }
+}
+
 /// Stands for the byte ranges of one request, which `Log::ranges` fetches. Most walks of a log do not need them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RangesId(pub(super) NonZeroU64);

@@ -6,15 +6,25 @@ use super::request::{ByteRange, RangesId, Request};
 use super::store::{Builder, Details, Interner, Log, Row, Summary};
 use super::text::printable;
 use anyhow::{Result, bail};
+use std::collections::BTreeMap;
 use std::fmt::Display;
+use std::ops::Range;
 
 /// Of the warnings about single rows and files, this many are spelled out.
 const WARNINGS_SHOWN: usize = 10;
+const MAX_NOTES: usize = 20;
 /// A log that spans more probably has a zero for a missing time.
 const LIKELY_YEARS: f64 = 20.0;
+/// 1973 to 1990: too late for times that count from the start of a trace, and too early for a log.
+const UNLIKELY_START: Range<f64> = 1e8..631_152_000.0;
+/// The most bad rows and foreign files that may lie between two records.
+const MAX_SKIPPED: u64 = 1 << 30;
+/// A short line costs time out of proportion to its length, so these are the least that one counts for.
+const LEAST_LINE: usize = 64;
+const LEAST_SKIPPED: u64 = 8 << 10;
 
 pub struct Sink<'a> {
-    /// `None` if it keeps everything.
+    /// `None` if the filter keeps everything.
     filter: Option<&'a Filter>,
     skip_bad_rows: bool,
     builder: Builder,
@@ -22,29 +32,64 @@ pub struct Sink<'a> {
     prepared_paths: Interner,
     summary: Summary,
     warnings_not_shown: u64,
-    /// The count of records when lines were last passed over, and the bytes of such lines since the last record.
-    passed_over: (u64, usize),
+    /// The records that were left out or prepared.
+    other_records: u64,
+    gap: Gap,
+    block_sizes: Votes,
+    prefetches: Votes,
+    is_osdf: bool,
     /// The name of the file being read.
     pub file: String,
 }
 
+/// What has come since the last record. A small compressed file can hold gigabytes without one.
+#[derive(Default)]
+struct Gap {
+    records_before: u64,
+    passed_over: usize,
+    skipped: u64,
+}
+
+/// How many requests give each value of a setting.
+#[derive(Default)]
+struct Votes(BTreeMap<u64, u64>);
+
+impl Votes {
+    fn add(&mut self, value: Option<u64>, requests: u64) {
+        const MAX_VALUES: usize = 64;
+        if let Some(value) = value.filter(|value| self.0.len() < MAX_VALUES || self.0.contains_key(value)) {
+            *self.0.entry(value).or_default() += requests;
+        }
+    }
+
+    fn winner(&self) -> Option<u64> {
+        self.0
+            .iter()
+            .max_by_key(|(_, requests)| **requests)
+            .map(|(value, _)| *value)
+    }
+}
+
 impl<'a> Sink<'a> {
     pub fn new(filter: &'a Filter, skip_bad_rows: bool) -> Result<Self> {
-        let (filter, builder) = (
-            Some(filter).filter(|&filter| *filter != Filter::default()),
-            Builder::new()?,
-        );
-        let (prepared_paths, summary, warnings_not_shown, passed_over, file) = Default::default();
         Ok(Self {
-            filter,
+            filter: Some(filter).filter(|filter| !filter.keeps_everything()),
             skip_bad_rows,
-            builder,
-            prepared_paths,
-            summary,
-            warnings_not_shown,
-            passed_over,
-            file,
+            builder: Builder::new()?,
+            prepared_paths: Interner::default(),
+            summary: Summary::default(),
+            warnings_not_shown: 0,
+            other_records: 0,
+            gap: Gap::default(),
+            block_sizes: Votes::default(),
+            prefetches: Votes::default(),
+            is_osdf: false,
+            file: String::new(),
         })
+    }
+
+    pub fn filter(&self) -> Option<&'a Filter> {
+        self.filter
     }
 
     pub fn next_source(&mut self) -> Result<()> {
@@ -69,6 +114,7 @@ impl<'a> Sink<'a> {
             self.leave_out(reason);
             return None;
         }
+        self.other_records += 1;
         let mut row = self.builder.row(request);
         row.path = self.prepared_paths.intern(request.path);
         Some(row)
@@ -87,17 +133,42 @@ impl<'a> Sink<'a> {
         self.builder.add_ranges(ranges)
     }
 
+    /// Counts what some requests say of their cache's `pfc.blocksize` and `pfc.prefetch`, if XCache could have that.
+    #[inline]
+    pub fn count_cache_settings(&mut self, block_size: Option<u64>, prefetch: Option<u64>, requests: u64) {
+        self.block_sizes
+            .add(block_size.filter(|size| Details::BLOCK_SIZES.contains(size)), requests);
+        self.prefetches
+            .add(prefetch.filter(|&blocks| blocks <= u32::MAX.into()), requests);
+    }
+
+    pub fn mark_as_osdf(&mut self) {
+        self.is_osdf = true;
+        self.note(
+            "an OSDF log is of many caches; --site picks one, and replay's --by-site gives each a cache of its own",
+        );
+    }
+
+    /// Counts a sound record that is no request.
     pub fn leave_out(&mut self, reason: &'static str) {
+        self.other_records += 1;
         *self.summary.left_out.entry(reason.into()).or_default() += 1;
     }
 
-    /// Stops the reading, or counts the row as skipped.
-    pub fn reject(&mut self, place: Place, fault: Fault) -> Result<()> {
+    /// Counts a line that only looks like a record, such as a row of totals.
+    pub fn leave_out_line(&mut self, reason: &'static str, place: Place, length: usize) -> Result<()> {
+        *self.summary.left_out.entry(reason.into()).or_default() += 1;
+        self.pass_over(place, length)
+    }
+
+    /// Stops the reading, or counts the record of `length` bytes as skipped.
+    pub fn reject(&mut self, place: Place, length: usize, fault: Fault) -> Result<()> {
         match fault {
             Fault::Bad(cause) if self.skip_bad_rows => {
                 self.summary.skipped_rows += 1;
                 self.warn(place, format_args!("skipped: {cause}"));
-                Ok(())
+                self.skip(length as u64)
+                    .map_err(|limit| place.error(format_args!("{cause}; {limit}")))
             }
             Fault::Bad(cause) => Err(place.error(format_args!("{cause} (--skip-bad-rows skips what cannot be read)"))),
             Fault::Refused(cause) => Err(place.error(cause)),
@@ -105,22 +176,48 @@ impl<'a> Sink<'a> {
         }
     }
 
-    /// Notes a line that holds no record, such as a comment. A small compressed file can hold gigabytes of them.
+    /// Notes a bad row, or a member of an archive that is no log.
+    pub fn skip(&mut self, length: u64) -> Result<()> {
+        let gap = self.gap();
+        gap.skipped = gap.skipped.saturating_add(length.max(LEAST_SKIPPED));
+        if gap.skipped > MAX_SKIPPED {
+            bail!(
+                "more than the limit of {} GiB, or of {} rows or files, was skipped without a record",
+                MAX_SKIPPED >> 30,
+                MAX_SKIPPED / LEAST_SKIPPED
+            );
+        }
+        Ok(())
+    }
+
+    /// Notes a line that holds no record, such as a comment.
     pub fn pass_over(&mut self, place: Place, length: usize) -> Result<()> {
-        let records = self.builder.rows_so_far() + self.summary.left_out.values().sum::<u64>();
-        let since_a_record = if self.passed_over.0 == records {
-            self.passed_over.1
-        } else {
-            0
-        };
-        self.passed_over = (records, since_a_record + length + 1);
-        if self.passed_over.1 > MAX_GAP {
+        let gap = self.gap();
+        gap.passed_over += length.max(LEAST_LINE);
+        if gap.passed_over > MAX_GAP {
             return Err(place.error(format_args!(
-                "more than the limit of {} MiB without a record",
-                MAX_GAP >> 20
+                "more than the limit of {} MiB, or of {} lines, without a record",
+                MAX_GAP >> 20,
+                MAX_GAP / LEAST_LINE
             )));
         }
         Ok(())
+    }
+
+    /// Requests, and sound records that are none.
+    pub fn records_so_far(&self) -> u64 {
+        self.builder.rows_so_far() + self.other_records
+    }
+
+    fn gap(&mut self) -> &mut Gap {
+        let records_before = self.records_so_far();
+        if self.gap.records_before != records_before {
+            self.gap = Gap {
+                records_before,
+                ..Gap::default()
+            };
+        }
+        &mut self.gap
     }
 
     pub fn cut_off(&mut self, place: Place) {
@@ -135,64 +232,89 @@ impl<'a> Sink<'a> {
         }
     }
 
-    /// Says a thing once, however many files it holds for.
+    /// Warns of a thing once, however many records it holds for.
+    pub fn warn_once(&mut self, warning: &str) {
+        add_once(&mut self.summary.warnings, warning);
+    }
+
+    /// Says a thing once, however many records it holds for.
     pub fn note(&mut self, note: &str) {
-        if self.summary.notes.len() < WARNINGS_SHOWN && !self.summary.notes.iter().any(|known| known == note) {
-            self.summary.notes.push(note.to_owned());
-        }
+        add_once(&mut self.summary.notes, note);
     }
 
     pub fn finish(mut self) -> Result<Log> {
-        let Summary {
-            warnings,
-            notes,
-            left_out,
-            skipped_rows,
-            ..
-        } = &mut self.summary;
-        if self.warnings_not_shown > 0 {
-            warnings.push(format!("{} more warnings are not shown", self.warnings_not_shown));
-        }
-        if *skipped_rows > 0 {
-            warnings.push(format!(
-                "skipped {skipped_rows} bad row{}",
-                if *skipped_rows == 1 { "" } else { "s" }
-            ));
-        }
-        if !left_out.is_empty() {
-            let counts: Vec<_> = left_out
-                .iter()
-                .map(|(reason, count)| format!("{count} {reason}"))
-                .collect();
-            notes.push(format!("records left out: {}", counts.join(", ")));
-        }
-        let mut log = self.builder.finish(self.summary, Details::default())?;
-        if let Some(path) = log.first_path_that_is_not_utf8().map(printable) {
-            let advice = "--encoding names a code page";
-            log.summary_mut().notes.push(format!(
-                "some paths, such as {path}, are not UTF-8 and are kept as bytes; {advice}"
-            ));
-        }
-        let years = (log.summary().last_time - log.summary().first_time) / (365.25 * 86_400.0);
-        if years > LIKELY_YEARS {
-            log.summary_mut().warnings.push(format!(
-                "the requests span {years:.0} years; --from and --to leave out stray times"
-            ));
-        }
-        let Summary {
-            requests,
-            warnings,
-            notes,
-            ..
-        } = log.summary();
-        if *requests == 0 {
-            let remarks: String = warnings
-                .iter()
-                .chain(notes)
-                .map(|remark| format!("\n  {remark}"))
-                .collect();
+        self.sum_up_remarks();
+        let details = Details {
+            block_size: self.block_sizes.winner(),
+            prefetch: self.prefetches.winner().map(|blocks| blocks as u32),
+            is_osdf: self.is_osdf,
+            ..Details::default()
+        };
+        let mut log = self.builder.finish(self.summary, details)?;
+        let odd_path = log.first_path_that_is_not_utf8().map(printable);
+        let summary = log.summary_mut();
+        if summary.requests == 0 {
+            let remarks = summary.warnings.iter().chain(&summary.notes);
+            let remarks: String = remarks.map(|remark| format!("\n  {remark}")).collect();
             bail!("the input holds no requests{remarks}");
+        }
+        if let Some(path) = odd_path {
+            let advice = "--encoding names a code page";
+            let note = format!("some paths, such as {path}, are not UTF-8 and are kept as bytes; {advice}");
+            add_once(&mut summary.notes, &note);
+        }
+        if let Some(doubt) = doubt_about_times(summary) {
+            add_once(&mut summary.warnings, &doubt);
         }
         Ok(log)
     }
+
+    fn sum_up_remarks(&mut self) {
+        let summary = &mut self.summary;
+        if self.warnings_not_shown > 0 {
+            summary
+                .warnings
+                .push(format!("{} more warnings are not shown", self.warnings_not_shown));
+        }
+        if summary.skipped_rows > 0 {
+            let plural = if summary.skipped_rows == 1 { "" } else { "s" };
+            summary
+                .warnings
+                .push(format!("skipped {} bad row{plural}", summary.skipped_rows));
+        }
+        if !summary.left_out.is_empty() {
+            let counts: Vec<_> = summary
+                .left_out
+                .iter()
+                .map(|(reason, count)| format!("{count} {reason}"))
+                .collect();
+            summary.notes.push(format!("records left out: {}", counts.join(", ")));
+        }
+        for (votes, setting) in [(&self.block_sizes, "block size"), (&self.prefetches, "prefetch")] {
+            if let Some(winner) = votes.winner().filter(|_| votes.0.len() > 1) {
+                summary.notes.push(format!(
+                    "the records differ in the cache's {setting}; most give {winner}"
+                ));
+            }
+        }
+    }
+}
+
+fn add_once(remarks: &mut Vec<String>, remark: &str) {
+    if remarks.len() < MAX_NOTES && !remarks.iter().any(|known| known == remark) {
+        remarks.push(remark.to_owned());
+    }
+}
+
+fn doubt_about_times(summary: &Summary) -> Option<String> {
+    const YEAR: f64 = 365.25 * 86_400.0;
+    let years = (summary.last_time - summary.first_time) / YEAR;
+    if years > LIKELY_YEARS {
+        return Some(format!(
+            "the requests span {years:.0} years; --from and --to leave out stray times"
+        ));
+    }
+    let year = (1970.0 + summary.first_time / YEAR).floor();
+    (UNLIKELY_START.contains(&summary.first_time))
+        .then(|| format!("the requests begin in {year}; if they do not, --time-unit names the unit of their times"))
 }

@@ -55,6 +55,8 @@ pub struct Access {
     pub duration: u32,
     /// How many further accesses the record stands for.
     pub merged: u32,
+    /// How many clients had the file open during the access.
+    pub clients: u32,
     pub bytes_hit: u64,
     pub bytes_missed: u64,
     pub bytes_bypassed: u64,
@@ -129,7 +131,7 @@ impl Cinfo {
         let body = rest.0;
         self.parse_bitmap(&mut rest)?;
         for _ in 0..records {
-            self.accesses.push(rest.access(self.version)?.0);
+            self.accesses.push(rest.access(self.version)?);
         }
         rest.checksum_of(body)
     }
@@ -139,8 +141,9 @@ impl Cinfo {
         let _md5 = rest.array::<16>()?;
         self.created = rest.i64()?;
         self.access_count = rest.count().unwrap_or(0);
-        while let Ok((access, ios)) = rest.access(self.version) {
-            if ios > 0 && access.attach >= ONE_YEAR && (access.detach == 0 || access.detach >= access.attach) {
+        while let Ok(access) = rest.access(self.version) {
+            if access.clients > 0 && access.attach >= ONE_YEAR && (access.detach == 0 || access.detach >= access.attach)
+            {
                 self.accesses.push(access);
             }
         }
@@ -197,8 +200,7 @@ impl Fields<'_> {
         }
     }
 
-    /// A record, and the number of clients that it had.
-    fn access(&mut self, version: i32) -> Result<(Access, i32), Error> {
+    fn access(&mut self, version: i32) -> Result<Access, Error> {
         let attach = self.i64()?;
         let detach = self.i64()?;
         let [ios, duration, merged, _spare] = match version {
@@ -210,11 +212,12 @@ impl Fields<'_> {
             detach,
             duration: duration.max(0) as u32,
             merged: merged.max(0) as u32,
+            clients: ios.max(0) as u32,
             bytes_hit: self.count()?,
             bytes_missed: self.count()?,
             bytes_bypassed: self.count()?,
         };
-        Ok((access, ios))
+        Ok(access)
     }
 }
 
@@ -228,7 +231,11 @@ impl Cinfo {
         for access in &self.accesses {
             records.extend([access.attach, access.detach].map(i64::to_ne_bytes).concat());
             if self.version > 2 {
-                records.extend([1, access.duration, access.merged, 0].map(u32::to_ne_bytes).concat());
+                records.extend(
+                    [access.clients.max(1), access.duration, access.merged, 0]
+                        .map(u32::to_ne_bytes)
+                        .concat(),
+                );
             }
             records.extend(
                 [access.bytes_hit, access.bytes_missed, access.bytes_bypassed]
@@ -263,6 +270,7 @@ mod tests {
             detach,
             duration: 30,
             merged: 0,
+            clients: 1,
             bytes_hit: 1,
             bytes_missed: 2,
             bytes_bypassed: 3,

@@ -4,9 +4,8 @@ mod names;
 #[cfg(test)]
 mod tests;
 
-use crate::trace::{
-    self, DateOrder, DecimalMark, Filter, Format, Log, Mapping, ReadOptions, TimeUnit, ValueOptions, progress,
-};
+use super::progress;
+use crate::trace::{self, DateOrder, DecimalMark, Filter, Format, Log, Mapping, ReadOptions, TimeUnit, ValueOptions};
 use anyhow::Result;
 use encoding_rs::Encoding;
 use std::io::Write;
@@ -93,12 +92,9 @@ struct FilterFlags {
 impl Input {
     /// Reads every log, and prints what the user should know about them to standard error.
     pub fn load(&self) -> Result<Log> {
-        let log = self.to_input().read_with_progress(|length| {
-            let bar = match length {
-                Some(bytes) => progress::bar("Reading", bytes),
-                None => progress::byte_counter("Reading"),
-            };
-            move |bytes| bar.inc(bytes)
+        let log = self.to_input().read_with_progress(|length| match length {
+            Some(bytes) => progress::steps("Reading", bytes),
+            None => progress::bytes("Reading"),
         })?;
         let mut out = std::io::stderr().lock();
         for (kind, remarks) in [("warning", &log.summary().warnings), ("note", &log.summary().notes)] {

@@ -28,11 +28,17 @@ fn described(name: &'static str, help: &'static str) -> PossibleValue {
 names! { Format:
     Csv => described("csv", "CSV or TSV, the CMS popularity data among them").aliases(["tsv", "cms"]),
     Json => described("json", "JSON Lines or an array: detailed monitoring, the plugin's access log, or any other")
-        .aliases(["jsonl", "monitoring", "access-log"]),
+        .aliases(["jsonl", "monitoring", "access-log", "rucio", "elasticsearch"]),
     Gstream => described("gstream", "XCache's g-stream").alias("g-stream"),
     Eos => described("eos", "EOS report logs"),
     Cinfo => described("cinfo", "A cache's .cinfo files"),
     Parquet => "parquet",
+    Osdf => described("osdf", "The OSDF's public access logs").alias("pelican"),
+    CommonLog => described("clf", "A web server's log in the Common or Combined Log Format").alias("combined"),
+    Squid => described("squid", "Squid's access log"),
+    Dcache => described("dcache", "dCache's billing files"),
+    OracleGeneral => described("oracle-general", "libCacheSim's binary traces").alias("oracleGeneral"),
+    Compact => described("compact", "What `convert` writes"),
 }
 
 names! { TimeUnit:

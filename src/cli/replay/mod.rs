@@ -1,6 +1,6 @@
 //! Commands that run policies over logs.
 
-mod destination;
+pub(super) mod destination;
 mod gate;
 mod inspect;
 mod options;

@@ -2,6 +2,7 @@
 
 use crate::analyze::{Analysis, Bin, Distribution, Named, Volume};
 use crate::cli::logs::Input;
+use crate::cli::progress;
 use crate::report::words::{bytes, columns, count, date, decimals, percent};
 use crate::settings::Settings;
 use crate::trace::printable;
@@ -49,8 +50,8 @@ impl Analyze {
         let top = self.top.unwrap_or(if self.json { usize::MAX } else { 10 });
         let log = self.input.load()?;
         let analysis = {
-            let bar = crate::trace::progress::bar("Analysing", log.summary().requests);
-            Analysis::of(&log, settings.naming(), self.whole_file, top, &|done| bar.inc(done))?
+            let progress = progress::steps("Analysing", log.summary().requests);
+            Analysis::of(&log, settings.naming(), self.whole_file, top, &*progress)?
         };
         let text = if self.json {
             serde_json::to_string_pretty(&analysis)? + "\n"

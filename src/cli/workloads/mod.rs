@@ -1,6 +1,7 @@
 //! Commands that describe or make workloads.
 
 mod analyze;
+mod convert;
 mod generate;
 
 use std::process::ExitCode;
@@ -9,6 +10,8 @@ use std::process::ExitCode;
 pub enum Command {
     /// Describe the workload in some logs: sizes, popularity, reuse, volumes and LRU's miss-ratio curve
     Analyze(Box<analyze::Analyze>),
+    /// Write logs as one compact file, which replays much faster than text
+    Convert(Box<convert::Convert>),
     /// Write a synthetic workload as CSV to standard output
     Generate(generate::Generate),
 }
@@ -17,6 +20,7 @@ impl Command {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         match self {
             Self::Analyze(command) => command.run()?,
+            Self::Convert(command) => command.run()?,
             Self::Generate(command) => command.run()?,
         }
         Ok(ExitCode::SUCCESS)

@@ -3,11 +3,12 @@
 
 use crate::trace::fault::Fault;
 use crate::trace::filter::Tags;
-use crate::trace::io::lines::Lines;
+use crate::trace::io::lines::{Lines, is_remark};
 use crate::trace::request::{LATEST, MAX_BYTES, Request};
 use crate::trace::sink::Sink;
 use crate::trace::store::{Row, Sorter, take};
 use crate::trace::text::quoted;
+use crate::trace::values::keys::{check_length, key_of};
 use crate::trace::values::numbers::digits;
 use anyhow::Result;
 use memchr::memmem;
@@ -47,48 +48,30 @@ struct Access {
 
 impl Access {
     fn pack(&self, out: &mut Vec<u8>) {
-        let Self {
-            sequence,
-            opened_ms,
-            closed_ms,
-            read,
-            written,
-            size_at_open,
-            size_at_close,
-            row,
-        } = *self;
         for number in [
-            sequence,
-            opened_ms,
-            closed_ms,
-            read,
-            written,
-            size_at_open,
-            size_at_close,
+            self.sequence,
+            self.opened_ms,
+            self.closed_ms,
+            self.read,
+            self.written,
+            self.size_at_open,
+            self.size_at_close,
         ] {
             out.extend_from_slice(&number.to_le_bytes());
         }
-        row.pack(out);
+        self.row.pack(out);
     }
 
     fn unpack(mut bytes: &[u8]) -> Self {
-        let [
-            sequence,
-            opened_ms,
-            closed_ms,
-            read,
-            written,
-            size_at_open,
-            size_at_close,
-        ] = std::array::from_fn(|_| u64::from_le_bytes(take(&mut bytes)));
+        let mut number = || u64::from_le_bytes(take(&mut bytes));
         Self {
-            sequence,
-            opened_ms,
-            closed_ms,
-            read,
-            written,
-            size_at_open,
-            size_at_close,
+            sequence: number(),
+            opened_ms: number(),
+            closed_ms: number(),
+            read: number(),
+            written: number(),
+            size_at_open: number(),
+            size_at_close: number(),
             row: Row::unpack(bytes),
         }
     }
@@ -96,7 +79,8 @@ impl Access {
     /// Adds a record that was opened no earlier.
     fn absorb(&mut self, later: &Self) {
         if later.closed_ms >= self.closed_ms {
-            (self.closed_ms, self.size_at_close) = (later.closed_ms, later.size_at_close);
+            self.closed_ms = later.closed_ms;
+            self.size_at_close = later.size_at_close;
         }
         self.read = (self.read + later.read).min(MAX_BYTES);
         self.written = (self.written + later.written).min(MAX_BYTES);
@@ -185,11 +169,11 @@ impl Sessions {
             let line = lines.text().trim_ascii();
             match self.add(line, sink) {
                 Ok(()) => {}
-                Err(Fault::Bad(_)) if super::json::is_remark(line) => sink.pass_over(lines.place(), line.len())?,
+                Err(Fault::Bad(_)) if is_remark(line) => sink.pass_over(lines.place(), line.len())?,
                 Err(Fault::Bad(_)) if lines.is_unended() && memmem::find(line, b"&sec.").is_none() => {
                     sink.cut_off(lines.place());
                 }
-                Err(fault) => sink.reject(lines.place(), fault)?,
+                Err(fault) => sink.reject(lines.place(), line.len(), fault)?,
             }
         }
         Ok(())
@@ -201,13 +185,14 @@ impl Sessions {
             sink.leave_out("of deletions");
             return Ok(());
         }
-        let path = pairs.text("path")?;
+        let path = &*key_of(pairs.text("path")?);
+        check_length("path", path)?;
         let mut access = Access {
             sequence: self.count,
             opened_ms: pairs.milliseconds("ots", "otms")?,
             closed_ms: pairs.milliseconds("cts", "ctms")?,
             // EOS counts vector reads apart.
-            read: pairs.number("rb", MAX_BYTES)? + pairs.number_or_zero("rvb_sum", MAX_BYTES)?,
+            read: MAX_BYTES.min(pairs.number("rb", MAX_BYTES)? + pairs.number_or_zero("rvb_sum", MAX_BYTES)?),
             written: pairs.number("wb", MAX_BYTES)?,
             size_at_open: pairs.number("osize", MAX_BYTES)?,
             size_at_close: pairs.number("csize", MAX_BYTES)?,
@@ -239,7 +224,8 @@ impl Sessions {
         let mut reads = Sorter::default();
         let records = self.records.finish()?;
         let mut cursor = records.cursor();
-        let (mut group, mut group_key) = (Vec::new(), 0);
+        let mut group = Vec::new();
+        let mut group_key = 0;
         while let Some((key, payload)) = cursor.next()? {
             if std::mem::replace(&mut group_key, key) != key {
                 join(&mut group, &mut reads, sink)?;
@@ -260,7 +246,8 @@ impl Sessions {
                 mut row,
                 ..
             } = Access::unpack(payload);
-            (row.size, row.bytes_read) = (Some(size_at_open), Some(read));
+            row.size = Some(size_at_open);
+            row.bytes_read = Some(read);
             row.duration = closed_ms.checked_sub(opened_ms).map(|span| span as f32 / 1e3);
             sink.commit(opened_ms as f64 / 1e3, &row)?;
         }

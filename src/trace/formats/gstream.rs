@@ -1,13 +1,12 @@
 //! XCache's g-stream: datagrams as they were captured, or their records as a collector wrote them.
 
-use super::json::{self, Record, Records};
+use super::json::{self, Object, Records};
 use crate::trace::fault::{Fault, Place};
-use crate::trace::io::lines::Lines;
+use crate::trace::io::lines::{Lines, first_lines, is_remark};
 use crate::trace::sink::Sink;
-use crate::trace::values::ValueOptions;
+use crate::trace::values::reader::RecordReader;
 use anyhow::Result;
 use memchr::memmem;
-use std::borrow::Cow;
 
 /// What XCache writes around the name of a file, which it does not escape.
 const BEFORE_NAME: &[u8] = br#"{"event":"file_close","lfn":""#;
@@ -16,7 +15,7 @@ const BINARY_HEADER: usize = 24;
 const LONGEST_DATAGRAM: usize = 1 << 16;
 
 pub fn recognises(start: &[u8]) -> bool {
-    let Some(first) = json::first_lines(start).next() else {
+    let Some(first) = first_lines(start).next() else {
         return false;
     };
     let holds = |text: &str| memmem::find(first, text.as_bytes()).is_some();
@@ -42,13 +41,12 @@ fn packet_length(start: &[u8]) -> Option<usize> {
     }
 }
 
-pub fn read(lines: &mut Lines, sink: &mut Sink) -> Result<()> {
+pub fn read(lines: &mut Lines, mut reader: RecordReader, sink: &mut Sink) -> Result<()> {
     // A collector that parsed the records has dropped the NULs, and has escaped the names.
     let is_capture = lines.peek(2 * LONGEST_DATAGRAM)?.contains(&0);
     lines.nul_ends_lines = is_capture;
-    // Flags for columns and units are meant for the other logs of the command.
-    let options = ValueOptions::default();
-    let mut records = Records::new(&options);
+    reader.expect_keys();
+    let mut records = Records::new(reader);
     loop {
         if is_capture && !matches!(lines.peek(1)?, [] | [b'{' | b'\n' | 0, ..]) {
             let ahead = lines.peek(LONGEST_DATAGRAM)?;
@@ -67,7 +65,7 @@ pub fn read(lines: &mut Lines, sink: &mut Sink) -> Result<()> {
         let line = lines.text().trim_ascii();
         // The default CGI header has a line end in its middle.
         let is_cgi_header = line.starts_with(b"code=") || line.starts_with(b"&gs.");
-        if line.is_empty() || is_cgi_header || json::is_remark(line) {
+        if line.is_empty() || is_cgi_header || is_remark(line) {
             sink.pass_over(lines.place(), line.len())?;
             continue;
         }
@@ -91,35 +89,25 @@ fn accept(line: &[u8], is_capture: bool, records: &mut Records, place: Place, si
     let parts = line
         .strip_prefix(BEFORE_NAME)
         .and_then(|rest| Some(rest.split_at(memmem::rfind(rest, AFTER_NAME)?)));
-    let nameless = parts.map(|(_, after)| [BEFORE_NAME, after].concat());
-    let parsed = if is_capture && parts.is_some() {
-        None
-    } else {
-        Some(Record::parse(line))
-    };
-    let (mut record, name) = match (parsed, parts, &nameless) {
-        (Some(Ok(record)), ..) => {
-            let name = record.get("lfn").map(|name| Cow::Owned(name.to_vec()));
-            (record, name)
+    // A collector has escaped the name. If that does not parse, or in a capture, the name is taken as it stands.
+    let escaped = (!is_capture || parts.is_none()).then(|| Object::parse(line));
+    let nameless;
+    let object = match (escaped, parts) {
+        (Some(Ok(object)), _) => object,
+        (_, Some((name, after))) => {
+            nameless = [BEFORE_NAME, after].concat();
+            let mut object = Object::parse(&nameless)?;
+            object.replace("lfn", name);
+            object
         }
-        (_, Some((name, _)), Some(nameless)) => (Record::parse(nameless)?, Some(Cow::Borrowed(name))),
-        _ => return Record::parse(line).map(drop),
+        _ => return Object::parse(line).map(drop),
     };
-    match record.get("event") {
-        Some(b"file_close") => {}
-        None if record.get("code").is_some() => return sink.pass_over(place, line.len()).map_err(Fault::Other),
+    match object.get("event") {
+        Some(b"file_close") => records.accept(&object, place, sink),
+        None if object.get("code").is_some() => Ok(sink.pass_over(place, line.len())?),
         _ => {
             sink.leave_out("of other events");
-            return Ok(());
+            Ok(())
         }
     }
-    // Some versions leave out the first slash of the cache's key.
-    match name {
-        Some(name) if name.first().is_some_and(|&byte| byte != b'/') => {
-            record.set("lfn", [b"/", &name[..]].concat().into())
-        }
-        Some(name) => record.set("lfn", name),
-        None => {}
-    }
-    records.accept(&record, place, sink)
 }

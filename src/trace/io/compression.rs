@@ -1,26 +1,93 @@
-//! Opens a log: undoes its compression and turns its text into UTF-8.
+//! Undoes the compression of a stream.
 
-use anyhow::{Result, bail};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
-use std::io::{Cursor, ErrorKind, Read};
+use anyhow::{Context, Result, bail, ensure};
+use std::fs::File;
+use std::io::{BufReader, Cursor, ErrorKind, Read};
 
 pub type Stream<'a> = Box<dyn Read + 'a>;
 
-/// Enough to see the mark of a tar archive.
-const SIGNATURE: usize = 264;
+/// Enough to tell a format, and to tell two logs apart.
+const START_BYTES: u64 = 64 << 10;
 /// A log that was compressed by its writer and again by logrotate has two.
 const MAX_LAYERS: usize = 2;
+/// Four times what `xz -9` needs.
+const MAX_XZ_MEMORY_KIB: u32 = 260 << 10;
+const MAX_COPY: u64 = 4 << 30;
 
-/// The first bytes of a stream, and the whole stream again.
-fn sniff(mut stream: Stream) -> Result<(Vec<u8>, Stream)> {
-    let mut start = Vec::with_capacity(SIGNATURE);
-    match stream.by_ref().take(SIGNATURE as u64).read_to_end(&mut start) {
-        Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
-            Ok((start.clone(), Box::new(Cursor::new(start).chain(CutShort))))
+/// A stream whose first bytes have been looked at, and will come again.
+pub struct Content<'a> {
+    pub start: Vec<u8>,
+    pub stream: Stream<'a>,
+    pub was_compressed: bool,
+}
+
+impl<'a> Content<'a> {
+    pub fn decompress(mut stream: Stream<'a>) -> Result<Self> {
+        for layer in 0..=MAX_LAYERS {
+            let mut start = Vec::new();
+            match stream.by_ref().take(START_BYTES).read_to_end(&mut start) {
+                Err(error) if error.kind() == ErrorKind::UnexpectedEof => stream = Box::new(CutShort),
+                Err(error) => bail!("cannot be read: {}", explain(&error)),
+                Ok(_) => {}
+            }
+            let whole = Cursor::new(start.clone()).chain(stream);
+            stream = match start[..] {
+                // The third byte is the method, which keeps binary traces apart that happen to begin alike.
+                [0x1f, 0x8b, 8, ..] | [0x1f, 0x8b] => Box::new(flate2::read::MultiGzDecoder::new(whole)),
+                // The second is a skippable frame, with which pzstd begins.
+                [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+                    Box::new(zstd::Decoder::new(whole)?)
+                }
+                [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Box::new(lzma_rust2::XzReader::new_mem_limit(
+                    BufReader::new(whole),
+                    true,
+                    MAX_XZ_MEMORY_KIB,
+                )),
+                // A block, or the end of an empty stream.
+                [b'B', b'Z', b'h', b'1'..=b'9', b'1' | 0x17, b'A' | b'r', ..] => {
+                    Box::new(bzip2::read::MultiBzDecoder::new(whole))
+                }
+                _ => {
+                    return Ok(Self {
+                        start,
+                        stream: Box::new(whole),
+                        was_compressed: layer > 0,
+                    });
+                }
+            };
         }
-        Err(error) => bail!("cannot be read: {error}"),
-        Ok(_) => Ok((start.clone(), Box::new(Cursor::new(start).chain(stream)))),
+        bail!("is compressed more than the limit of {MAX_LAYERS} times")
     }
+
+    /// For a format that is read from its end. `file` is what the stream came from, if that was a file.
+    pub fn into_seekable(mut self, file: Option<&File>) -> Result<File> {
+        if let Some(file) = file
+            && !self.was_compressed
+            && file.metadata()?.is_file()
+        {
+            return Ok(file.try_clone()?);
+        }
+        let mut copy = tempfile::tempfile().context("cannot make a temporary file; set TMPDIR")?;
+        let length = std::io::copy(&mut self.stream.by_ref().take(MAX_COPY + 1), &mut copy)
+            .context("cannot be copied to a temporary file")?;
+        ensure!(
+            length <= MAX_COPY,
+            "is larger than the limit of {} GiB for a pipe or a packed file in this format; unpack it and name the file",
+            MAX_COPY >> 30
+        );
+        Ok(copy)
+    }
+}
+
+/// Why a stream cannot be read, with the limit named if a decompressor has met one.
+pub fn explain(error: &std::io::Error) -> String {
+    let cause = crate::trace::text::printable(error.to_string().as_bytes());
+    if error.kind() == ErrorKind::OutOfMemory || cause.contains("too much memory") {
+        return format!(
+            "{cause}; the limit of a window is 256 MiB for xz and 128 MiB for zstd, so pipe it in unpacked"
+        );
+    }
+    cause
 }
 
 /// Repeats what a decompressor said once.
@@ -30,55 +97,4 @@ impl Read for CutShort {
     fn read(&mut self, _: &mut [u8]) -> std::io::Result<usize> {
         Err(ErrorKind::UnexpectedEof.into())
     }
-}
-
-/// The content of a stream, with its first bytes.
-pub fn decompress(mut stream: Stream) -> Result<(Vec<u8>, Stream)> {
-    for _ in 0..=MAX_LAYERS {
-        let (start, whole) = sniff(stream)?;
-        stream = match start[..] {
-            [0x1f, 0x8b, ..] => Box::new(flate2::read::MultiGzDecoder::new(whole)),
-            // The second is a skippable frame, with which pzstd begins.
-            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Box::new(zstd::Decoder::new(whole)?),
-            _ => return Ok((start, whole)),
-        };
-    }
-    bail!("is compressed more than the limit of {MAX_LAYERS} times")
-}
-
-/// What to do about a kind of file that people do hand in and that has no reader.
-pub fn advice(start: &[u8]) -> Option<&'static str> {
-    Some(match start {
-        [0xfd, b'7', b'z', b'X', b'Z', ..] => "is compressed with xz; pipe it in: xz -dc FILE | xcache-rl ... -",
-        [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
-            "is compressed with bzip2; pipe it in: bzip2 -dc FILE | xcache-rl ... -"
-        }
-        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            "is a zip archive or a spreadsheet; unpack it, or save it as CSV"
-        }
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => "is UTF-32; save it as UTF-8",
-        _ if start.get(257..262) == Some(b"ustar") => "is a tar archive; unpack it and name the folder",
-        _ => return None,
-    })
-}
-
-/// A byte-order mark, or the zeros of UTF-16, outweigh `stated`. Other text passes through untouched.
-pub fn decode<'a>(start: &[u8], mut stream: Stream<'a>, stated: Option<&'static Encoding>) -> Result<Stream<'a>> {
-    let (marked, mark_length) = Encoding::for_bom(start).unzip();
-    stream.read_exact(&mut [0; 3][..mark_length.unwrap_or(0)])?;
-    let unmarked = match start {
-        [1..=255, 0, 1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),
-        [0, 1..=255, 0, 1..=255, 0, 1..=255, ..] => Some(UTF_16BE),
-        _ => None,
-    };
-    Ok(
-        match marked.or(unmarked).or(stated).filter(|&encoding| encoding != UTF_8) {
-            None => stream,
-            encoding => Box::new(
-                encoding_rs_io::DecodeReaderBytesBuilder::new()
-                    .encoding(encoding)
-                    .build(stream),
-            ),
-        },
-    )
 }

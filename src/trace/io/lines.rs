@@ -1,6 +1,6 @@
 //! Cuts a stream into lines, in bounded memory.
 
-use super::compression::Stream;
+use super::compression::{Stream, explain};
 use crate::trace::fault::{MAX_GAP, Place};
 use anyhow::{Result, bail};
 use std::io::ErrorKind;
@@ -10,6 +10,23 @@ pub const MAX_LINE: usize = 1 << 20;
 const MAX_JOINED: u64 = 100;
 /// Small enough to stay in the processor's cache between the read and the parsing.
 const BLOCK: usize = 128 << 10;
+
+#[derive(Debug, thiserror::Error)]
+#[error("line {0}: longer than the limit of {limit} MiB", limit = MAX_LINE >> 20)]
+pub struct LineTooLong(u64);
+
+/// A comment, or the fence of a block that was pasted from a page.
+pub fn is_remark(line: &[u8]) -> bool {
+    ["//", "#", "```"].iter().any(|mark| line.starts_with(mark.as_bytes()))
+}
+
+/// The first lines that are neither blank nor remarks.
+pub fn first_lines(start: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let lines = start
+        .split(|byte| matches!(byte, b'\n' | b'\r'))
+        .map(<[u8]>::trim_ascii);
+    lines.filter(|line| !line.is_empty() && !is_remark(line))
+}
 
 /// Lines end in LF, CRLF or CR. The current record is one line, or several that were joined.
 pub struct Lines<'a> {
@@ -31,19 +48,18 @@ pub struct Lines<'a> {
 
 impl<'a> Lines<'a> {
     pub fn new(stream: Stream<'a>) -> Self {
-        let (buffer, filled, start, end, next, exhausted, cut_short, nul_ends_lines) = Default::default();
         Self {
             stream,
-            buffer,
-            filled,
-            start,
-            end,
-            next,
+            buffer: Vec::new(),
+            filled: 0,
+            start: 0,
+            end: 0,
+            next: 0,
             number: 1,
             next_number: 1,
-            exhausted,
-            cut_short,
-            nul_ends_lines,
+            exhausted: false,
+            cut_short: false,
+            nul_ends_lines: false,
         }
     }
 
@@ -75,15 +91,15 @@ impl<'a> Lines<'a> {
                 return Ok(true);
             }
             blank += self.next - self.start;
-            self.check_blank(blank)?;
+            self.check_gap(blank)?;
         }
         Ok(false)
     }
 
-    pub fn check_blank(&self, length: usize) -> Result<()> {
+    pub fn check_gap(&self, length: usize) -> Result<()> {
         if length > MAX_GAP {
             bail!(
-                "{}more than the limit of {} MiB of blank space",
+                "{}more than the limit of {} MiB without a record",
                 self.place(),
                 MAX_GAP >> 20
             );
@@ -94,7 +110,9 @@ impl<'a> Lines<'a> {
     /// Moves to the next line, blank or not.
     #[inline]
     pub fn advance_one(&mut self) -> Result<bool> {
-        (self.start, self.end, self.number) = (self.next, self.next, self.next_number);
+        self.start = self.next;
+        self.end = self.next;
+        self.number = self.next_number;
         self.take_line()
     }
 
@@ -105,8 +123,15 @@ impl<'a> Lines<'a> {
 
     /// Shrinks the current record to its first line, so that a stray quote costs one row only.
     pub fn unjoin(&mut self) -> Result<()> {
-        (self.next, self.next_number) = (self.start, self.number);
+        self.rewind();
         self.advance_one().map(drop)
+    }
+
+    /// Makes the current record, or the line that was too long, the next to come.
+    pub fn rewind(&mut self) {
+        self.next = self.start;
+        self.end = self.start;
+        self.next_number = self.number;
     }
 
     #[inline]
@@ -114,13 +139,11 @@ impl<'a> Lines<'a> {
         let mut searched = 0;
         loop {
             let unsearched = &self.buffer[self.next + searched..self.filled];
-            let found = match self.nul_ends_lines {
-                true => memchr::memchr2(b'\n', 0, unsearched),
-                false => memchr::memchr2(b'\n', b'\r', unsearched),
-            };
+            let other_end = if self.nul_ends_lines { 0 } else { b'\r' };
+            let found = memchr::memchr2(b'\n', other_end, unsearched);
             let end = found.map_or(self.filled, |at| self.next + searched + at);
             if end - self.start > MAX_LINE {
-                bail!("{}longer than the limit of {} MiB", self.place(), MAX_LINE >> 20);
+                return Err(LineTooLong(self.number).into());
             }
             let ending = match self.buffer[end..self.filled] {
                 [b'\r', b'\n', ..] => 2,
@@ -133,7 +156,8 @@ impl<'a> Lines<'a> {
                 [] => 0,
                 _ => 1,
             };
-            (self.end, self.next) = (end, end + ending);
+            self.end = end;
+            self.next = end + ending;
             self.next_number += 1;
             return Ok(true);
         }
@@ -149,7 +173,8 @@ impl<'a> Lines<'a> {
 
     /// Makes `length` bytes that `peek` has shown the current record.
     pub fn take(&mut self, length: usize) {
-        (self.start, self.number) = (self.next, self.next_number);
+        self.start = self.next;
+        self.number = self.next_number;
         self.next += length;
         self.end = self.next;
         self.next_number += memchr::memchr_iter(b'\n', self.text()).count() as u64;
@@ -172,7 +197,9 @@ impl<'a> Lines<'a> {
         let done = std::mem::take(&mut self.start);
         if done > 0 {
             self.buffer.copy_within(done..self.filled, 0);
-            (self.end, self.next, self.filled) = (self.end - done, self.next - done, self.filled - done);
+            self.end -= done;
+            self.next -= done;
+            self.filled -= done;
         }
         if self.buffer.len() < self.filled + BLOCK {
             self.buffer.resize(self.filled + BLOCK, 0);
@@ -181,8 +208,11 @@ impl<'a> Lines<'a> {
             Ok(0) => self.exhausted = true,
             Ok(length) => self.filled += length,
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            Err(error) if error.kind() == ErrorKind::UnexpectedEof => (self.exhausted, self.cut_short) = (true, true),
-            Err(error) => bail!("{}cannot be read from here on: {error}", self.next_place()),
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
+                self.exhausted = true;
+                self.cut_short = true;
+            }
+            Err(error) => bail!("{}cannot be read from here on: {}", self.next_place(), explain(&error)),
         }
         Ok(())
     }

@@ -121,17 +121,12 @@ impl Builder {
             summary: Summary {
                 requests: self.count,
                 files: files as u64,
-                unique_bytes: (indexed.sizes.iter()).fold(0, |sum, size| size.bytes().saturating_add(sum)),
+                unique_bytes: FileSize::sum(&indexed.sizes),
                 first_time: f64::from_bits(indexed.first_key.unwrap_or(0)),
                 last_time: f64::from_bits(indexed.last_key),
                 ..summary
             },
-            details: Details {
-                has_bytes_read: self.fields.has(FieldSet::BYTES_READ),
-                has_durations: self.fields.has(FieldSet::DURATION),
-                has_ranges: self.fields.has(FieldSet::RANGES),
-                ..details
-            },
+            details: details.with_fields(self.fields),
             rows,
             fields: self.fields,
             paths: indexed.paths.strings,

@@ -23,6 +23,17 @@ impl Default for Strings {
 }
 
 impl Strings {
+    /// `None` unless the lengths add up to the text.
+    pub fn from_parts(text: Vec<u8>, lengths: impl Iterator<Item = usize>) -> Option<Self> {
+        let mut end = 0;
+        let mut bounds = vec![end];
+        bounds.extend(lengths.map(|length| {
+            end += length;
+            end
+        }));
+        (end == text.len()).then_some(Self { text, bounds })
+    }
+
     #[inline]
     pub fn push(&mut self, text: &[u8]) {
         self.text.extend_from_slice(text);

@@ -1,6 +1,7 @@
 //! Keeps the requests of a log: paths and labels as numbers, rows packed and sorted by time.
 
 mod builder;
+pub mod compact;
 mod interner;
 mod log;
 mod paths;

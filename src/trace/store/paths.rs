@@ -30,6 +30,10 @@ impl FileSize {
     pub fn bytes(self) -> u64 {
         self.0 & !Self::STATED
     }
+
+    pub fn sum(sizes: &[Self]) -> u64 {
+        sizes.iter().fold(0, |sum, size| size.bytes().saturating_add(sum))
+    }
 }
 
 #[derive(Default)]

@@ -17,6 +17,14 @@ const MEMORY: usize = 48 << 20;
 pub struct RangeStore(SpillBuffer);
 
 impl RangeStore {
+    pub fn of(bytes: SpillBuffer) -> Self {
+        Self(bytes)
+    }
+
+    pub fn bytes(&self) -> &SpillBuffer {
+        &self.0
+    }
+
     pub fn add(&mut self, ranges: &[ByteRange]) -> Result<Option<RangesId>> {
         ensure!(ranges.len() <= MAX_RANGES, "more than the limit of {MAX_RANGES} ranges");
         if ranges.is_empty() {

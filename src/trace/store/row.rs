@@ -28,6 +28,23 @@ impl FieldSet {
     pub const DURATION: u16 = 1 << 3;
     pub const RANGES: u16 = 1 << 4;
 
+    /// The bytes of each field.
+    const WIDTHS: [usize; 11] = [8, 8, 8, 4, 8, 4, 4, 4, 4, 4, 9];
+
+    /// The set of a packed row, if the row has the length that goes with it.
+    #[inline]
+    pub fn of_packed(packed: &[u8]) -> Option<Self> {
+        let (&[_, _, _, _, low, high], fields) = packed.split_first_chunk()?;
+        let set = u16::from_le_bytes([low, high]);
+        let mut rest = set;
+        let mut length = 0;
+        while rest != 0 {
+            length += Self::WIDTHS.get(rest.trailing_zeros() as usize)?;
+            rest &= rest - 1;
+        }
+        (length == fields.len()).then_some(Self(set))
+    }
+
     pub fn has(self, field: u16) -> bool {
         self.0 & field != 0
     }

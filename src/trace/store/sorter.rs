@@ -1,7 +1,7 @@
 //! A stable sort of short records in bounded memory: sorted runs go to a temporary file and are merged.
 
 use super::spill::SpillBuffer;
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
@@ -58,11 +58,7 @@ impl Sorter {
         self.in_order &= key >= self.last_key;
         self.last_key = key;
         let tail = &mut self.store.tail;
-        let start = tail.len();
-        tail.extend_from_slice(&key.to_le_bytes());
-        tail.push(0);
-        write(tail);
-        tail[start + HEADER - 1] = u8::try_from(tail.len() - start - HEADER).expect("payloads are short");
+        frame(key, tail, write);
         if tail.len() >= self.memory {
             self.spill()
         } else {
@@ -122,6 +118,16 @@ impl Sorter {
     }
 }
 
+/// Appends a record, whose payload of at most 255 bytes `write` appends.
+#[inline]
+pub fn frame(key: u64, out: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>)) {
+    let start = out.len();
+    out.extend_from_slice(&key.to_le_bytes());
+    out.push(0);
+    write(out);
+    out[start + HEADER - 1] = u8::try_from(out.len() - start - HEADER).expect("payloads are short");
+}
+
 /// The key and whole length of the record at the start of `bytes`.
 #[inline]
 fn header(bytes: &[u8]) -> (u64, usize) {
@@ -172,6 +178,12 @@ pub struct Sorted {
 }
 
 impl Sorted {
+    /// Records that are in order already.
+    pub fn of(store: SpillBuffer) -> Self {
+        let pieces = std::iter::once(0..store.len()).collect();
+        Self { store, pieces }
+    }
+
     pub fn cursor(&self) -> Cursor<'_> {
         Cursor::new(&self.store, &self.pieces, READ_BUFFER)
     }
@@ -233,6 +245,11 @@ impl<'a> Cursor<'a> {
             self.store.read_at(self.unread.start, &mut self.buffer[kept..])?;
             self.unread.start += length;
         }
+        let is_whole = self
+            .buffer
+            .get(HEADER - 1)
+            .is_some_and(|&length| HEADER + usize::from(length) <= self.buffer.len());
+        ensure!(is_whole || self.buffer.is_empty(), "the last row is cut off");
         Ok(())
     }
 }

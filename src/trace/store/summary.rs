@@ -1,11 +1,13 @@
 //! What is known of a log as a whole.
 
+use super::row::FieldSet;
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
 /// The field names are keys of the commands' JSON.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Summary {
     pub requests: u64,
     pub files: u64,
@@ -34,4 +36,18 @@ pub struct Details {
     pub has_bytes_read: bool,
     pub has_durations: bool,
     pub has_ranges: bool,
+}
+
+impl Details {
+    /// What XCache allows.
+    pub const BLOCK_SIZES: RangeInclusive<u64> = 4 << 10..=512 << 20;
+
+    pub(super) fn with_fields(self, fields: FieldSet) -> Self {
+        Self {
+            has_bytes_read: fields.has(FieldSet::BYTES_READ),
+            has_durations: fields.has(FieldSet::DURATION),
+            has_ranges: fields.has(FieldSet::RANGES),
+            ..self
+        }
+    }
 }

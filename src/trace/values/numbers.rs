@@ -33,7 +33,8 @@ pub fn leading_digits(text: &mut &[u8]) -> Option<u64> {
         .and_then(|eight| eight_digits(u64::from_le_bytes(*eight)));
     let (mut value, mut length) = first_eight.map_or((0, 0), |value| (value, 8));
     while let Some(digit @ b'0'..=b'9') = text.get(length).filter(|_| length < 19) {
-        (value, length) = (value * 10 + u64::from(digit - b'0'), length + 1);
+        value = value * 10 + u64::from(digit - b'0');
+        length += 1;
     }
     *text = &text[length..];
     (length > 0).then_some(value)
@@ -72,6 +73,9 @@ impl Numbers {
         let Ok(number) = str::from_utf8(text) else {
             return Ok(None);
         };
+        if self.mark == Some(DecimalMark::Point) && is_plain_decimal(text) {
+            return Ok(number.parse().ok());
+        }
         let (mantissa, exponent) = number.split_at(number.find(['e', 'E']).unwrap_or(number.len()));
         let unsigned = mantissa.strip_prefix(['-', '+']).unwrap_or(mantissa);
         let (integer, fraction, shown) = match unsigned.rfind(['.', ',']) {
@@ -118,6 +122,11 @@ impl Numbers {
             (None, DecimalMark::Comma) => whole.then_some(false),
         }
     }
+}
+
+/// Digits with at most one point, as programs write them.
+fn is_plain_decimal(mut text: &[u8]) -> bool {
+    leading_digits(&mut text).is_some() && (text.is_empty() || text.strip_prefix(b".").and_then(digits).is_some())
 }
 
 fn ambiguous(text: &[u8]) -> Fault {

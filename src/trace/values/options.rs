@@ -1,7 +1,7 @@
 //! What the user says of a log's columns and values.
 
-use super::columns::{Mapping, Unit};
 use super::dates::{self, DateOrder, Reading};
+use super::fields::{Mapping, Unit};
 use super::numbers::DecimalMark;
 use super::timestamps::TimeUnit;
 

@@ -13,6 +13,8 @@ use std::ops::Range;
 /// The years 2000 to 2050 as a spreadsheet counts days.
 const SERIAL_DAYS: Range<f64> = 36_526.0..54_789.0;
 const SERIAL_OF_1970: f64 = 25_569.0;
+/// The years 1990 to 2099 as `2024030110`, which as seconds are the years 2033 to 2036.
+const COMPACT_HOURS: Range<u64> = 1_990_000_000..2_100_000_000;
 /// How many rows may wait for a day above 12.
 const MAX_WAITING: usize = 2_000_000;
 
@@ -47,11 +49,31 @@ pub enum When {
     Either { day_first: f64, month_first: f64 },
 }
 
+impl When {
+    pub fn earlier_by(self, seconds: f64) -> Self {
+        let earlier = |time: f64| (time - seconds).max(0.0);
+        match self {
+            Self::At(time) => Self::At(earlier(time)),
+            Self::Either { day_first, month_first } => Self::Either {
+                day_first: earlier(day_first),
+                month_first: earlier(month_first),
+            },
+        }
+    }
+}
+
+/// A row whose date can be read both ways.
+pub struct Waiting {
+    pub day_first: f64,
+    pub month_first: f64,
+    pub row: Row,
+}
+
+#[derive(Default)]
 pub struct Timestamps {
     stated_order: Option<DateOrder>,
     shown_order: Option<DateOrder>,
-    /// Rows whose dates can be read both ways, with the day first and with the month first.
-    waiting: Vec<(f64, f64, Row)>,
+    waiting: Vec<Waiting>,
     first_waiting: Option<(Place, String)>,
     /// The unit other than seconds that every time so far would fit, with the first of them.
     doubt: Option<(TimeUnit, String)>,
@@ -60,20 +82,16 @@ pub struct Timestamps {
 
 impl Timestamps {
     pub fn new(stated_order: Option<DateOrder>) -> Self {
-        let (shown_order, waiting, first_waiting, doubt, is_beyond_doubt) = Default::default();
         Self {
             stated_order,
-            shown_order,
-            waiting,
-            first_waiting,
-            doubt,
-            is_beyond_doubt,
+            ..Self::default()
         }
     }
 
     #[inline]
     pub fn read(&mut self, text: &[u8], unit: Option<TimeUnit>, numbers: &mut Numbers) -> Result<When, Fault> {
         match (digits(text), unit) {
+            (Some(number), None) if COMPACT_HOURS.contains(&number) => self.read_any(text, Some(number), unit, numbers),
             (Some(seconds @ 100_000_000..LATEST), None) | (Some(seconds @ ..LATEST), Some(TimeUnit::S)) => {
                 self.is_beyond_doubt = true;
                 Ok(When::At(seconds as f64))
@@ -104,16 +122,16 @@ impl Timestamps {
         if unit.is_none() && !self.is_beyond_doubt {
             self.weigh(text, number);
         }
-        let compact = |length| whole.filter(|_| text.len() == length).and_then(|_| compact_date(text));
+        let compact = || Some(compact_date(text)? as f64);
         let by_size = [(1e11, TimeUnit::S), (1e14, TimeUnit::Ms), (1e17, TimeUnit::Us)];
         let by_size = by_size
             .iter()
             .find(|(end, _)| number < *end)
             .map_or(TimeUnit::Ns, |(_, unit)| *unit);
         let microseconds = match (unit.unwrap_or(by_size), whole) {
-            // As milliseconds, these would lie after the year 2500.
-            (TimeUnit::Ms | TimeUnit::Yyyymmdd, _) if compact(14).is_some() => compact(14).map(|time| time as f64),
-            (TimeUnit::Yyyymmdd, _) => compact(8).map(|time| time as f64),
+            // As milliseconds, twelve digits would lie in 1976, and fourteen after the year 2500.
+            (TimeUnit::Ms, Some(_)) if (text.len() == 14 || unit.is_none()) && compact().is_some() => compact(),
+            (TimeUnit::Yyyymmdd, _) => compact(),
             // A spreadsheet's fraction of a day is exact to a millisecond at best.
             (TimeUnit::Serial, _) => Some(((number - SERIAL_OF_1970) * 86_400_000.0).round() * 1e3),
             (TimeUnit::Ns, Some(whole)) => Some((whole / 1000) as f64),
@@ -123,11 +141,10 @@ impl Timestamps {
     }
 
     fn weigh(&mut self, text: &[u8], number: f64) {
-        let fits = match SERIAL_DAYS.contains(&number) {
-            true => Some(TimeUnit::Serial),
-            false => compact_date(text)
-                .filter(|_| text.len() == 8)
-                .map(|_| TimeUnit::Yyyymmdd),
+        let fits = if SERIAL_DAYS.contains(&number) {
+            Some(TimeUnit::Serial)
+        } else {
+            (text.len() <= 10 && compact_date(text).is_some()).then_some(TimeUnit::Yyyymmdd)
         };
         self.is_beyond_doubt = fits.is_none_or(|unit| self.doubt.get_or_insert_with(|| (unit, quoted(text))).0 != unit);
     }
@@ -149,8 +166,10 @@ impl Timestamps {
             (Reading::Either { day_first, .. }, Some(DateOrder::Dmy)) => day_first,
             (Reading::Either { month_first, .. }, Some(_)) => month_first,
             (Reading::Either { day_first, month_first }, None) => {
-                let (day_first, month_first) = (seconds(day_first as f64, text)?, seconds(month_first as f64, text)?);
-                return Ok(When::Either { day_first, month_first });
+                return Ok(When::Either {
+                    day_first: seconds(day_first as f64, text)?,
+                    month_first: seconds(month_first as f64, text)?,
+                });
             }
             (Reading::ShortYear, _) => return Err(Fault::Refused(ambiguous(&quoted(text)))),
         };
@@ -158,9 +177,9 @@ impl Timestamps {
     }
 
     /// Keeps a row back until a later date shows the order of day and month.
-    pub fn hold(&mut self, readings: (f64, f64), row: Row, place: Place, text: &[u8]) -> Result<()> {
+    pub fn hold(&mut self, row: Waiting, place: Place, text: &[u8]) -> Result<()> {
         self.first_waiting.get_or_insert_with(|| (place, quoted(text)));
-        self.waiting.push((readings.0, readings.1, row));
+        self.waiting.push(row);
         if self.waiting.len() > MAX_WAITING {
             self.refuse_waiting()
         } else {
@@ -172,15 +191,12 @@ impl Timestamps {
     #[inline]
     pub fn release(&mut self, sink: &mut Sink) -> Result<()> {
         if let (Some(_), Some(order)) = (&self.first_waiting, self.shown_order) {
-            for (day_first, month_first, row) in std::mem::take(&mut self.waiting) {
-                sink.commit(
-                    if order == DateOrder::Dmy {
-                        day_first
-                    } else {
-                        month_first
-                    },
-                    &row,
-                )?;
+            for waiting in std::mem::take(&mut self.waiting) {
+                let time = match order {
+                    DateOrder::Dmy => waiting.day_first,
+                    _ => waiting.month_first,
+                };
+                sink.commit(time, &waiting.row)?;
             }
             self.first_waiting = None;
         }
@@ -213,14 +229,15 @@ fn ambiguous(date: &str) -> String {
     format!("the date {date} is ambiguous; give --date-order dmy, mdy or ymd")
 }
 
-/// `20180102` or `20180102150405`, in Unix microseconds.
+/// `20180102`, alone or followed by hours, minutes and seconds, in Unix microseconds.
 pub fn compact_date(text: &[u8]) -> Option<i64> {
     let text = str::from_utf8(text)
         .ok()
         .filter(|text| text.starts_with("199") || text.starts_with("20"))?;
     match text.split_at_checked(8)? {
         (date, "") => dates::iso(date),
-        (date, time) => dates::iso(&format!("{date}T{time}")),
+        (date, time) if matches!(time.len(), 2 | 4 | 6) => dates::iso(&format!("{date}T{time}")),
+        _ => None,
     }
 }
 

@@ -28,6 +28,20 @@ static ORIGINALS: Lazy<Vec<Vec<u8>>> = Lazy::new(|| {
     let mut originals: Vec<_> = WRITERS.iter().map(|(_, write)| write(&reads)).collect();
     originals.extend((2..=4).map(|version| writers::cinfo(version, 5000, vec![access; 3])));
     originals.extend([gzip(&originals[0]), zstd(&originals[2]), spelled.into()]);
+    originals.extend(super::sites::LINE_LOGS.map(Vec::from));
+    originals.extend(
+        [
+            "access-log-2.jsonl",
+            "requests.csv.xz",
+            "brotli-pages-2.parquet",
+            "compact-log-1.xcrl",
+        ]
+        .map(fixture),
+    );
+    let members = [("a.csv", &originals[0][..])];
+    let archives = [super::packing::tar(&members), super::packing::zip(&members)];
+    originals.extend(archives);
+    originals.push([br#"{"hits":{"total":[{"a":1}],"hits":"#, &originals[3][..], b"}}"].concat());
     originals
 });
 

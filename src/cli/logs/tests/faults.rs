@@ -116,8 +116,24 @@ fn input_past_a_limit_is_refused_before_it_is_unpacked() {
             &format!("#{:300}\n", ""),
             "more than the limit of 16 MiB",
         ),
+        ("", "time,path,size\n", "more than the limit of 10000 headers"),
+        ("time,path,size\n", "#1,/a,1\n", "without a record"),
+        ("time,path,size\n", "total,,1\n", "without a record"),
+        ("time,path,size\n", "1,/a,big\n", "was skipped without a record"),
+        ("", "{\"xcache_rl_access_log\":2}\n", "without a record"),
+        ("{\"a\":[", "1234567,", "without a record"),
+        (
+            "time,path,size\n1,/a,1\n",
+            &format!("1,/{:a<9000},1\n", ""),
+            "line 3: the path is longer than the limit of 8192 bytes",
+        ),
+        (
+            "time,path,size,dataset\n",
+            &format!("1,/a,1,{:a<9000}\n", ""),
+            "the dataset is longer than the limit",
+        ),
         ("log=1&", "a", "line 1: longer than the limit of 1 MiB"),
-        (record, " ", "line 2: longer than the limit of 1 MiB"),
+        (record, " ", "line 2: more than the limit of 16 MiB"),
         (
             "[\n{\"a\":\"",
             "x",
@@ -167,9 +183,25 @@ fn a_parquet_footer_is_not_taken_at_its_word() {
 }
 
 #[test]
+fn no_message_shows_a_token() {
+    let url = "/a?authz=SECRET";
+    for text in [
+        format!("1,{url},5\n"),
+        format!("time,path,size\n{url},1,5\n"),
+        format!("[{{\"t\":1,\"path\":\"/a\",\"size\":1}},\n\"{url}\"]"),
+        format!("{{\"t\":1,\"path\":\"/a\",\"size\":1}}\n\"{url}\"\n"),
+    ] {
+        let message = format!("{:#}", read(&text, "").err().unwrap());
+        assert!(message.contains("/a") && !message.contains("SECRET"), "{message}");
+    }
+}
+
+#[test]
 fn what_is_no_log_says_what_it_is() {
     assert_refused(read("", ""), "the input holds no requests");
-    assert_refused(read(b"\xfd7zXZ\0\0", ""), "is compressed with xz");
+    assert_refused(read(b"\x04\x22\x4d\x18\0", ""), "is compressed with lz4");
+    let server_log = "Copr. 2004-2012 Stanford University\n240301 10:00:00 77 ofs_open: 0-600 fn=/store/a\n";
+    assert_refused(read(server_log, ""), "is XRootD's own server log");
     assert_refused(read(b"\x7fELF\x02\x01\x01\0\0", ""), "is not text");
     assert_refused(
         read("time,path,bulk\n1,/a,1\n", ""),

@@ -20,8 +20,8 @@ fn reads() -> impl Strategy<Value = Vec<Read>> {
             .map(|(time, path, size, bytes)| Read {
                 time: START + time,
                 path,
-                size,
-                bytes,
+                size: size.max(bytes),
+                bytes: size.min(bytes),
             })
             .collect()
     })
@@ -118,9 +118,123 @@ fn a_state_folder_gives_its_access_log_whose_records_may_lack_sizes() {
     ];
     assert_eq!(requests(&read_files(&files, ".").unwrap()), expected);
     assert_refused(
-        read(newer.replace(":1}", ":2}"), "--skip-bad-rows"),
-        "line 1: this access log has format \"2\"",
+        read(newer.replace(":1}", ":3}"), "--skip-bad-rows"),
+        "line 1: this access log has format \"3\"",
     );
+}
+
+#[test]
+fn the_second_access_log_gives_ranges_and_the_settings_of_its_cache() {
+    let whole = fixture("access-log-2.jsonl");
+    let without_header = whole.splitn(2, |&byte| byte == b'\n').nth(1).unwrap();
+    for content in [&whole[..], without_header] {
+        let log = read(content, "--size-unit MiB --time-unit ms").unwrap();
+        let details = log.details();
+        assert_eq!(
+            (details.block_size, details.prefetch, details.has_ranges),
+            (Some(131_072), Some(10), true)
+        );
+        let ranges_of = |request: &Request| {
+            let mut ranges = Vec::new();
+            if let Some(id) = request.ranges {
+                log.ranges(id, &mut ranges).unwrap();
+            }
+            ranges
+                .iter()
+                .map(|range| [range.offset, range.length, range.bytes_read])
+                .collect::<Vec<_>>()
+        };
+        let found = requests(&log);
+        assert_eq!(ranges_of(&found[0]), [[0, 4096, 4096], [1_048_576, 262_144, 1000]]);
+        assert_eq!(ranges_of(&found[2]), [[0; 3]; 0]);
+        assert_eq!(found[0].application, Some(&b"cmsRun"[..]));
+        assert!(found[0].client.is_some() && found[0].client != found[1].client);
+        let expected = [
+            "1797873194.5 /store/a.root 8388608 5096",
+            "1797873195 /store/a.root 8388608 8388608",
+            "1797873196 atlas/what?%20//b 100 0",
+        ];
+        assert_eq!(listed(Ok(log)), expected);
+    }
+}
+
+#[test]
+fn an_offset_gives_a_range_unless_it_is_kafkas() {
+    let log = read("time,path,size,bytes_read,offset\n1,/a,100,10,90\n2,/a,100,10,91\n", "");
+    assert_remarks(&log, "past the end of the file");
+    let log = log.unwrap();
+    let found = requests(&log);
+    let mut ranges = Vec::new();
+    log.ranges(found[0].ranges.unwrap(), &mut ranges).unwrap();
+    assert_eq!((ranges[0].offset, ranges[0].length, found[1].ranges), (90, 10, None));
+    let dump = r#"{"topic":"t","offset":5,"value":{"time":1,"path":"/a","size":100,"bytes_read":10}}"#;
+    assert!(!read(dump, "").unwrap().details().has_ranges);
+}
+
+#[test]
+fn parquet_may_have_brotli_and_its_date_and_time_apart() {
+    for name in ["brotli-pages-1.parquet", "brotli-pages-2.parquet"] {
+        let found = listed(read(fixture(name), ""));
+        assert_eq!(found.len(), 300);
+        assert_eq!(
+            [&found[0], &found[299]],
+            ["1709287200.25 /0 1000 0", "1709287499.25 /5 1299"]
+        );
+    }
+}
+
+#[test]
+fn hive_folders_are_columns() {
+    let one = [Read {
+        time: 5,
+        path: "/a".into(),
+        size: 9,
+        bytes: 1,
+    }];
+    let parquet = writers::parquet(&one, parquet::basic::Compression::SNAPPY);
+    let files = [
+        ("site=T2%20A/part-0.parquet", &parquet[..]),
+        ("site=__HIVE_DEFAULT_PARTITION__/part-0.parquet", &parquet),
+        (
+            "site=B/year=2024/month=3/day=1/a.csv",
+            b"time,path,size\n10:00:00,/a,9\n",
+        ),
+        ("site=B/date=2024-03-02/a.json", br#"{"site":"C","path":"/a","size":9}"#),
+    ];
+    let log = read_files(&files, ".").unwrap();
+    let found: Vec<_> = requests(&log)
+        .iter()
+        .map(|request| (request.time, request.site))
+        .collect();
+    let at = |time: f64, site: &'static str| (time, Some(site.as_bytes()));
+    assert_eq!(
+        found,
+        [
+            at(5.0, "T2 A"),
+            (5.0, None),
+            at(1_709_287_200.0, "B"),
+            at(1_709_337_600.0, "C")
+        ]
+    );
+}
+
+#[test]
+fn oracle_general_is_known_by_its_content() {
+    let record = |seconds: u32, object: u64, size: u32, next: i64| {
+        [
+            &seconds.to_le_bytes()[..],
+            &object.to_le_bytes(),
+            &size.to_le_bytes(),
+            &next.to_le_bytes(),
+        ]
+        .concat()
+    };
+    // The first four bytes are also those of a .cinfo file.
+    let trace = [record(4, 7, 100, 3), record(5, 8, 0, -1), record(6, 7, 100, i64::MAX)].concat();
+    assert_eq!(listed(read(zstd(&trace), "")), ["4 7 100", "6 7 100"]);
+    let cut = read(&trace[..60], "");
+    assert_remarks(&cut, "row 3: the trace is cut off");
+    assert_eq!(listed(cut), ["4 7 100"]);
 }
 
 const POPULARITY: &str = "\
@@ -156,7 +270,7 @@ fn cms_popularity_numbers_its_files_by_region_and_has_its_filters() {
     }
     assert_refused(
         read(POPULARITY, "--region de"),
-        "no requests\n  records left out: 3 of other regions",
+        "\n  records left out: 3 of other regions",
     );
 }
 
@@ -253,6 +367,7 @@ fn a_cache_gives_its_accesses_and_its_data_files_are_not_logs() {
         detach: 310,
         duration: 30,
         merged: 2,
+        clients: 3,
         bytes_hit: 4,
         bytes_missed: 3,
         bytes_bypassed: 1,

@@ -1,9 +1,13 @@
 //! The readers, tested from the outside: bytes in files, flags, and the requests that come out.
 
+mod compact;
 mod damage;
 mod faults;
 mod formats;
+mod packing;
+mod sites;
 mod spellings;
+mod wrapped;
 mod writers;
 
 use super::Input;
@@ -71,6 +75,18 @@ fn assert_remarks(log: &Result<Log>, expected: &str) {
     let summary = log.as_ref().unwrap().summary();
     let remarks = [&summary.warnings[..], &summary.notes].concat().join("\n");
     assert!(remarks.contains(expected), "{remarks}\nlacks: {expected}");
+}
+
+fn fixture(name: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+/// The duration of each request.
+fn durations(log: &Result<Log>) -> Vec<Option<f32>> {
+    requests(log.as_ref().unwrap())
+        .iter()
+        .map(|request| request.duration)
+        .collect()
 }
 
 fn gzip(content: &[u8]) -> Vec<u8> {

@@ -29,6 +29,10 @@ fn every_spelling_gives_the_same_requests() {
         ("", "time,path,size\n02/01/2018 15:04:05,/a/é,2048000\n15/01/2018 07:06:40,/b,1024\n".into()),
         ("", "Date,Time,File,Bytes\n1/2/2018,3:04:05 PM,/a/é,2048000\n1/15/2018,7:06:40 AM,/b,1024\n".into()),
         ("", "time,url,size,note\n1514905445,root://h:1094//a/é?t=1,2048000,\"two\nlines\"\n1516000000,/b,1024,\n".into()),
+        ("", "time,path,size\n1514905445,//a/./é?x=1,2048000\n1516000000,https://h//%62,1024\n".into()),
+        ("", "year,month,day,hour,minute,second,path,size\n2018,1,2,15,4,5,/a/é,2048000\n2018,01,15,7,6,40,/b,1024\n".into()),
+        ("", "date,time,path,size\n2018-01-02 00:00:00,15:04:05,/a/é,2048000\n20180115,07:06:40,/b,1024\n".into()),
+        ("", "close_time,duration,path,size\n1514905455,10,/a/é,2048000\n1516000000,,/b,1024\n".into()),
         ("--time-unit serial", "time,path,size\n43102.6278356481,/a/é,2048000\n43115.2962962963,/b,1024\n".into()),
         ("--column time=when,path=what,size=vol_kib", "what,When,vol_kib,size\n/a/é,1514905445,2000,1\n/b,1516000000,1,1\n".into()),
         ("--column time=2,path=1,size=3 --size-unit KiB", "/a/é,1514905445,2000\n/b,1516000000,1\n".into()),
@@ -99,6 +103,12 @@ fn what_could_be_read_in_two_ways_is_refused_with_the_flag_that_settles_it() {
             "1514851200 /a 1",
         ),
         (
+            "2024030110,/a,1",
+            "may be dates or seconds",
+            "--time-unit yyyymmdd",
+            "1709287200 /a 1",
+        ),
+        (
             "1,/a,1.234",
             "line 2: \"1.234\" is ambiguous",
             "--decimal comma",
@@ -141,6 +151,16 @@ fn doubtful_readings_are_pointed_out() {
         &read("time,path,size,bytes_read\n1,/a,,2\n", ""),
         "some requests give no file size",
     );
+    assert_eq!(
+        listed(read("time,path,size\n202403011000,/a,1\n", "")),
+        ["1709287200 /a 1"]
+    );
+    assert_remarks(&read("time,path,size\n240301100000,/a,1\n", ""), "begin in 1977");
+    assert_refused(read("date,time,path,size\n20240301,100000,/a,1\n", ""), "is ambiguous");
+    assert_remarks(
+        &read("time,path,size,octets\n1,/a,2,1\n", ""),
+        "no column of bytes read",
+    );
     assert_remarks(&read("time,path,size\n0,/a,1\n1514905445,/a,1\n", ""), "span 48 years");
 }
 
@@ -152,7 +172,7 @@ proptest! {
         rows in prop::collection::vec(
             prop_oneof![
                 8 => "[a-z]{0,2},[0-9]{1,10},/[a-c]{1,2},[0-9]{1,12},\r?",
-                1 => "[#a \"]{0,2}, ?[0-9]{1,12}(.5)?,(root://h/)?[/a \"\r]{0,4},[0-9 ]{0,21},",
+                1 => "[#a \"]{0,2}, ?[0-9]{1,12}(.5)?,(root://h/)?[/a.? \"\r]{0,4},[0-9 ]{0,21},",
             ],
             1..100,
         ),

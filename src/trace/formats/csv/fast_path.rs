@@ -2,8 +2,10 @@
 //!
 //! It stops at the first row that is anything else, which the general reader then takes.
 
-use crate::trace::request::{LATEST, MAX_BYTES, Request};
-use crate::trace::values::columns::{Field, Layout};
+use crate::trace::request::{LATEST, MAX_BYTES, MAX_NAME, Request};
+use crate::trace::values::fields::Field;
+use crate::trace::values::keys::is_tidy;
+use crate::trace::values::layout::Layout;
 use crate::trace::values::numbers::leading_digits;
 
 #[derive(Clone, Copy)]
@@ -23,6 +25,9 @@ pub struct FastPath {
 impl FastPath {
     /// `None` if the rows hold more than a time, a path, a size and the bytes read.
     pub fn new(layout: &Layout, width: usize, separator: u8) -> Option<Self> {
+        if layout.has_details {
+            return None;
+        }
         let mut roles = vec![Role::Unused; width];
         let fields = [
             (Field::Time, Role::Time),
@@ -36,7 +41,7 @@ impl FastPath {
                 _ => return None,
             }
         }
-        (!layout.has_details).then_some(Self { roles, separator })
+        Some(Self { roles, separator })
     }
 
     /// The row at the start of `rest` and what follows it, if the row is plain.
@@ -49,13 +54,13 @@ impl FastPath {
             }
             match role {
                 Role::Time => row.time = leading_digits(&mut rest).filter(|&time| time < LATEST)? as i64 as f64,
-                Role::Size => row.size = Some(leading_digits(&mut rest).filter(|&size| size <= MAX_BYTES)?),
+                // A size of 0 may stand for one that is not known.
+                Role::Size => row.size = Some(leading_digits(&mut rest).filter(|size| (1..=MAX_BYTES).contains(size))?),
                 Role::BytesRead => row.bytes_read = Some(leading_digits(&mut rest).filter(|&read| read <= MAX_BYTES)?),
-                // One that begins with an r or an x could be a URL.
                 Role::Path => {
                     row.path = self
                         .text(&mut rest)
-                        .filter(|path| !matches!(path, [] | [b'r' | b'x', ..]))?
+                        .filter(|path| (1..=MAX_NAME).contains(&path.len()) && is_tidy(path))?
                 }
                 Role::Unused => drop(self.text(&mut rest)?),
             }

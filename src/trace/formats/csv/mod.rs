@@ -1,48 +1,40 @@
 //! CSV and TSV as people save them, the CMS popularity data among them.
 
 mod fast_path;
+mod header;
 mod split;
 
-use crate::trace::fault::{Fault, Unrecognised};
+use crate::trace::fault::{Fault, Place};
 use crate::trace::filter::Tags;
-use crate::trace::io::lines::{Lines, MAX_LINE};
+use crate::trace::io::lines::Lines;
 use crate::trace::sink::Sink;
 use crate::trace::values::ValueOptions;
-use crate::trace::values::columns::{Field, Layout, Mapping, Mismatch, Unit};
-use crate::trace::values::record::RecordReader;
+use crate::trace::values::fields::{Field, Mapping, Unit};
+use crate::trace::values::reader::RecordReader;
 use anyhow::Result;
 use fast_path::FastPath;
-use split::{BLANKS, Cells, Flaw};
+use header::{Header, as_header, find_header};
+use split::{Cells, Flaw};
 
-const SEPARATORS: [u8; 5] = [b',', b'\t', b';', b'|', BLANKS];
-const MAX_TITLE_LINES: usize = 100;
-const MAX_COLUMNS: usize = 20_000;
+/// With no row between them. Each costs as much time as a thousand rows.
+const MAX_HEADERS: usize = 10_000;
 
-struct Header {
-    layout: Layout,
-    separator: u8,
-    /// The number of cells, and the number up to the last that has a name.
-    width: usize,
-    named_width: usize,
-    /// The file has no header, and the line at hand is a row.
-    is_a_row: bool,
-    fast_path: Option<FastPath>,
-}
-
-pub fn read(lines: &mut Lines, options: &ValueOptions, sink: &mut Sink) -> Result<()> {
-    let Some(header) = find_header(lines, options)? else {
+pub fn read(lines: &mut Lines, options: &ValueOptions, mut records: RecordReader, sink: &mut Sink) -> Result<()> {
+    let Some(header) = find_header(lines, &options.columns, &records)? else {
         return Ok(());
     };
-    let mut table = RecordReader::new(options, Some(header.separator));
-    table.set_layout(header.layout.clone(), sink);
+    records.expect_csv(options, header.separator);
+    records.announce(&header.layout, sink);
     let mut is_at_a_row = header.is_a_row;
     let mut reader = Reader {
         header,
-        table,
+        records,
         cells: Cells::default(),
-        options,
+        mappings: &options.columns,
         index_cells: 0,
         has_rows: false,
+        headers_in_a_row: 0,
+        records_before_headers: sink.records_so_far(),
     };
     while std::mem::take(&mut is_at_a_row) || lines.advance()? {
         match reader.row(lines, sink) {
@@ -51,125 +43,37 @@ pub fn read(lines: &mut Lines, options: &ValueOptions, sink: &mut Sink) -> Resul
         }
         reader.take_plain_rows(lines, sink)?;
     }
-    reader.table.finish(sink)
-}
-
-fn names(line: &[u8], separator: u8) -> Vec<String> {
-    let mut cells = Cells::default();
-    if cells.split(line, separator).is_err() || cells.len() > MAX_COLUMNS {
-        return Vec::new();
-    }
-    cells
-        .all(line)
-        .map(|name| String::from_utf8_lossy(name).into_owned())
-        .collect()
-}
-
-/// The line as a header, or why it is none with the names that came nearest.
-fn as_header(line: &[u8], mappings: &[Mapping]) -> Result<Header, (Mismatch, Vec<String>)> {
-    let line = line.strip_prefix(b"#").unwrap_or(line);
-    let mut splits: Vec<_> = SEPARATORS
-        .iter()
-        .map(|&separator| (separator, names(line, separator)))
-        .collect();
-    splits.sort_by_key(|(separator, names)| (*separator == BLANKS, std::cmp::Reverse(names.len())));
-    // A sentence above the table is not a header, even if it speaks of time, path and size.
-    splits.truncate(if splits[0].1.len() > 1 {
-        SEPARATORS.len() - 1
-    } else {
-        SEPARATORS.len()
-    });
-    let mut nearest = None;
-    for (separator, names) in splits {
-        match Layout::find(&names, mappings, true) {
-            Ok(layout) => {
-                let time = layout.get(Field::Time).map(|column| &names[column.index]);
-                let is_a_row = time.is_some_and(|time| time.contains(|letter: char| letter.is_ascii_digit()))
-                    && mappings.iter().any(|mapping| mapping.position().is_some());
-                let named_width = names
-                    .iter()
-                    .rposition(|name| !name.is_empty())
-                    .map_or(0, |last| last + 1);
-                let fast_path = FastPath::new(&layout, names.len(), separator).filter(|_| separator != BLANKS);
-                return Ok(Header {
-                    layout,
-                    separator,
-                    width: names.len(),
-                    named_width,
-                    is_a_row,
-                    fast_path,
-                });
-            }
-            Err(mismatch) => keep_nearer(&mut nearest, (mismatch, names), |found| &found.0),
-        }
-    }
-    Err(nearest.expect("there are separators to try"))
-}
-
-fn keep_nearer<T>(nearest: &mut Option<T>, other: T, mismatch: impl Fn(&T) -> &Mismatch) {
-    let nearness = |found: &T| {
-        if let Mismatch::Lacks(_, found) = mismatch(found) {
-            *found
-        } else {
-            usize::MAX
-        }
-    };
-    if nearest
-        .as_ref()
-        .is_none_or(|nearest| nearness(nearest) < nearness(&other))
-    {
-        *nearest = Some(other);
-    }
-}
-
-fn find_header(lines: &mut Lines, options: &ValueOptions) -> Result<Option<Header>> {
-    let mut nearest = None;
-    let mut searched = 0;
-    for _ in 0..=MAX_TITLE_LINES {
-        if searched > MAX_LINE || !lines.advance()? {
-            break;
-        }
-        searched += lines.text().len();
-        match as_header(lines.text(), &options.columns) {
-            Ok(header) => return Ok(Some(header)),
-            Err((mismatch, names)) => keep_nearer(&mut nearest, (mismatch, names, lines.place()), |found| &found.0),
-        }
-    }
-    let Some((mismatch, names, place)) = nearest else {
-        return Ok(None);
-    };
-    let cause = mismatch.explain("column", &names);
-    Err(match mismatch {
-        Mismatch::Lacks(_, 0 | 1) => Unrecognised(format!(
-            "{place}{cause}, or by number if there is no header; --format names another format"
-        ))
-        .into(),
-        _ => place.error(cause),
-    })
+    reader.records.finish(sink)
 }
 
 struct Reader<'a> {
     header: Header,
-    table: RecordReader,
+    records: RecordReader,
     cells: Cells,
-    options: &'a ValueOptions,
+    mappings: &'a [Mapping],
     /// R gives its column of row numbers no place in the header.
     index_cells: usize,
     has_rows: bool,
+    headers_in_a_row: usize,
+    records_before_headers: u64,
 }
 
 impl Reader<'_> {
     /// As far as the text at hand goes.
     fn take_plain_rows(&mut self, lines: &mut Lines, sink: &mut Sink) -> Result<()> {
-        let applies = |_: &&FastPath| self.has_rows && self.index_cells == 0 && self.table.takes_numbers_as_they_are();
+        let applies = |_: &&FastPath| {
+            self.has_rows && self.index_cells == 0 && self.records.takes_numbers_as_they_are(&self.header.layout)
+        };
         let Some(fast_path) = self.header.fast_path.as_ref().filter(applies) else {
             return Ok(());
         };
         let text = lines.peek(0)?;
-        let (mut rest, mut count) = (text, 0);
+        let mut rest = text;
+        let mut count = 0;
         while let Some((request, after)) = fast_path.row(rest) {
             sink.accept(&request, &Tags::default())?;
-            (rest, count) = (after, count + 1);
+            rest = after;
+            count += 1;
         }
         let length = text.len() - rest.len();
         lines.pass(length, count);
@@ -187,16 +91,12 @@ impl Reader<'_> {
         if self.cells.len() != self.header.width + self.index_cells {
             self.check_width(record)?;
         }
-        if is_comment(record) && self.table.layout.get(Field::Path).is_none_or(|path| path.index != 0) {
-            sink.leave_out("commented out");
-            return Ok(());
+        if is_comment(record) && self.header.layout.get(Field::Path).is_none_or(|path| path.index != 0) {
+            return Ok(sink.leave_out_line("commented out", lines.place(), record.len())?);
         }
-        self.table.row(
-            |index| self.cells.get(record, index + self.index_cells),
-            lines.place(),
-            sink,
-        )?;
-        if lines.is_unended() && self.table.layout.uses(self.header.width - 1) && !record.ends_with(b"\"") {
+        let cell = |index| self.cells.get(record, index + self.index_cells);
+        self.records.read(&self.header.layout, &cell, lines.place(), sink)?;
+        if lines.is_unended() && self.header.layout.uses(self.header.width - 1) && !record.ends_with(b"\"") {
             sink.warn(
                 lines.place(),
                 "the last line has no line end, so its last value may be cut off",
@@ -226,7 +126,7 @@ impl Reader<'_> {
     #[cold]
     fn recover(&mut self, fault: Fault, lines: &mut Lines, sink: &mut Sink) -> Result<()> {
         if !matches!(fault, Fault::Bad(_)) {
-            return sink.reject(lines.place(), fault);
+            return sink.reject(lines.place(), 0, fault);
         }
         if !self.has_rows {
             self.index_cells = 0;
@@ -238,16 +138,17 @@ impl Reader<'_> {
         let record = lines.text();
         if is_decoration(record) {
             sink.pass_over(lines.place(), record.len())
-        } else if is_split && (self.take_units(record) || self.take_header(record, sink)) {
-            Ok(())
+        } else if is_split && self.take_units(record) {
+            sink.pass_over(lines.place(), record.len())
         } else if is_split && self.is_total(record) {
-            sink.leave_out("of totals");
-            Ok(())
+            sink.leave_out_line("of totals", lines.place(), record.len())
+        } else if is_split && self.take_header(record, sink) {
+            self.count_header(lines.place(), record.len(), sink)
         } else if lines.is_unended() && (!is_split || self.stops_early(record)) {
             sink.cut_off(lines.place());
             Ok(())
         } else {
-            sink.reject(lines.place(), fault)
+            sink.reject(lines.place(), record.len(), fault)
         }
     }
 
@@ -255,7 +156,7 @@ impl Reader<'_> {
     fn stops_early(&self, record: &[u8]) -> bool {
         let last = self.header.width - 1;
         let time_is_last = self
-            .table
+            .header
             .layout
             .get(Field::Time)
             .is_some_and(|time| time.index == last);
@@ -268,7 +169,7 @@ impl Reader<'_> {
             .cells
             .all(record)
             .enumerate()
-            .filter(|(index, _)| self.table.layout.uses(*index));
+            .filter(|(index, _)| self.header.layout.uses(*index));
         let units: Option<Vec<_>> = used
             .filter(|(_, cell)| cell.iter().any(u8::is_ascii_alphanumeric))
             .map(|(index, cell)| Some((index, Unit::parse(str::from_utf8(cell).ok()?)?)))
@@ -278,13 +179,13 @@ impl Reader<'_> {
         };
         units
             .into_iter()
-            .for_each(|(index, unit)| self.table.layout.set_unit(index, unit));
+            .for_each(|(index, unit)| self.header.layout.set_unit(index, unit));
         true
     }
 
     /// Files that were joined with `cat` bring a header each.
     fn take_header(&mut self, record: &[u8], sink: &mut Sink) -> bool {
-        let is_numbered = self.options.columns.iter().any(|mapping| mapping.position().is_some());
+        let is_numbered = self.mappings.iter().any(|mapping| mapping.position().is_some());
         let has_a_number = self
             .cells
             .all(record)
@@ -292,12 +193,28 @@ impl Reader<'_> {
         if is_numbered || has_a_number {
             return false;
         }
-        let Ok(header) = as_header(record, &self.options.columns) else {
+        let Ok(header) = as_header(record, self.mappings, &self.records) else {
             return false;
         };
-        self.table.set_layout(header.layout.clone(), sink);
-        (self.header, self.index_cells, self.has_rows) = (header, 0, false);
+        self.records.announce(&header.layout, sink);
+        self.header = header;
+        self.index_cells = 0;
+        self.has_rows = false;
         true
+    }
+
+    fn count_header(&mut self, place: Place, length: usize, sink: &mut Sink) -> Result<()> {
+        if self.records_before_headers != sink.records_so_far() {
+            self.records_before_headers = sink.records_so_far();
+            self.headers_in_a_row = 0;
+        }
+        self.headers_in_a_row += 1;
+        if self.headers_in_a_row > MAX_HEADERS {
+            return Err(place.error(format_args!(
+                "more than the limit of {MAX_HEADERS} headers without a record"
+            )));
+        }
+        sink.pass_over(place, length)
     }
 
     fn is_total(&self, record: &[u8]) -> bool {

@@ -5,8 +5,6 @@
 
 use crate::trace::text::printable;
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use parquet::column::page::{Page, PageMetadata, PageReader};
-use parquet::errors::ParquetError;
 use std::cell::Cell;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -144,35 +142,5 @@ impl Thrift<'_> {
         }
         self.path.pop();
         Ok(())
-    }
-}
-
-/// Refuses a dictionary that claims more entries than it has bytes.
-pub struct CheckedPages(pub Box<dyn PageReader>);
-
-impl PageReader for CheckedPages {
-    fn get_next_page(&mut self) -> Result<Option<Page>, ParquetError> {
-        match self.0.get_next_page()? {
-            Some(Page::DictionaryPage { buf, num_values, .. }) if num_values as usize > buf.len() => {
-                Err(ParquetError::General("a dictionary is damaged".into()))
-            }
-            page => Ok(page),
-        }
-    }
-
-    fn peek_next_page(&mut self) -> Result<Option<PageMetadata>, ParquetError> {
-        self.0.peek_next_page()
-    }
-
-    fn skip_next_page(&mut self) -> Result<(), ParquetError> {
-        self.0.skip_next_page()
-    }
-}
-
-impl Iterator for CheckedPages {
-    type Item = Result<Page, ParquetError>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        self.get_next_page().transpose()
     }
 }

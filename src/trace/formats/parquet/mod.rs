@@ -1,17 +1,19 @@
 //! Parquet. Only the columns in use are read, a batch at a time, and their values go on as text.
 
 mod guards;
+mod pages;
 
 pub use guards::MAGIC;
 
 use crate::trace::fault::Place;
 use crate::trace::io::lines::MAX_LINE;
 use crate::trace::sink::Sink;
-use crate::trace::values::columns::{Layout, Unit};
-use crate::trace::values::record::RecordReader;
-use crate::trace::values::{TimeUnit, ValueOptions};
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use guards::{CheckedPages, check_footer, guarded};
+use crate::trace::values::TimeUnit;
+use crate::trace::values::fields::Unit;
+use crate::trace::values::reader::RecordReader;
+use anyhow::{Context, Result, bail, ensure};
+use guards::{check_footer, guarded};
+use pages::Pages;
 use parquet::basic::{self, ConvertedType, LogicalType};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::data_type::{DataType, Int96};
@@ -19,12 +21,15 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::ColumnDescriptor;
 use std::fs::File;
 use std::io::Write;
+use std::sync::Arc;
 
-const BATCH: usize = 1024;
+/// With values as long as a line may be, this many rows of a column take 128 MiB.
+const BATCH: usize = 128;
 
-pub fn read(file: File, options: &ValueOptions, progress: &dyn Fn(u64), sink: &mut Sink) -> Result<()> {
+pub fn read(file: File, mut records: RecordReader, progress: &dyn Fn(u64), sink: &mut Sink) -> Result<()> {
     let length = file.metadata()?.len();
-    let reader = guarded(|| check_footer(&file).and_then(|()| Ok(SerializedFileReader::new(file)?)))?;
+    let reader = guarded(|| check_footer(&file).and_then(|()| Ok(SerializedFileReader::new(file.try_clone()?)?)))?;
+    let file = Arc::new(file);
     let schema = reader.metadata().file_metadata().schema_descr();
     // A list has no one value for a row.
     let name = |column: &ColumnDescriptor| (column.max_rep_level() == 0).then(|| column.path().string());
@@ -33,27 +38,27 @@ pub fn read(file: File, options: &ValueOptions, progress: &dyn Fn(u64), sink: &m
         .iter()
         .map(|column| name(column).unwrap_or_default())
         .collect();
-    let mut layout =
-        Layout::find(&names, &options.columns, true).map_err(|mismatch| anyhow!(mismatch.explain("column", &names)))?;
+    let mut layout = records.layout_of(&names);
+    if let Some(mismatch) = &layout.mismatch {
+        bail!(mismatch.explain("column", &names));
+    }
     let used: Vec<_> = (0..names.len()).filter(|&index| layout.uses(index)).collect();
+    ensure!(
+        !used.is_empty(),
+        "has none of a log's columns but those in the names of its folders"
+    );
     for &index in &used {
         if let Some(unit) = time_unit(&schema.column(index)) {
             layout.set_unit(index, Unit::Time(unit));
         }
     }
-    let mut table = RecordReader::new(options, None);
-    table.set_layout(layout, sink);
+    records.announce(&layout, sink);
 
     let mut batches: Vec<_> = names.iter().map(|_| Batch::default()).collect();
     let mut row = 0;
     for group in 0..reader.num_row_groups() {
         let open = || {
-            let group = reader.get_row_group(group)?;
-            let pages = |index| {
-                group
-                    .get_column_page_reader(index)
-                    .map(|pages| Box::new(CheckedPages(pages)))
-            };
+            let pages = |index| Pages::open(&file, reader.metadata().row_group(group), index).map(Box::new);
             used.iter()
                 .map(|&index| Ok(get_column_reader(schema.column(index), pages(index)?)))
                 .collect::<Result<Vec<_>>>()
@@ -73,12 +78,12 @@ pub fn read(file: File, options: &ValueOptions, progress: &dyn Fn(u64), sink: &m
             }
             for within in 0..count {
                 row += 1;
-                let outcome = table.row(|index| batches[index].get(within), Place::Row(row), sink);
-                outcome.or_else(|fault| sink.reject(Place::Row(row), fault))?;
+                let outcome = records.read(&layout, &|index| batches[index].get(within), Place::Row(row), sink);
+                outcome.or_else(|fault| sink.reject(Place::Row(row), 0, fault))?;
             }
         }
     }
-    table.finish(sink)
+    records.finish(sink)
 }
 
 fn time_unit(column: &ColumnDescriptor) -> Option<TimeUnit> {
@@ -92,8 +97,17 @@ fn time_unit(column: &ColumnDescriptor) -> Option<TimeUnit> {
         ) => Some(TimeUnit::Ns),
         (_, ConvertedType::TIMESTAMP_MILLIS) => Some(TimeUnit::Ms),
         (_, ConvertedType::TIMESTAMP_MICROS) => Some(TimeUnit::Us),
-        (_, ConvertedType::DATE) => Some(TimeUnit::S),
         _ => (column.physical_type() == basic::Type::INT96).then_some(TimeUnit::Us),
+    }
+}
+
+/// Of a column with times of day. Zero for any other.
+fn ticks_per_second(column: &ColumnDescriptor) -> i128 {
+    match (column.logical_type_ref(), column.converted_type()) {
+        (_, ConvertedType::TIME_MILLIS) => 1_000,
+        (_, ConvertedType::TIME_MICROS) => 1_000_000,
+        (Some(LogicalType::Time { .. }), _) => 1_000_000_000,
+        _ => 0,
     }
 }
 
@@ -111,8 +125,24 @@ impl Batch {
 
     fn fill(&mut self, reader: &mut ColumnReader, column: &ColumnDescriptor) -> Result<()> {
         let kind = column.converted_type();
+        let ticks_per_second = ticks_per_second(column);
         let integer = |out: &mut Vec<u8>, value: i128| match kind {
-            ConvertedType::DATE => write!(out, "{}", value * 86_400),
+            // As text, so that a day and a time of day join as they do in other formats.
+            ConvertedType::DATE => {
+                let days = jiff::SignedDuration::from_hours(24 * i64::from(value as i32));
+                write!(out, "{}", jiff::civil::date(1970, 1, 1).saturating_add(days))
+            }
+            _ if ticks_per_second > 0 => {
+                let seconds = value / ticks_per_second;
+                let microseconds = value % ticks_per_second * 1_000_000 / ticks_per_second;
+                write!(
+                    out,
+                    "{:02}:{:02}:{:02}.{microseconds:06}",
+                    seconds / 3600,
+                    seconds / 60 % 60,
+                    seconds % 60
+                )
+            }
             ConvertedType::DECIMAL => write!(out, "{value}e-{}", column.type_scale()),
             _ => write!(out, "{value}"),
         };
@@ -172,7 +202,8 @@ impl Batch {
         column: &ColumnDescriptor,
         write: impl Fn(&mut Vec<u8>, &T::T) -> std::io::Result<()>,
     ) -> Result<()> {
-        let (mut levels, mut values) = (Vec::new(), Vec::new());
+        let mut levels = Vec::new();
+        let mut values = Vec::new();
         let (rows, ..) = reader.read_records(BATCH, Some(&mut levels), None, &mut values)?;
         self.text.clear();
         self.ends.clear();
