@@ -34,6 +34,11 @@ impl<T: Dense + Default + Ord> IndexedHeap<T> {
         self.places.get(member) != 0
     }
 
+    pub fn key(&self, member: T) -> Option<Priority> {
+        let place = self.places.get(member);
+        (place != 0).then(|| self.heap.get(place).key)
+    }
+
     /// The member of the lowest key.
     pub fn first(&self) -> Option<(T, Priority)> {
         (self.len > 0)

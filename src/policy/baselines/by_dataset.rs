@@ -1,11 +1,12 @@
 //! Dataset Evict LRU and MRU (Chuchuk 2024, section 3.6): files go from the dataset that was read longest ago.
 
-use super::order::{RetryList, recency};
+use super::order::{RetryList, recency, recency_at_close, recency_on_arrival};
 use crate::checkpoint::Versioned;
 use crate::collections::{IndexedHeap, PagedVec, Priority};
 use crate::policy::support::fact;
 use crate::policy::{
-    Agent, Arrival, Configured, Departure, Diagnostics, Eviction, Facts, LearnsNothing, OpenTag, Pick, Request, Roles,
+    Agent, Arrival, Closed, Configured, Departure, Diagnostics, Eviction, Facts, LearnsNothing, OpenTag, Pick, Request,
+    Roles,
 };
 use crate::state::{CacheState, DatasetId, FileId, Served};
 use serde::{Deserialize, Serialize};
@@ -46,9 +47,8 @@ impl ByDataset {
         }
     }
 
-    fn insert(&mut self, cache: &CacheState, file: FileId) {
+    fn insert(&mut self, cache: &CacheState, file: FileId, own: u64) {
         let stats = cache.catalog.file(file);
-        let own = recency(stats.last_tick, stats.last_time);
         let place = if self.within == Within::LeastRecent { own } else { !own };
         self.places.set(file, place);
         self.files.insert((stats.dataset, place, file));
@@ -71,9 +71,17 @@ impl Configured for ByDataset {
 impl Agent for ByDataset {
     fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) -> OpenTag {
         if served == Served::Hit && self.remove(cache, request.file) {
-            self.insert(cache, request.file);
+            self.insert(cache, request.file, recency(cache.tick, cache.time));
         }
         OpenTag::default()
+    }
+
+    fn closed(&mut self, cache: &CacheState, closed: &Closed, _tag: OpenTag) {
+        if let Some(used) = recency_at_close(cache, closed)
+            && self.remove(cache, closed.file)
+        {
+            self.insert(cache, closed.file, used);
+        }
     }
 
     fn forgot(&mut self, _cache: &CacheState, _file: FileId, _dataset: Option<DatasetId>) {}
@@ -82,7 +90,7 @@ impl Agent for ByDataset {
 impl Eviction for ByDataset {
     fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
         if !self.retries.hold_back(file, arrival) {
-            self.insert(cache, file);
+            self.insert(cache, file, recency_on_arrival(cache, file, arrival));
         }
     }
 
@@ -93,7 +101,7 @@ impl Eviction for ByDataset {
 
     fn next_victim(&mut self, cache: &CacheState) -> Pick {
         if let Some(file) = self.retries.release() {
-            self.insert(cache, file);
+            self.insert(cache, file, recency_on_arrival(cache, file, Arrival::Returned));
             return Pick::Working;
         }
         let Some((dataset, ranked_as)) = self.datasets.first() else {

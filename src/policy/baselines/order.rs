@@ -1,8 +1,8 @@
 //! What the agents that evict in a fixed order share.
 
 use crate::collections::PagedVec;
-use crate::policy::Arrival;
-use crate::state::{FileId, LruList};
+use crate::policy::{Arrival, Closed};
+use crate::state::{CacheState, FileId, LruList};
 use serde::{Deserialize, Serialize};
 
 /// Files that were found on the disk have a time but no tick, and are older than any that was requested.
@@ -13,6 +13,23 @@ pub fn recency(tick: u64, time: f64) -> u64 {
     } else {
         (time as u64).min(AFTER_ANY_TIME)
     }
+}
+
+/// A file's recency as it becomes a candidate. One that was in use counts as used now.
+pub fn recency_on_arrival(cache: &CacheState, file: FileId, arrival: Arrival) -> u64 {
+    let stats = cache.catalog.file(file);
+    let tick = if arrival == Arrival::Released {
+        cache.tick
+    } else {
+        stats.last_tick
+    };
+    recency(tick, stats.last_time)
+}
+
+/// The recency that the end of an open gives its file, if other requests have come since the file's latest.
+pub fn recency_at_close(cache: &CacheState, closed: &Closed) -> Option<u64> {
+    let is_later = closed.is_last && cache.tick > cache.catalog.file(closed.file).last_tick;
+    is_later.then(|| recency(cache.tick, cache.time))
 }
 
 /// Victims that could not be deleted sit out a sweep. Such a file would otherwise come first again and again.

@@ -1,6 +1,6 @@
 //! Eviction in a fixed order: by request count or by size.
 
-use super::order::{RetryList, recency};
+use super::order::{RetryList, recency, recency_at_close, recency_on_arrival};
 use crate::checkpoint::Versioned;
 use crate::collections::{IndexedHeap, Priority};
 use crate::config::Size;
@@ -21,9 +21,10 @@ pub enum Order {
 }
 
 impl Order {
-    fn key(self, cache: &CacheState, file: FileId) -> Priority {
+    /// `used` is a recency that the catalog may not know, such as that of a close.
+    fn key(self, cache: &CacheState, file: FileId, used: u64) -> Priority {
         let stats = cache.catalog.file(file);
-        let own = recency(stats.last_tick, stats.last_time);
+        let own = recency(stats.last_tick, stats.last_time).max(used);
         match self {
             Self::FewestRequests => (stats.requests.into(), own),
             Self::Biggest => (!cache.ledger.bytes(file), own),
@@ -65,8 +66,12 @@ impl Agent for Ranked {
     }
 
     fn closed(&mut self, cache: &CacheState, closed: &Closed, _tag: OpenTag) {
-        if matches!(self.order, Order::Biggest | Order::Smallest) && self.ranking.contains(closed.file) {
-            self.ranking.set(closed.file, self.order.key(cache, closed.file));
+        let used = recency_at_close(cache, closed);
+        if (used.is_some() || self.order != Order::FewestRequests)
+            && let Some((_, ranked_as)) = self.ranking.key(closed.file)
+        {
+            let key = self.order.key(cache, closed.file, used.unwrap_or(ranked_as));
+            self.ranking.set(closed.file, key);
         }
     }
 
@@ -76,7 +81,10 @@ impl Agent for Ranked {
 impl Eviction for Ranked {
     fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
         if !self.retries.hold_back(file, arrival) {
-            self.ranking.set(file, self.order.key(cache, file));
+            self.ranking.set(
+                file,
+                self.order.key(cache, file, recency_on_arrival(cache, file, arrival)),
+            );
         }
     }
 
@@ -87,13 +95,13 @@ impl Eviction for Ranked {
 
     fn next_victim(&mut self, cache: &CacheState) -> Pick {
         if let Some(file) = self.retries.release() {
-            self.ranking.set(file, self.order.key(cache, file));
+            self.ranking.set(file, self.order.key(cache, file, 0));
             return Pick::Working;
         }
         let Some((file, ranked_as)) = self.ranking.first() else {
             return Pick::Done;
         };
-        let key = self.order.key(cache, file);
+        let key = self.order.key(cache, file, ranked_as.1);
         if key == ranked_as {
             return Pick::Victim(file);
         }

@@ -44,15 +44,6 @@ fn share_of_cache(cache: &CacheState, share: f64) -> u64 {
     (cache.limits.low_bytes as f64 * share) as u64
 }
 
-impl S3Fifo {
-    /// Returns whether the file was in the small queue.
-    fn dequeue(&mut self, file: FileId) -> bool {
-        self.main.remove(file);
-        self.in_small.remove(file);
-        self.small.remove(file)
-    }
-}
-
 impl Configured for S3Fifo {
     type Config = S3FifoConfig;
 
@@ -77,24 +68,18 @@ impl Agent for S3Fifo {
     }
 
     fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
-        self.dequeue(file);
-        self.hits.take(file);
         self.ghost.remove(file);
     }
 }
 
 impl Eviction for S3Fifo {
     fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
-        if arrival == Arrival::Released && (self.small.contains(file) || self.main.contains(file)) {
-            return;
-        }
+        // A file that was in use keeps the hits that it got meanwhile, and must earn its place again.
         if arrival != Arrival::Released {
-            // The file may have been deleted or pinned while it was open.
             self.hits.take(file);
         }
-        self.dequeue(file);
-        let is_newcomer = arrival == Arrival::Stored || (arrival == Arrival::Released && self.hits.get(file) == 0);
-        if !is_newcomer || self.ghost.resident().contains(file) {
+        let is_on_probation = matches!(arrival, Arrival::Stored | Arrival::Released);
+        if !is_on_probation || self.ghost.resident().contains(file) {
             self.ghost.remove(file);
             self.main.touch(file);
         } else {
@@ -104,24 +89,16 @@ impl Eviction for S3Fifo {
     }
 
     fn removed(&mut self, cache: &CacheState, file: FileId, bytes: u64, departure: Departure) {
-        // An open file keeps its place, or every hit would move it as in an LRU.
-        if departure == Departure::InUse {
-            return;
-        }
         self.hits.take(file);
-        if self.dequeue(file) && departure == Departure::Evicted(Reason::Policy) {
+        self.main.remove(file);
+        self.in_small.remove(file);
+        if self.small.remove(file) && departure == Departure::Evicted(Reason::Policy) {
             let limits = Limits::new(share_of_cache(cache, self.config.ghost_share), 1.0, 1.0, None);
             self.ghost.request(file, bytes, &limits);
         }
     }
 
     fn next_victim(&mut self, cache: &CacheState) -> Pick {
-        // A file that is open when its turn comes leaves its queue until its close.
-        let mut heads = [self.small.oldest(), self.main.oldest()].into_iter().flatten();
-        if let Some(open) = heads.find(|&file| !cache.ledger.candidates().contains(file)) {
-            self.dequeue(open);
-            return Pick::Working;
-        }
         let small_is_full = self.in_small.used() > share_of_cache(cache, self.config.small_share);
         match (self.small.oldest(), self.main.oldest()) {
             (Some(file), oldest_in_main) if small_is_full || oldest_in_main.is_none() => {

@@ -12,8 +12,8 @@ use crate::checkpoint::Versioned;
 use crate::learn::Random;
 use crate::policy::support::{PUBLISHED_EXPIRY, prefixed};
 use crate::policy::{
-    Admission, Agent, Arrival, Configured, Departure, Diagnostics, Eviction, Facts, Inspection, Needs, OpenTag, Pick,
-    Report, Request, Roles, Trainable, Trainer,
+    Admission, Agent, Arrival, Closed, Configured, Departure, Diagnostics, Eviction, Facts, Inspection, Needs, OpenTag,
+    Pick, Report, Request, Roles, Trainable, Trainer,
 };
 use crate::state::{CacheState, DatasetId, FileId, LruList, Served};
 use decider::Decider;
@@ -139,6 +139,13 @@ impl Agent for Dqn {
         OpenTag::default()
     }
 
+    fn closed(&mut self, cache: &CacheState, closed: &Closed, _tag: OpenTag) {
+        let lasted = cache.tick > cache.catalog.file(closed.file).last_tick;
+        if closed.is_last && lasted && self.queue.contains(closed.file) {
+            self.queue.touch(closed.file);
+        }
+    }
+
     fn forgot(&mut self, _cache: &CacheState, file: FileId, _dataset: Option<DatasetId>) {
         self.addition.pending.forget(file);
         self.eviction.pending.forget(file);
@@ -190,6 +197,14 @@ impl Eviction for Dqn {
         let Some(file) = self.next_to_visit(sweep) else {
             return Pick::Done;
         };
+        // The engine sets an open file aside, so there is no decision to make or to reward.
+        if cache.is_open(file) {
+            self.sweep = Some(Sweep {
+                visits_left: sweep.visits_left.saturating_sub(1),
+                ..sweep
+            });
+            return Pick::Victim(file);
+        }
         let raw_state = RawState::in_cache(cache, file);
         let keeps = self.random.random::<f64>() < self.eviction.keep_probability(raw_state);
         self.eviction.decay_epsilon();

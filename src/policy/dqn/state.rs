@@ -111,7 +111,8 @@ impl Experience {
         let Waiting { decision, hits, misses } = waiting;
         let count = match counts {
             RewardCounts::Outcomes if decision.keeps => hits,
-            RewardCounts::Outcomes => misses,
+            // A hit means that the decision was undone, and would else have been a miss.
+            RewardCounts::Outcomes => misses.max(hits.min(1)),
             RewardCounts::Requests => hits.saturating_add(misses),
         };
         let for_keeping = if count > 0 { count as f32 } else { -1.0 };
@@ -166,6 +167,7 @@ mod tests {
             (true, 0, 2, -0.5, 1.0),
             (true, 0, 0, -0.5, -0.5),
             (false, 3, 1, -0.5, -2.0),
+            (false, 3, 0, -0.5, -1.5),
             (false, 0, 0, 0.5, 0.5),
         ] {
             let reward = |counts| transition(keeps, hits, misses, counts).reward;

@@ -55,7 +55,7 @@ pub enum Trigger {
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Category {
-    /// Counted up by the first pass, and down by the second.
+    /// Those that are not open. Counted up by the first pass, and down by the second.
     files: u32,
     bytes: u64,
     /// `None` for an empty category.
@@ -179,7 +179,7 @@ impl ScdlEviction {
     fn count(&mut self, cache: &CacheState, file: FileId) {
         let index = self.category_of(cache, file, self.called_at);
         let category = &mut self.categories[index];
-        category.files += 1;
+        category.files += u32::from(!cache.is_open(file));
         category.bytes = category.bytes.saturating_add(cache.ledger.bytes(file));
     }
 
@@ -211,6 +211,9 @@ impl ScdlEviction {
     /// Selection sampling: every set of the wanted size is as likely as any other.
     fn choose_fate(&mut self, cache: &CacheState, file: FileId) {
         self.victims.remove(file);
+        if cache.is_open(file) {
+            return;
+        }
         let index = self.category_of(cache, file, self.called_at);
         let last_tick = cache.catalog.file(file).last_tick;
         let category = &mut self.categories[index];
@@ -232,10 +235,12 @@ impl ScdlEviction {
     fn take_victim(&mut self, cache: &CacheState) -> Option<FileId> {
         let (file, (_, category)) = self.victims.first()?;
         self.victims.remove(file);
-        if let Some(choice) = self
-            .categories
-            .get(category as usize)
-            .and_then(|category| category.choice)
+        // The engine sets an open file aside, so there is no eviction to reward.
+        if !cache.is_open(file)
+            && let Some(choice) = self
+                .categories
+                .get(category as usize)
+                .and_then(|category| category.choice)
         {
             self.pending.add(file, cache.tick, choice);
         }

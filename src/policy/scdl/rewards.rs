@@ -15,7 +15,8 @@ pub fn scdl(config: &ScdlConfig, today: &Traffic, stored: bool, hit: bool) -> f3
         link < config.min_link_share || writes < config.min_write_share
     };
     match u8::from(out_of_place) + u8::from(missed / read > config.max_miss_share) {
-        0 if hit => 1.0,
+        // A declined file hits only if the decline was taken back, which earns the agent nothing.
+        0 if hit && stored => 1.0,
         0 => -1.0,
         broken => -f32::from(broken),
     }
@@ -78,6 +79,7 @@ mod tests {
                 ..Traffic::default()
             };
             let cases = [(true, true), (true, false), (false, false)];
+            assert_eq!(scdl(&config, &today, false, true), rewards[2]);
             assert_eq!(
                 cases.map(|(stored, hit)| scdl(&config, &today, stored, hit)),
                 rewards,

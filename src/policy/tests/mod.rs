@@ -1,7 +1,9 @@
 //! The policies as the engine drives them.
 
 mod baselines;
+mod fifo;
 mod learning;
+mod overlap;
 mod properties;
 mod rewards;
 

@@ -62,7 +62,7 @@ fn events() -> impl Strategy<Value = Vec<Event>> {
 }
 
 /// Each preset with close or distant watermarks, and with pins and statistics that expire soon or with neither.
-fn configs(distant: bool, ruled: bool) -> impl Iterator<Item = Value> {
+pub(super) fn configs(distant: bool, ruled: bool) -> impl Iterator<Item = Value> {
     let (low, high) = if distant { (0.6, 0.9) } else { (1.0, 1.0) };
     let mut common = json!({ "watermarks": { "low": low, "high": high } });
     if ruled {
@@ -72,7 +72,7 @@ fn configs(distant: bool, ruled: bool) -> impl Iterator<Item = Value> {
     presets().map(move |preset| with(fast_learning(preset.name), common.clone()))
 }
 
-fn published_rules() -> Value {
+pub(super) fn published_rules() -> Value {
     let eviction = json!({ "h_window": 0, "unbounded_sweeps": true });
     json!({
         "scdl": { "h_window": 0, "link_gbit": 10 },
@@ -272,6 +272,11 @@ fn a_file_that_stays_open_does_not_stall_eviction() {
             );
         }
     }
+}
+
+#[test]
+fn the_docs_show_the_example_that_compiles() {
+    assert!(include_str!("../../../docs/new-policy.md").contains(include_str!("fifo.rs")));
 }
 
 #[test]
