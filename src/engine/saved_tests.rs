@@ -244,3 +244,50 @@ proptest! {
         prop_assert!(!matches!(load(&sealed(&sections)), Err(LoadError::Truncated | LoadError::Io(_))));
     }
 }
+
+#[cfg(feature = "cli")]
+#[test]
+fn damage_to_a_state_of_format_1_is_refused_or_reported() {
+    use rand::{Rng, SeedableRng};
+    use std::io::Read;
+
+    const TRAILER: usize = 12;
+    let packed = include_bytes!("../../tests/fixtures/state-1-server.bin.gz");
+    let mut state = Vec::new();
+    flate2::read::GzDecoder::new(&packed[..])
+        .read_to_end(&mut state)
+        .unwrap();
+    let loaded = load(&state).unwrap();
+    assert_eq!(
+        (loaded.engine.counters().traffic.requests, loaded.problems),
+        (93, vec![])
+    );
+
+    let mut random = crate::learn::Random::seed_from_u64(1);
+    let mut refused_by_shape = 0;
+    for _ in 0..60 {
+        let at = random.random_range(16..state.len() - TRAILER);
+        assert!(matches!(load(&state[..at]), Err(LoadError::Truncated)));
+        let mut damaged = state.clone();
+        damaged[at] = if damaged[at] == 253 { 0 } else { 253 };
+        assert!(matches!(load(&damaged), Err(LoadError::Corrupted(why)) if why.contains("checksum")));
+
+        let end = damaged.len() - TRAILER;
+        let checksum = crc32c::crc32c(&damaged[..end]);
+        damaged[end + 8..].copy_from_slice(&checksum.to_le_bytes());
+        match load(&damaged) {
+            Ok(_) => {}
+            Err(LoadError::Corrupted(_)) => refused_by_shape += 1,
+            Err(other) => panic!("at {at}: {other}"),
+        }
+    }
+    assert!(refused_by_shape > 0);
+}
+
+#[test]
+fn a_file_past_the_limit_is_refused_without_being_read() {
+    let mut file = tempfile::tempfile().unwrap();
+    trained("lru").save(b"", &mut file).unwrap();
+    file.set_len(65 << 30).unwrap();
+    assert!(matches!(Engine::load_as_saved(file), Err(LoadError::TooLarge)));
+}
