@@ -71,19 +71,19 @@ all: $(CLI) $(SHIM_OBJECTS) ## Build the command line, the library and the shim
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
 
-demo: all $(NATIVE)/close_race.so needs-server ## Watch the plugin run a real XCache
+demo: all $(NATIVE)/close_race.so $(NATIVE)/play_jobs needs-server ## Run jobs through a stock XCache and through ours
 	@scripts/isolated.sh scripts/demo.sh $(STAGE) $(NATIVE)/close_race.so
 
 test: needs-rust needs-server needs-test ## Run the tests
 	$(call run_isolated,test) --no-fail-fast -- $(TESTS)
 
-test-install: all $(NATIVE)/close_race.so needs-server ## Try `make install`, the deb and the RPM in a temporary folder
+test-install: all $(NATIVE)/close_race.so $(NATIVE)/play_jobs needs-server ## Try `make install`, the deb and the RPM in a temporary folder
 	scripts/test-install.sh $(NATIVE)/close_race.so
 
 test-versions: $(if $(INSTALLED),,all) needs-server needs-test ## Run the live tests on XRootD 5.9, and some on 5.6 and 5.8
 	scripts/test-versions.sh $(or $(INSTALLED),$(STAGE)) $(TESTS)
 
-test-dist: dist $(NATIVE)/close_race.so needs-server ## Check that what `make dist` builds needs no more than EL9 has
+test-dist: dist $(NATIVE)/close_race.so $(NATIVE)/play_jobs needs-server ## Check that what `make dist` builds needs no more than EL9 has
 	scripts/test-dist.sh $(DIST_NAME)-el9-$(MACHINE).tar.gz $(DIST_NAME)-1.el9.$(MACHINE).rpm $(NATIVE)/close_race.so
 
 lint: needs-rust needs-lint ## Run the formatters' checks and the linters
@@ -144,7 +144,7 @@ $(NATIVE)/%.o: cpp-shim/%.cc $(wildcard cpp-shim/*.hh $(XROOTD_INCLUDE)/XrdVersi
 	@mkdir -p $(@D)
 	$(COMPILE_CXX) -fPIC -Iinclude -c -o $@ $<
 
-$(NATIVE)/client: tests/support/client.cc | $(SYSTEM_PACKAGES)
+$(NATIVE)/client $(NATIVE)/play_jobs: $(NATIVE)/%: tests/support/%.cc | $(SYSTEM_PACKAGES)
 	@mkdir -p $(@D)
 	$(COMPILE_CXX) $(LDFLAGS) -o $@ $< $(XROOTD_LDFLAGS) -lXrdCl -lXrdUtils
 
@@ -156,7 +156,7 @@ $(NATIVE)/close_race.so: tests/support/close_race.cc | $(SYSTEM_PACKAGES)
 shim: $(SHIM_OBJECTS)
 	$(call link_shim,$(TOOLS))
 
-test-tools: shim $(NATIVE)/client $(NATIVE)/close_race.so
-	cp -fp $(NATIVE)/client $(NATIVE)/close_race.so $(TOOLS)/
+test-tools: shim $(NATIVE)/client $(NATIVE)/play_jobs $(NATIVE)/close_race.so
+	cp -fp $(NATIVE)/client $(NATIVE)/play_jobs $(NATIVE)/close_race.so $(TOOLS)/
 
 include cpp-shim/shim.mk

@@ -1,6 +1,8 @@
-"""Times replay beside libCacheSim, and on ten times the log.
+"""Times replay beside libCacheSim, on ten times the log, and with blocks beside whole files.
 
 Usage: replay_speed.py XCACHE_RL WORK_DIR
+
+With QUICK=1 in the environment it takes fewer rounds, and ends in about three minutes.
 """
 
 import json
@@ -18,13 +20,16 @@ from figures import show
 GIB = 1 << 30
 TIB = 1 << 40
 # Both sides of a ratio run in each round, since the speed of a shared machine drifts.
-ROUNDS = 5
-LONG_ROUNDS = 3
+QUICK = os.environ.get("QUICK") == "1"
+ROUNDS = 3 if QUICK else 5
+LONG_ROUNDS = 1 if QUICK else 3
+# The default, the papers', and none.
+WATERMARKS = ["0.97,0.99", "0.75,0.95", "1,1"]
 
 
-def generate(log: Path, datasets: int) -> Path:
+def generate(log: Path, model: str, datasets: int) -> Path:
     with log.open("wb") as out:
-        subprocess.run([sys.argv[1], "generate", "cms-like", "--datasets", str(datasets)], stdout=out, check=True)
+        subprocess.run([sys.argv[1], "generate", model, "--datasets", str(datasets)], stdout=out, check=True)
     return log
 
 
@@ -67,7 +72,8 @@ def peer(log: Path, cache_type: Any) -> tuple[float, float]:
 
 
 def beside_peer(log: Path, peer_log: Path, policy: str, name: str, cache_type: Any) -> None:
-    rounds = [(*peer(peer_log, cache_type), Run(log, policy, 10, "--watermarks", "1,1")) for _ in range(ROUNDS)]
+    flags = ["--whole-file", "--watermarks", "1,1"]
+    rounds = [(*peer(peer_log, cache_type), Run(log, policy, 10, *flags)) for _ in range(ROUNDS)]
     _, peer_hits, first = rounds[0]
     millions = first.result["requests"] / 1e6
     print(f"byte hit ratio: {policy} {first.result['byte_hit_ratio']:.4f}, libCacheSim's {name} {peer_hits:.4f}")
@@ -78,18 +84,34 @@ def beside_peer(log: Path, peer_log: Path, policy: str, name: str, cache_type: A
     show("the same, counting our CPU time on all cores", in_cpu_time, "times")
 
 
-def scaled_up(tenth: Path, full: Path, policy: str) -> None:
-    rounds = [
-        (median(Run(tenth, policy, 10).seconds for _ in range(3)), Run(full, policy, 100)) for _ in range(LONG_ROUNDS)
-    ]
-    seconds, growth = median(small for small, _ in rounds), median(large.seconds / small for small, large in rounds)
-    show(f"{policy}, the tenth-scale year with the default watermarks", seconds, "s", at_most=10)
-    show(f"{policy}, ten times the log and the cache", growth, "times", at_most=13)
-    show(f"{policy}, peak memory for the full year", max(large.memory for _, large in rounds) / GIB, "GiB", at_most=2)
+def scaled_up(tenth: Path, full: Path, policy: str, watermarks: str) -> None:
+    def run(log: Path, tib: int) -> Run:
+        return Run(log, policy, tib, "--watermarks", watermarks)
+
+    rounds = [(median(run(tenth, 10).seconds for _ in range(3)), run(full, 100)) for _ in range(LONG_ROUNDS)]
+    name = f"{policy} at {watermarks}"
+    show(f"{name}, the tenth-scale year", median(small for small, _ in rounds), "s", at_most=10)
+    growth = median(large.seconds / small for small, large in rounds)
+    show(f"{name}, ten times the log and the cache", growth, "times", at_most=13)
+    show(f"{name}, peak memory for the full year", max(large.memory for _, large in rounds) / GIB, "GiB", at_most=2)
+
+
+def with_blocks(jobs: Path, policy: str) -> None:
+    """The same log of jobs, in the papers' model and in that of XCache."""
+    for prefetch in ["10", "0"]:
+        rounds = [
+            (Run(jobs, policy, 10, "--whole-file"), Run(jobs, policy, 10, "--prefetch", prefetch))
+            for _ in range(ROUNDS)
+        ]
+        cost = median(blocks.seconds / whole.seconds for whole, blocks in rounds)
+        show(f"{policy} with blocks and prefetch {prefetch}, against --whole-file", cost, "times", at_most=2)
 
 
 def main() -> None:
-    tenth, full = generate(Path(sys.argv[2], "tenth.csv"), 6000), generate(Path(sys.argv[2], "full.csv"), 60_000)
+    work = Path(sys.argv[2])
+    tenth = generate(work / "tenth.csv", "cms-like", 6000)
+    full = generate(work / "full.csv", "cms-like", 60_000)
+    jobs = generate(work / "jobs.csv", "jobs", 2000)
     kib = in_kib(tenth)
     # Writing the logs back to the disk would slow the first rounds.
     os.sync()
@@ -98,7 +120,9 @@ def main() -> None:
         ("forecast", "3L-Cache", libcachesim.ThreeLCache),
     ]:
         beside_peer(tenth, kib, policy, name, cache_type)
-        scaled_up(tenth, full, policy)
+        with_blocks(jobs, policy)
+        for watermarks in WATERMARKS[: 1 if QUICK and policy == "forecast" else None]:
+            scaled_up(tenth, full, policy, watermarks)
 
 
 if __name__ == "__main__":

@@ -55,6 +55,6 @@ symbols=$(nm --demangle "$work/archive/lib/libxcache_rl.so")
 carried=$(grep -Eo -m 3 '\b(xcache_rl::cli|clap[a-z_]*|parquet|rayon[a-z_]*|indicatif)::|ZSTD_|\bmi_malloc' <<<"$symbols" || true)
 [[ -z $carried ]] || fail "the server's library carries parts of the command line: $carried"
 
-DEMO_SECONDS=3 DEMO_DATASETS=60 scripts/isolated.sh scripts/demo.sh "$work/archive" "$3" >"$work/demo.log" ||
+DEMO_SECONDS=3 scripts/isolated.sh scripts/demo.sh "$work/archive" "$3" >"$work/demo.log" ||
     fail "$(cat "$work/demo.log")"
 echo "The files of the archive ran a real XCache."

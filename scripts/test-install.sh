@@ -5,7 +5,7 @@ set -euo pipefail
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-export DEMO_SECONDS=3 DEMO_DATASETS=60
+export DEMO_SECONDS=3
 
 fail() {
     echo "$*" >&2

@@ -84,7 +84,7 @@ impl JobLog {
     pub fn write_csv(&self, out: impl Write, progress: Progress) -> std::io::Result<()> {
         let mut out = std::io::BufWriter::with_capacity(1 << 18, out);
         let advance = progress(self.opens.len() as u64);
-        writeln!(out, "time,path,size,duration,bytes_read,offset,client,application")?;
+        writeln!(out, "time,path,size,duration,bytes_read,read_offset,client,application")?;
         for batch in self.opens.chunks(BATCH) {
             for open in batch {
                 let File { path, size } = &self.files[open.file as usize];
