@@ -13,4 +13,7 @@ mod tests;
 pub use experiments::{
     CacheSize, Counting, Day, Experiment, Kind, PolicySpec, Run, RunSpec, Start, WarmUp, published, tuning,
 };
-pub use simulate::{Bandwidth, Congestion, Decision, MAX_NODES, Network, Split, Workload, value_of};
+pub use simulate::{
+    Bandwidth, BlockModel, BlockSettings, Congestion, Decision, MAX_NODES, Network, Source, Split, UnknownReads,
+    Workload, value_of,
+};

@@ -1,5 +1,6 @@
 //! Whether a policy is worth using, in words that the terminal and the page share.
 
+use super::model::reading;
 use super::words::{UNDEFINED, bytes, count, percent};
 use crate::replay::metrics::{Figures, ratio};
 use crate::replay::{CacheSize, Kind, Run, value_of};
@@ -10,6 +11,9 @@ const SAME: f64 = 0.01;
 const WORTHWHILE_SAVING: f64 = 0.05;
 /// Hits by count vary more than hits by bytes, so they may fall further before that counts as a loss.
 const SAME_COUNT: f64 = 0.05;
+
+/// Results further apart than this are both shown.
+const MUCH: f64 = 0.05;
 
 /// Of the plugin's policies at one size, the one with the fewest writes among those with the most hits. There is none
 /// if all are LRU.
@@ -161,11 +165,23 @@ impl Answer<'_> {
             .collect()
     }
 
+    /// Under the opposite assumption on which blocks were read.
+    pub fn with_other_reads(&self) -> Option<Comparison> {
+        Some(Comparison::of(
+            &self.run.with_other_reads()?.1,
+            &self.baseline.with_other_reads()?.1,
+        ))
+    }
+
+    fn all_runs(&self) -> Vec<Comparison> {
+        self.by_seed().into_iter().chain(self.with_other_reads()).collect()
+    }
+
     pub fn advice(&self) -> Advice {
         if !self.baseline.has_filled() {
             return Advice::NeverFilled;
         }
-        Advice::for_all(self.by_seed().iter().map(Comparison::advice))
+        Advice::for_all(self.all_runs().iter().map(Comparison::advice))
     }
 
     /// `stress` marks the words that matter most. It gets the policy's name as the user wrote it.
@@ -197,7 +213,7 @@ impl Answer<'_> {
 
     /// What a reader must know before trusting the summary.
     pub fn caveats(&self) -> Vec<String> {
-        [self.spread(), self.filling(), self.time_as_lru()]
+        [self.spread(), self.other_end(), self.filling(), self.time_as_lru()]
             .into_iter()
             .flatten()
             .collect()
@@ -219,7 +235,7 @@ impl Answer<'_> {
     }
 
     fn losses(&self) -> String {
-        let runs = self.by_seed();
+        let runs = self.all_runs();
         let losses = [
             (
                 runs.iter().any(|run| run.hit_bytes.share() < -SAME),
@@ -259,6 +275,28 @@ impl Answer<'_> {
         Some(format!("Over {} seeds: {}.", seeds.len(), ranges.join(", ")))
     }
 
+    /// The result under the opposite assumption, if it differs much.
+    fn other_end(&self) -> Option<String> {
+        let other = self.with_other_reads()?;
+        let (reads, ours) = self.run.with_other_reads()?;
+        let (_, theirs) = self.baseline.with_other_reads()?;
+        let mut pairs = self.comparison().named().into_iter().zip(other.named());
+        let gain_differs = pairs.any(|((_, here), (_, there))| (here.share() - there.share()).abs() > MUCH);
+        if !gain_differs && other.advice() == self.comparison().advice() && other_end(self.baseline).is_none() {
+            return None;
+        }
+        Some(format!(
+            "If instead the opens of a file {}: {}, with {} of the bytes read from disk against {}.",
+            reading(*reads),
+            other
+                .named()
+                .map(|(name, change)| format!("{name} {}", change.signed()))
+                .join(", "),
+            percent(ours.byte_hit_ratio()),
+            percent(theirs.byte_hit_ratio()),
+        ))
+    }
+
     fn filling(&self) -> Option<String> {
         (!self.baseline.has_filled()).then(|| never_filled(self.baseline))
     }
@@ -292,6 +330,21 @@ impl Answer<'_> {
             None
         }
     }
+}
+
+/// For a run that is compared with no other: its result under the opposite assumption, if that differs much.
+pub fn other_end(run: &Run) -> Option<String> {
+    let (reads, other) = run.with_other_reads()?;
+    let changes = Comparison::of(other, &run.total).named();
+    changes.iter().any(|(_, change)| change.share().abs() > MUCH).then(|| {
+        format!(
+            "If instead the opens of a file {}, {} serves {} of the bytes read from disk, and writes {}.",
+            reading(*reads),
+            run.label(),
+            percent(other.byte_hit_ratio()),
+            bytes(other.written_bytes()),
+        )
+    })
 }
 
 pub fn never_filled(run: &Run) -> String {

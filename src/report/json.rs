@@ -33,7 +33,8 @@ pub fn answer(answer: &Answer) -> Value {
         "capacity_bytes": answer.run.spec.capacity,
         "advice": answer.advice().name(),
         "seeds": answer.by_seed().iter().map(multiples).collect::<Value>(),
-        "caveats": answer.caveats(),
+        "other_reads": answer.with_other_reads().as_ref().map(multiples),
+    "caveats": answer.caveats(),
     })
 }
 
@@ -50,6 +51,14 @@ pub fn trace(experiment: &Experiment) -> Value {
     trace["requested_bytes"] = experiment.requested_bytes().into();
     trace["first_time"] = seconds(summary.first_time);
     trace["last_time"] = seconds(summary.last_time);
+    if let Some(model) = experiment.workload.blocks {
+        trace["xcache"] = json!({
+            "block_size": model.layout.block_size,
+            "prefetch": model.layout.prefetch,
+            "prefetch_bytes_per_second": model.layout.prefetch_rate,
+            "unknown_reads": model.depends_on_assumption.then(|| model.unknown_reads.name()),
+        });
+    }
     trace["warm_up_requests"] = experiment.uncounted.into();
     trace
 }

@@ -4,6 +4,7 @@ pub mod answer;
 pub mod csv;
 pub mod html;
 pub mod json;
+mod model;
 pub mod table;
 pub mod words;
 

@@ -1,8 +1,8 @@
 //! The table that a terminal shows.
 
-use super::Results;
-use super::answer::{Answer, never_filled};
+use super::answer::{Answer, never_filled, other_end};
 use super::words::{bytes, columns, count, date, decimals, percent, wrapped};
+use super::{Results, model};
 use crate::config::Size;
 use crate::replay::metrics::{Figures, ratio};
 use crate::replay::{CacheSize, Experiment, Run};
@@ -12,6 +12,12 @@ type Column<'a> = (String, Box<dyn Fn(&Figures) -> String + 'a>);
 
 pub fn text(results: &Results) -> String {
     let mut text = describe(results.experiment) + "\n";
+    for sentence in model::assumptions(results.experiment)
+        .into_iter()
+        .chain(model::exceptions(results))
+    {
+        text += &wrapped(&sentence);
+    }
     for size in results.sizes() {
         text += &format!("\n{}\n{}", describe_size(results, size), columns(&rows(results, size)));
         if let Some(answer) = results.answer(size) {
@@ -20,8 +26,14 @@ pub fn text(results: &Results) -> String {
                 let config = printable(results.config(answer.run).to_string().as_bytes());
                 text += &format!("The config, which starts in observe mode: {config}\n");
             }
-        } else if let Some(run) = results.find(results.baseline, size).filter(|run| !run.has_filled()) {
-            text += &format!("\n{}", wrapped(&never_filled(run)));
+        } else if let Some(run) = results.find(results.baseline, size) {
+            for caveat in (!run.has_filled())
+                .then(|| never_filled(run))
+                .into_iter()
+                .chain(other_end(run))
+            {
+                text += &format!("\n{}", wrapped(&caveat));
+            }
         }
     }
     text
@@ -44,6 +56,12 @@ pub fn describe(experiment: &Experiment) -> String {
         date(log.first_time),
         date(log.last_time)
     );
+    if experiment.workload.requests < log.requests {
+        text += &format!(
+            " The config's rules ignore {} of them.",
+            count(log.requests - experiment.workload.requests)
+        );
+    }
     if experiment.uncounted > 0 {
         text += &format!(
             " The first {} requests are a warm-up and are not counted.",

@@ -11,6 +11,6 @@ mod syntax;
 mod version;
 
 pub use config::XrootdConfig;
-pub use purge::{Disk, Room};
+pub use purge::{Disk, Purge, Room};
 pub use syntax::{Directive, Identity};
 pub use version::Version;

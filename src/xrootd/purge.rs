@@ -104,6 +104,12 @@ impl Purge {
         }
     }
 
+    /// The bytes of cached files that a purge leaves on a disk of `total` bytes that holds nothing else.
+    pub fn target(&self, total: u64) -> u64 {
+        let nominal = self.files.map_or(u64::MAX, |[_, nominal, _]| nominal.of(total));
+        self.low.of(total).min(nominal)
+    }
+
     /// Says why XCache would refuse these limits on a disk of `total` bytes.
     pub fn refusal(&self, total: u64) -> Option<&'static str> {
         let low = self.low.of(total);

@@ -7,6 +7,7 @@ mod options;
 mod replay;
 mod reproduce;
 mod tune;
+mod xcache;
 
 use std::process::ExitCode;
 

@@ -1,13 +1,15 @@
 //! The flags that several commands share.
 
+use super::xcache::XCacheOptions;
 use crate::cli::progress;
-use crate::config::{Amount, Size, Watermarks};
-use crate::replay::{Bandwidth, CacheSize, Congestion, Counting, Experiment, Network, Workload};
+use crate::config::{Action, Amount, Size, Watermarks};
+use crate::replay::{Bandwidth, CacheSize, Congestion, Counting, Experiment, Network, Split, Workload};
 use crate::report::distinct;
 use crate::settings::Edit;
 use crate::settings::Settings;
 use crate::trace::Log;
-use anyhow::{Context, Result, bail, ensure};
+use crate::xrootd::XrootdConfig;
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 use std::num::NonZeroUsize;
@@ -105,6 +107,25 @@ impl CacheOptions {
             .build_global()?)
     }
 
+    pub fn workload<'a>(
+        &self,
+        log: &'a Log,
+        settings: &Settings,
+        xcache: &XCacheOptions,
+        split: Split,
+    ) -> Result<Workload<'a>> {
+        let mut workload = Workload::new(log, self.whole_file, split)?;
+        if !self.whole_file {
+            workload.blocks = xcache.block_model(log)?;
+        }
+        let rules = settings.rules();
+        if rules.ignore_any() {
+            let rule_for = |path: &[u8]| rules.find(path, None, log.summary().first_time);
+            workload.ignore(|path| rule_for(path).is_some_and(|(_, rule)| rule.action == Action::Ignore))?;
+        }
+        Ok(workload)
+    }
+
     pub fn has_sizes(&self) -> bool {
         !(self.capacity.is_empty() && self.disk.is_empty())
     }
@@ -114,10 +135,18 @@ impl CacheOptions {
         !self.disk.is_empty() || (self.capacity.is_empty() && settings.config().cache.capacity.is_none())
     }
 
-    pub fn sizes(&self, settings: &Settings, log: &Log) -> Result<Vec<CacheSize>> {
+    pub fn sizes(&self, settings: &Settings, log: &Log, xrootd: Option<&XrootdConfig>) -> Result<Vec<CacheSize>> {
+        let purge = xrootd
+            .map(XrootdConfig::purge)
+            .transpose()
+            .map_err(|why| anyhow!(why))?;
         let unique_bytes = log.summary().unique_bytes;
         let configured = settings.config().cache.capacity;
-        let on_disk = |disk: &Amount| CacheSize::of_disk(disk.of(unique_bytes), configured);
+        let of_disk = |disk| match &purge {
+            Some(purge) => CacheSize::with_purge(disk, configured, purge),
+            None => CacheSize::of_disk(disk, configured),
+        };
+        let on_disk = |disk: &Amount| of_disk(disk.of(unique_bytes));
         let sizes: Vec<CacheSize> = match configured {
             _ if !self.disk.is_empty() => self.disk.iter().map(on_disk).collect(),
             _ if self.has_sizes() => self
@@ -133,7 +162,7 @@ impl CacheOptions {
             }
             None => DEFAULT_DISKS
                 .iter()
-                .map(|disk| CacheSize::of_disk(disk.of(unique_bytes).max(2), None))
+                .map(|disk| of_disk(disk.of(unique_bytes).max(2)))
                 .collect(),
         };
         for &CacheSize { capacity, disk, .. } in &sizes {

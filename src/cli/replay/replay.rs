@@ -4,6 +4,7 @@ use super::destination::{Destination, print};
 use super::gate::{Gate, MISSED};
 use super::inspect;
 use super::options::{CacheOptions, DEFAULT_SEEDS, NetworkOptions};
+use super::xcache::XCacheOptions;
 use crate::cli::logs::Input;
 use crate::replay::{
     CacheSize, Counting, Experiment, Kind, MAX_NODES, PolicySpec, Run, RunSpec, Split, Start, WarmUp, Workload,
@@ -43,6 +44,8 @@ pub struct Replay {
     /// Keep the checkpoint's learning, but not its cached files
     #[arg(long, requires = "load_state")]
     empty_cache: bool,
+    #[command(flatten)]
+    xcache: XCacheOptions,
     #[command(flatten)]
     network: NetworkOptions,
     #[command(flatten)]
@@ -103,11 +106,12 @@ impl Replay {
         };
         let (daily, decisions) = (open(&self.output.daily)?, open(&self.output.decisions)?);
         let (state, page) = (open(&self.output.save_state)?, open(&self.output.report)?);
+        let xrootd = self.xcache.xrootd_config()?;
         self.cache.limit_threads()?;
 
         let log = self.input.load()?;
-        let experiment = self.experiment(Workload::new(&log, self.cache.whole_file, self.split())?)?;
-        let sizes = self.cache.sizes(&settings, &log)?;
+        let experiment = self.experiment(self.cache.workload(&log, &settings, &self.xcache, self.split())?)?;
+        let sizes = self.cache.sizes(&settings, &log, xrootd.as_ref())?;
         let by_disk = self.cache.by_disk(&settings);
         let lists = |label: &str| policies.iter().any(|policy| policy.label == label);
         let baseline = if by_disk || (lists("stock") && !lists("lru")) {
@@ -133,13 +137,9 @@ impl Replay {
             results.added = results.asked.split_off(asked.len());
         }
         if self.gives_answers() {
-            let answers = results.answers();
-            experiment.repeat(
-                &answers
-                    .iter()
-                    .flat_map(|answer| [answer.run, answer.baseline])
-                    .collect::<Vec<_>>(),
-            )?;
+            let chosen = results.answers().into_iter().map(|answer| answer.run);
+            let baselines = results.all().filter(|run| run.label() == baseline);
+            experiment.repeat(&chosen.chain(baselines).collect::<Vec<_>>())?;
         }
         if let Some(daily) = daily {
             daily.write(|out| csv::daily(results.asked.iter(), out))?;

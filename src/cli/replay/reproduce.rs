@@ -57,7 +57,7 @@ impl Reproduce {
             .network
             .experiment(Workload::new(&log, true, Split::None)?, Counting::default())?;
         let (sizes, papers) = if self.cache.has_sizes() {
-            (self.cache.sizes(&settings, &log)?, CAPACITIES)
+            (self.cache.sizes(&settings, &log, None)?, CAPACITIES)
         } else {
             let capacities = capacities_for(log.summary().unique_bytes);
             (capacities.map(CacheSize::of_capacity).to_vec(), capacities)

@@ -2,10 +2,11 @@
 
 use super::destination::{Destination, print};
 use super::options::{CacheOptions, DEFAULT_SEEDS, NetworkOptions, share};
+use super::xcache::XCacheOptions;
 use crate::cli::logs::Input;
 use crate::replay::metrics::{Figures, ratio};
 use crate::replay::tuning::{self, Axis, Objective, Ranking};
-use crate::replay::{Counting, Kind, PolicySpec, Split, WarmUp, Workload};
+use crate::replay::{Counting, Kind, PolicySpec, Split, WarmUp};
 use crate::report::answer::Answer;
 use crate::report::words::{columns, count, decimals, percent};
 use crate::report::{Results, json, table};
@@ -53,6 +54,8 @@ pub struct Tune {
     #[command(flatten)]
     cache: CacheOptions,
     #[command(flatten)]
+    xcache: XCacheOptions,
+    #[command(flatten)]
     network: NetworkOptions,
 }
 
@@ -93,16 +96,17 @@ impl Tune {
             .as_deref()
             .map(|path| Destination::open(path, &self.input.logs))
             .transpose()?;
+        let xrootd = self.xcache.xrootd_config()?;
         self.cache.limit_threads()?;
 
         let log = self.input.load()?;
-        let [size] = self.cache.sizes(&settings, &log)?[..] else {
+        let [size] = self.cache.sizes(&settings, &log, xrootd.as_ref())?[..] else {
             bail!("give one size, with --disk or --capacity")
         };
         let by_disk = self.cache.by_disk(&settings);
         let baseline = if by_disk { "stock" } else { "lru" };
         let reference = PolicySpec::parse(baseline, &settings)?;
-        let workload = || Workload::new(&log, self.cache.whole_file, Split::None);
+        let workload = || self.cache.workload(&log, &settings, &self.xcache, Split::None);
         let experiment = |workload, warm_up| {
             self.network.experiment(
                 workload,

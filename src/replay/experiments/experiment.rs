@@ -5,8 +5,10 @@ use super::spec::{Kind, RunSpec};
 use crate::config::{Amount, Span};
 use crate::engine::Engine;
 use crate::replay::metrics::{Counts, Figures, remote_loss};
-use crate::replay::offline::{Belady, DatasetLru, Future, Infinite, Pfoo, StaticAllocation};
-use crate::replay::simulate::{Cache, Decision, EngineCache, Network, Node, Record, Workload, play};
+use crate::replay::offline::{Belady, DatasetLru, Future, Infinite, InfiniteBlocks, Pfoo, StaticAllocation};
+use crate::replay::simulate::{
+    BlockCache, BlockModel, Cache, Decision, EngineCache, Network, Node, Reads, Record, Workload, play,
+};
 use crate::state::DAY;
 use crate::trace::Request;
 use anyhow::{Result, anyhow, ensure};
@@ -75,12 +77,11 @@ impl<'a> Experiment<'a> {
             None => 0,
             Some(WarmUp::PercentOfRequests(percent)) => Amount::Percent(percent).of(workload.requests),
             Some(WarmUp::Time(Span(span))) => {
-                let is_early = |(_, request): &(u32, Request)| request.time < summary.first_time + span.as_secs_f64();
+                let end = summary.first_time + span.as_secs_f64();
+                let mut early = 0;
                 workload
-                    .log
-                    .requests()
-                    .take_while(|request| request.as_ref().is_ok_and(is_early))
-                    .count() as u64
+                    .for_each_group(|group| early += group.partition_point(|(_, request)| request.time < end) as u64)?;
+                early
             }
         };
         ensure!(
@@ -187,14 +188,14 @@ impl<'a> Experiment<'a> {
 
     fn infinite(&self) -> Result<&Record> {
         self.infinite.get_or_try_init(|| {
-            let node = |_| Node::new(Infinite::default(), 0, None);
-            play(
-                &self.workload,
-                self.uncounted,
-                &mut self.workload.nodes.iter().map(node).collect::<Vec<_>>(),
-                |_, _, _| {},
-                |_| {},
-            )
+            let mut player = Player {
+                experiment: self,
+                capacity: 0,
+                network: None,
+                watch: &mut None,
+                progress: &|_| {},
+            };
+            player.play_infinite(self.workload.blocks)
         })
     }
 
@@ -217,19 +218,28 @@ impl<'a> Experiment<'a> {
         };
         let mut player = Player {
             experiment: self,
-            spec,
+            capacity: spec.capacity,
+            // A bound holds for any link.
+            network: self.network.filter(|_| !spec.policy.kind.is_bound()),
             watch,
             progress,
         };
+        let host = |share| {
+            let cache = EngineCache::new(self.engine(spec, share)?, self.workload.whole_file);
+            anyhow::Ok(if has_spare_core { cache.with_spare_core() } else { cache })
+        };
         let record = match spec.policy.kind {
             Kind::Engine | Kind::Stock => {
-                let (record, caches) = player.play(|_, share| {
-                    let cache = EngineCache::new(self.engine(spec, share)?, self.workload.whole_file);
-                    Ok(if has_spare_core { cache.with_spare_core() } else { cache })
-                })?;
-                return Ok((record, caches.into_iter().map(EngineCache::into_engine).collect()));
+                let Some(model) = self.workload.blocks else {
+                    let (record, caches) = player.play(|_, share| host(share))?;
+                    return Ok((record, caches.into_iter().map(EngineCache::into_engine).collect()));
+                };
+                let reads = || Reads::new(self.workload.log, spec.unknown_reads.unwrap_or(model.unknown_reads));
+                let (record, caches) =
+                    player.play(|_, share| Ok(BlockCache::new(host(share)?, model.layout, reads())))?;
+                return Ok((record, caches.into_iter().map(BlockCache::into_engine).collect()));
             }
-            Kind::Infinite => player.play(|_, _| Ok(Infinite::default()))?.0,
+            Kind::Infinite => player.play_infinite(self.workload.blocks)?,
             Kind::Belady => {
                 player
                     .play(|node, share| Ok(Belady::new(&futures[node], spec.limits(share))))?
@@ -273,18 +283,27 @@ pub type Watch<'w> = &'w mut dyn FnMut(&Request, Decision, u64);
 
 struct Player<'a, 'w> {
     experiment: &'a Experiment<'a>,
-    spec: &'a RunSpec,
+    capacity: u64,
+    network: Option<Network>,
     watch: &'a mut Option<Watch<'w>>,
     progress: &'a dyn Fn(u64),
 }
 
 impl Player<'_, '_> {
+    fn play_infinite(&mut self, blocks: Option<BlockModel>) -> Result<Record> {
+        let Some(model) = blocks.filter(|model| !model.stores_whole_files()) else {
+            return Ok(self.play(|_, _| Ok(Infinite::default()))?.0);
+        };
+        let log = self.experiment.workload.log;
+        Ok(self
+            .play(|_, _| Ok(InfiniteBlocks::new(model.layout, Reads::new(log, model.unknown_reads))))?
+            .0)
+    }
+
     /// `make` gets a node's index and capacity.
     fn play<C: Cache>(&mut self, make: impl Fn(usize, u64) -> Result<C>) -> Result<(Record, Vec<C>)> {
-        // A bound holds for any link.
-        let network = self.experiment.network.filter(|_| !self.spec.policy.kind.is_bound());
-        let shares = self.experiment.workload.shares(self.spec.capacity).enumerate();
-        let nodes = shares.map(|(node, share)| Ok(Node::new(make(node, share)?, share, network)));
+        let shares = self.experiment.workload.shares(self.capacity).enumerate();
+        let nodes = shares.map(|(node, share)| Ok(Node::new(make(node, share)?, share, self.network)));
         let mut nodes = nodes.collect::<Result<Vec<_>>>()?;
         let watch = |request: &Request, decision, cache: &C| {
             if let Some(watch) = self.watch {

@@ -3,7 +3,7 @@
 use super::spec::RunSpec;
 use crate::policy::{Reason, Report};
 use crate::replay::metrics::{Evictions, Figures, mean};
-use crate::replay::simulate::Named;
+use crate::replay::simulate::{Named, UnknownReads};
 use once_cell::sync::OnceCell;
 
 /// A day, in UTC, that had requests.
@@ -35,6 +35,7 @@ pub struct Run {
 /// A run's totals when it is played again in other ways.
 pub(super) struct Repeats {
     pub other_seeds: Vec<Figures>,
+    pub other_reads: Option<(UnknownReads, Figures)>,
 }
 
 impl Run {
@@ -46,6 +47,11 @@ impl Run {
     pub fn totals_by_seed(&self) -> impl Iterator<Item = &Figures> {
         let others = self.repeats.get().into_iter().flat_map(|repeats| &repeats.other_seeds);
         std::iter::once(&self.total).chain(others)
+    }
+
+    /// The total under the opposite assumption on which blocks were read, if that can matter.
+    pub fn with_other_reads(&self) -> Option<&(UnknownReads, Figures)> {
+        self.repeats.get()?.other_reads.as_ref()
     }
 
     /// Whether a file ever had to go to make room.

@@ -3,9 +3,11 @@
 use crate::config::{Amount, Size, Watermarks, nearest};
 use crate::policy::presets;
 use crate::replay::offline::Goal;
+use crate::replay::simulate::UnknownReads;
 use crate::settings::Edit;
 use crate::settings::Settings;
 use crate::state::Limits;
+use crate::xrootd::{Disk, Purge};
 use anyhow::{Context, Result, anyhow, bail};
 use serde_json::Value;
 
@@ -138,10 +140,19 @@ impl PolicySpec {
         } else {
             size.capacity
         };
+        let mut policy = self.clone();
+        if let (Kind::Stock, Some(target)) = (self.kind, size.purge_target) {
+            let low = (target as f64 / capacity as f64).clamp(f64::MIN_POSITIVE, 1.0);
+            let edited = policy
+                .settings
+                .edited(&[Edit::new("watermarks.low", low), Edit::new("watermarks.high", 1.0)]);
+            policy.settings = edited.expect("any share up to the high watermark will do");
+        }
         RunSpec {
-            policy: self.clone(),
+            policy,
             size,
             capacity,
+            unknown_reads: None,
         }
     }
 }
@@ -152,6 +163,8 @@ pub struct CacheSize {
     pub capacity: u64,
     /// Where XCache's own purge would start.
     purge_point: u64,
+    /// Where that purge would stop, if the site's XRootD config says.
+    purge_target: Option<u64>,
     pub disk: u64,
 }
 
@@ -161,6 +174,7 @@ impl CacheSize {
         Self {
             capacity,
             purge_point: capacity,
+            purge_target: None,
             disk: (capacity as f64 / STOCK_PURGE.high) as u64,
         }
     }
@@ -178,6 +192,32 @@ impl CacheSize {
         Self {
             capacity: capacity.map_or(purge_point, |capacity| capacity.of(disk)),
             purge_point,
+            purge_target: None,
+            disk,
+        }
+    }
+
+    /// As `of_disk`, for a site whose `pfc.diskusage` is known.
+    pub fn with_purge(disk: u64, capacity: Option<Amount>, purge: &Purge) -> Self {
+        let purge_point = purge.room(Disk { total: disk, used: 0 }, 0).before_purge;
+        Self {
+            capacity: capacity.map_or(purge_point, |capacity| capacity.of(disk)),
+            purge_point,
+            purge_target: Some(purge.target(disk).min(purge_point)),
+            disk,
+        }
+    }
+
+    /// Another disk, with the default capacity and a purge between the same shares.
+    pub fn scaled_to(self, disk: u64) -> Self {
+        let Some(target) = self.purge_target else {
+            return Self::of_disk(disk, None);
+        };
+        let scaled = |bytes: u64| (bytes as f64 / self.disk as f64 * disk as f64) as u64;
+        Self {
+            capacity: scaled(self.purge_point),
+            purge_point: scaled(self.purge_point),
+            purge_target: Some(scaled(target)),
             disk,
         }
     }
@@ -189,6 +229,8 @@ pub struct RunSpec {
     pub size: CacheSize,
     /// Of all nodes together.
     pub capacity: u64,
+    /// Replaces the workload's own assumption.
+    pub unknown_reads: Option<UnknownReads>,
 }
 
 impl RunSpec {

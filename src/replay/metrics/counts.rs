@@ -91,7 +91,7 @@ impl Counts {
     }
 
     pub fn miss_bytes(&self) -> u64 {
-        self.requested_bytes - self.hit_bytes
+        self.requested_bytes.saturating_sub(self.hit_bytes)
     }
 
     /// All that the origin sent, to the cache or straight to a redirected client.

@@ -43,13 +43,15 @@ impl<'a> Belady<'a> {
 impl Cache for Belady<'_> {
     fn serve(&mut self, demand: Demand, _: &Request) -> Outcome {
         let Demand { file, footprint, .. } = demand;
-        let (now, next) = (self.step as u32, self.future.steps[self.step].next);
+        let now = self.step as u32;
+        let next = self.future.steps[self.step].next;
         self.step += 1;
         let mut outcome = Outcome::default();
         if self.by_next_request.remove(&(now, file)) {
             outcome = Outcome::hit(demand);
         } else if footprint <= self.limits.low_bytes {
-            (outcome.served, outcome.written) = (Served::Stored, footprint);
+            outcome.served = Served::Stored;
+            outcome.written = footprint;
             self.held[file as usize] = Some(footprint);
             self.used += footprint;
         } else {

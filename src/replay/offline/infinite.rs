@@ -27,12 +27,11 @@ impl Cache for Infinite {
         Outcome { written, ..outcome }
     }
 
-    #[inline(always)]
+    #[inline]
     fn prefetch(&self, demand: Demand, _: &Request, distance: Distance) {
-        self.held
-            .get(demand.file as usize)
-            .filter(|_| distance == Distance::Far)
-            .map(prefetch);
+        if let (Some(held), Distance::Far) = (self.held.get(demand.file as usize), distance) {
+            prefetch(held);
+        }
     }
 
     fn holds(&self, demand: Demand, _: &Request) -> bool {

@@ -3,12 +3,14 @@
 mod belady;
 mod dataset_lru;
 mod infinite;
+mod infinite_blocks;
 mod osa;
 mod pfoo;
 
 pub use belady::Belady;
 pub use dataset_lru::DatasetLru;
 pub use infinite::Infinite;
+pub use infinite_blocks::InfiniteBlocks;
 pub use osa::StaticAllocation;
 pub use pfoo::{Goal, Pfoo};
 

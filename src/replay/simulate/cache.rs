@@ -49,6 +49,16 @@ pub enum Distance {
 pub trait Cache: Send {
     fn serve(&mut self, demand: Demand, request: &Request) -> Outcome;
 
+    /// Closes the opens that have ended by `time`, and gives what that wrote and deleted. `None` if there were none.
+    fn advance(&mut self, _time: f64) -> Option<Outcome> {
+        None
+    }
+
+    /// Gives an error that came up while serving.
+    fn check(&mut self) -> anyhow::Result<()> {
+        Ok(())
+    }
+
     /// Tells of a request shortly before it comes, for the sake of speed alone.
     fn prefetch(&self, _demand: Demand, _request: &Request, _lead: Distance) {}
 

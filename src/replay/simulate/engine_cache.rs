@@ -1,4 +1,4 @@
-//! The plugin's engine as a simulated cache.
+//! The plugin's engine as a simulated cache whose requests are instant, as in the papers.
 
 use super::background_trainer::BackgroundTrainer;
 use super::cache::{Cache, Demand, Distance, Outcome, entry};
@@ -6,11 +6,11 @@ use crate::collections::prefetch;
 use crate::engine::{Close, Engine, Open};
 use crate::policy::Report;
 use crate::replay::metrics::Evictions;
-use crate::state::{FileId, FileKey, Served};
+use crate::state::{FileKey, Served};
 use crate::trace::Request;
 
 pub struct EngineCache {
-    engine: Engine,
+    pub(super) engine: Engine,
     trainer: Option<BackgroundTrainer>,
     pub evictions: Evictions,
     whole_file: bool,
@@ -42,42 +42,51 @@ impl EngineCache {
     }
 
     pub fn into_engine(mut self) -> Engine {
-        self.finish_lessons();
+        self.finish_training();
         self.engine
     }
 
     #[inline]
-    fn train(&mut self) {
+    pub(super) fn train(&mut self) {
         match self.trainer.as_ref().and_then(|_| self.engine.training_is_due()) {
             None => self.engine.train(),
             Some(false) => {}
             Some(true) => {
-                self.finish_lessons();
-                let lessons = self.engine.training_jobs();
-                self.trainer.as_ref().inspect(|trainer| trainer.assign(lessons));
+                self.finish_training();
+                if let Some(trainer) = &self.trainer {
+                    trainer.assign(self.engine.training_jobs());
+                }
             }
         }
     }
 
-    fn finish_lessons(&mut self) {
+    fn finish_training(&mut self) {
         if let Some(Err(cause)) = self.trainer.as_ref().map(BackgroundTrainer::finish) {
             self.engine.abandon_policy(&format!("its training panicked: {cause}"));
         }
     }
 
     #[inline]
-    fn resolve(&mut self, file: u32, request: &Request) -> FileId {
+    pub(super) fn resolve(&mut self, file: u32, request: &Request) -> FileKey {
         let key = entry(&mut self.keys, file);
         if !self.engine.is_current(*key) {
             *key = self
                 .engine
                 .resolve_labelled(request.path, request.dataset, request.data_type);
         }
-        key.id
+        *key
+    }
+
+    /// A live cache drops files by its rules between requests too.
+    #[inline]
+    pub(super) fn drop_expired(&mut self, time: f64, outcome: &mut Outcome) {
+        if self.has_rules {
+            self.evict_due(time, outcome);
+        }
     }
 
     #[inline]
-    fn evict_due(&mut self, time: f64, outcome: &mut Outcome) {
+    pub(super) fn evict_due(&mut self, time: f64, outcome: &mut Outcome) {
         self.engine.evict_due(time, |engine, victim| {
             outcome.deleted += victim.bytes;
             outcome.evicted_files += 1;
@@ -90,11 +99,8 @@ impl Cache for EngineCache {
     #[inline]
     fn serve(&mut self, demand: Demand, request: &Request) -> Outcome {
         let mut outcome = Outcome::default();
-        if self.has_rules {
-            // A live cache drops files between requests too.
-            self.evict_due(request.time, &mut outcome);
-        }
-        let file = self.resolve(demand.file, request);
+        self.drop_expired(request.time, &mut outcome);
+        let file = self.resolve(demand.file, request).id;
         let size = Some(request.size.unwrap_or(demand.footprint));
         // The live cache may have evicted and refetched a file that we kept, but a kept file never shrinks.
         let on_disk = request.bytes_on_disk.filter(|&bytes| bytes > 0 && !self.whole_file);

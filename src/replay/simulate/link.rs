@@ -82,7 +82,8 @@ impl Link {
     pub fn advance(&mut self, time: f64) {
         let day = (time / DAY).floor();
         if day != self.day {
-            (self.day, self.fetched_today) = (day, 0.0);
+            self.day = day;
+            self.fetched_today = 0.0;
         }
         while self.loads.front().is_some_and(|&end| end <= time) {
             self.loads.pop_front();

@@ -59,17 +59,17 @@ impl<C: Cache> Node<C> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, demand: Demand, request: &Request, distance: Distance) {
-        self.pasts
-            .get(demand.file as usize)
-            .filter(|_| distance == Distance::Far)
-            .map(prefetch);
+        if let (Some(past), Distance::Far) = (self.pasts.get(demand.file as usize), distance) {
+            prefetch(past);
+        }
         self.cache.prefetch(demand, request, distance);
     }
 
     #[inline]
     pub fn serve(&mut self, demand: Demand, request: &Request) -> Decision {
+        self.advance(request.time);
         let decision = match self.link.take() {
             None => {
                 let outcome = self.cache.serve(demand, request);
@@ -93,6 +93,19 @@ impl<C: Cache> Node<C> {
         decision
     }
 
+    /// Counts what was prefetched and evicted as the opens up to `time` were closed.
+    #[inline]
+    pub fn advance(&mut self, time: f64) {
+        let Some(outcome) = self.cache.advance(time) else {
+            return;
+        };
+        if let Some(link) = self.link.as_mut().filter(|_| time.is_finite()) {
+            link.advance(time);
+            link.fetch(outcome.written, None, time);
+        }
+        self.count_outcome(&outcome, outcome.written);
+    }
+
     fn serve_over(&mut self, link: &mut Link, demand: Demand, request: &Request) -> Decision {
         link.advance(request.time);
         if link.redirects_misses() && !self.cache.holds(demand, request) {
@@ -107,7 +120,8 @@ impl<C: Cache> Node<C> {
             self.taken_back += outcome.written;
         }
         let undone = outcome.deleted.min(self.taken_back);
-        (outcome.deleted, self.taken_back) = (outcome.deleted - undone, self.taken_back - undone);
+        outcome.deleted -= undone;
+        self.taken_back -= undone;
         if is_loading {
             self.count_outcome(
                 &Outcome {
@@ -183,10 +197,10 @@ impl<C: Cache> Node<C> {
 
 #[inline]
 fn fetched(demand: Demand, outcome: &Outcome) -> u64 {
-    outcome.written
-        + if outcome.served == Served::Declined {
-            demand.read
-        } else {
-            0
-        }
+    let passed_through = if outcome.served == Served::Declined {
+        demand.read
+    } else {
+        0
+    };
+    outcome.written + passed_through
 }

@@ -51,7 +51,8 @@ pub fn play<C: Cache>(
         report: joint_report(nodes),
         ..Record::default()
     };
-    let (mut served, mut day_end) = (0, f64::NEG_INFINITY);
+    let mut served = 0;
+    let mut day_end = f64::NEG_INFINITY;
     let mut routes = Vec::new();
     workload.for_each_group(|group| {
         routes.clear();
@@ -65,9 +66,15 @@ pub fn play<C: Cache>(
                     .map(|(&(index, demand), (_, request))| (index, demand, request))
             };
             // Spelled out, so that each call is compiled for its own distance.
-            behind(0).inspect(|&(index, demand, request)| nodes[index].prefetch(demand, request, Distance::Far));
-            behind(1).inspect(|&(index, demand, request)| nodes[index].prefetch(demand, request, Distance::Near));
-            behind(2).inspect(|&(index, demand, request)| nodes[index].prefetch(demand, request, Distance::Next));
+            if let Some((index, demand, request)) = behind(0) {
+                nodes[index].prefetch(demand, request, Distance::Far);
+            }
+            if let Some((index, demand, request)) = behind(1) {
+                nodes[index].prefetch(demand, request, Distance::Near);
+            }
+            if let Some((index, demand, request)) = behind(2) {
+                nodes[index].prefetch(demand, request, Distance::Next);
+            }
             let Some((index, demand, request)) = behind(3) else {
                 continue;
             };
@@ -88,6 +95,10 @@ pub fn play<C: Cache>(
             }
         }
     })?;
+    for node in &mut *nodes {
+        node.advance(f64::INFINITY);
+        node.cache.check()?;
+    }
     record.collect(nodes, served > uncounted);
     record.close_day(nodes);
     nodes
@@ -138,7 +149,8 @@ impl Record {
             .copied()
             .chain(self.report.totals.iter().map(added))
             .collect();
-        (day.used_bytes, day.lru_decides) = (self.used_bytes, self.report.lru_decides);
+        day.used_bytes = self.used_bytes;
+        day.lru_decides = self.report.lru_decides;
     }
 }
 

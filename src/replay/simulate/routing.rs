@@ -1,5 +1,6 @@
 //! A log as the simulated caches meet it: which node gets each request, and which bytes count.
 
+use super::block_model::BlockModel;
 use super::cache::Demand;
 use crate::trace::{Interner, Log, Request, printable};
 use anyhow::{Context, Result, ensure};
@@ -35,10 +36,14 @@ enum Placement {
 pub struct Workload<'a> {
     pub log: &'a Log,
     pub whole_file: bool,
+    /// Without it, requests are instant and know no blocks.
+    pub blocks: Option<BlockModel>,
     pub nodes: Vec<NodeSpec>,
     /// How many of the log's requests are played, from its start.
     pub requests: u64,
     placement: Placement,
+    /// By file. Empty if none is.
+    ignored: Vec<bool>,
 }
 
 impl<'a> Workload<'a> {
@@ -46,6 +51,8 @@ impl<'a> Workload<'a> {
         let mut workload = Self {
             log,
             whole_file,
+            blocks: None,
+            ignored: Vec::new(),
             requests: log.summary().requests,
             nodes: Vec::new(),
             placement: Placement::Single,
@@ -59,6 +66,17 @@ impl<'a> Workload<'a> {
             Split::Sites => workload.split_by_site()?,
         }
         Ok(workload)
+    }
+
+    /// Leaves out every request for the paths that `is_ignored` picks.
+    pub fn ignore(&mut self, is_ignored: impl Fn(&[u8]) -> bool) -> Result<()> {
+        let files = 0..self.log.summary().files as u32;
+        self.ignored = files.map(|file| is_ignored(self.log.path(file))).collect();
+        let mut requests = 0;
+        self.for_each_group(|group| requests += group.len() as u64)?;
+        ensure!(requests > 0, "the config's rules ignore every request of the log");
+        self.requests = requests;
+        Ok(())
     }
 
     pub fn is_split(&self) -> bool {
@@ -79,8 +97,23 @@ impl<'a> Workload<'a> {
 
     /// Visits the requests a few at a time, each with the number of its file in the log.
     #[inline]
-    pub fn for_each_group(&self, visit: impl FnMut(&[(u32, Request<'a>)])) -> Result<()> {
-        self.log.for_each_group(self.requests, visit)
+    pub fn for_each_group(&self, mut visit: impl FnMut(&[(u32, Request<'a>)])) -> Result<()> {
+        if self.ignored.is_empty() {
+            return self.log.for_each_group(self.requests, visit);
+        }
+        let mut left = self.requests as usize;
+        let mut kept = Vec::new();
+        self.log.for_each_group(u64::MAX, |group| {
+            kept.clear();
+            kept.extend(
+                group
+                    .iter()
+                    .filter(|(file, _)| !self.ignored[*file as usize])
+                    .take(left),
+            );
+            left -= kept.len();
+            visit(&kept);
+        })
     }
 
     /// The index of the node that gets a request, and what it asks of that node.
@@ -123,7 +156,10 @@ impl<'a> Workload<'a> {
             };
         }
         // A file that the live cache declined took nothing there, which says nothing of what it would take here.
-        let footprint = request.bytes_on_disk.filter(|&bytes| bytes > 0).unwrap_or(size);
+        let footprint = request
+            .bytes_on_disk
+            .filter(|&bytes| bytes > 0 && self.blocks.is_none())
+            .unwrap_or(size);
         Demand {
             file,
             read: request.bytes_read.unwrap_or(size),

@@ -137,14 +137,16 @@ fn curves(experiment: &Experiment, settings: &Settings, sizes: &[CacheSize]) -> 
     let largest = (experiment.workload.log.summary().unique_bytes as f64 * 1.2 * copies as f64).max(16.0);
     let smallest = (disks().min().unwrap_or(0) as f64).min(largest).max(16.0) / 4.0;
     let step = |index| (smallest * (largest / smallest).powf(f64::from(index) / f64::from(LADDER_STEPS - 1))) as u64;
-    let mut ladder: Vec<CacheSize> = (0..LADDER_STEPS)
-        .map(|index| CacheSize::of_disk(step(index), None))
-        .collect();
+    let mut ladder: Vec<CacheSize> = (0..LADDER_STEPS).map(|index| sizes[0].scaled_to(step(index))).collect();
     ladder.extend(sizes.iter().map(|size| size.with_default_capacity()));
     ladder.sort_by_key(|size| size.disk);
     let ladder = distinct(ladder);
     let policies = ["stock", "pfoo-l-bytes", "pfoo-l"];
-    let affordable = if experiment.workload.requests <= MOST_REQUESTS_FOR_BOUNDS {
+    let are_bounds = experiment
+        .workload
+        .blocks
+        .is_none_or(|model| model.stores_whole_files());
+    let affordable = if are_bounds && experiment.workload.requests <= MOST_REQUESTS_FOR_BOUNDS {
         &policies[..]
     } else {
         &policies[..1]
@@ -184,7 +186,7 @@ fn disk_for(experiment: &Experiment, stock: &PolicySpec, curve: &Curve, hit_byte
             break;
         }
         let disk = between(below, above);
-        let hits = experiment.run_for(&[stock.spec(CacheSize::of_disk(disk as u64, None))], |run| {
+        let hits = experiment.run_for(&[stock.spec(curve.points[enough].0.scaled_to(disk as u64))], |run| {
             run.total.hit_bytes()
         })?[0];
         if hits < hit_bytes {

@@ -9,7 +9,7 @@ mod evidence;
 mod plots;
 
 use super::words::{bytes, count};
-use super::{Results, distinct, table};
+use super::{Results, distinct, model, table};
 use crate::replay::{CacheSize, Run};
 use crate::settings::Settings;
 use crate::trace::printable;
@@ -133,6 +133,10 @@ impl Page<'_> {
             .into_iter()
             .map(|(label, trouble)| format!("{label}: {trouble}"));
         let remarks = summary.warnings.iter().chain(&summary.notes).cloned().chain(troubles);
+        let remarks = model::assumptions(experiment)
+            .into_iter()
+            .chain(model::exceptions(self.results))
+            .chain(remarks);
         let tabs = self.results.sizes().into_iter().enumerate().map(|(index, size)| {
             let checked = if index == 0 { " checked" } else { "" };
             let amount = bytes(self.results.size_of(size) as f64);

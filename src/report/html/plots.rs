@@ -106,7 +106,7 @@ pub fn miss_ratios(page: &Page) -> String {
         .draw(series)
     };
     let left_out = format!(
-        " The PFOO bounds are left out above {} requests.",
+        " The PFOO bounds are left out above {} requests, and where files are stored in part.",
         count(MOST_REQUESTS_FOR_BOUNDS)
     );
     format!(

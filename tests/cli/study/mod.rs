@@ -1,6 +1,7 @@
 //! `replay`, `tune`, `reproduce` and `inspect`.
 
 mod answer;
+mod blocks;
 mod forecast;
 mod replay;
 mod report;
