@@ -13,7 +13,9 @@ const LONGEST_BURST: f64 = 600.0;
 const LONGEST_SILENCE: f64 = 7.0 * DAY;
 /// How long an open that will have no close waits for its file's size.
 const SIZE_WAIT: f64 = 60.0;
-/// Beyond this, which is about 150 MB, requests are ended early.
+/// A file's requests are looked at no more often, since a hot file has many.
+const CHECK_SECONDS: f64 = 0.25;
+/// Beyond this, which is about 200 MB, requests are ended early.
 const MOST_REQUESTS: usize = 1 << 18;
 /// A probe for a file's size or type reads no more than this.
 const PROBE_BYTES: u64 = 1024;
@@ -80,10 +82,16 @@ impl Engine {
                 };
                 is_crowded || time - request.last_heard >= patience
             };
-            let record = self.opens.next_in_turn();
-            let Some(record) = record.filter(|record| record.requests.iter().any(is_overdue)) else {
+            let Some(record) = self.opens.next_in_turn() else {
                 continue;
             };
+            if (time - record.checked_at).abs() < CHECK_SECONDS {
+                continue;
+            }
+            record.checked_at = time;
+            if !record.requests.iter().any(is_overdue) {
+                continue;
+            }
             let file = record.file;
             self.with_record(file, |engine, record| {
                 // From the end, since ending a request moves the last one into its place.
@@ -104,6 +112,7 @@ impl Engine {
             return;
         }
         if request.is_open() {
+            record.requests[index].has_no_close = true;
             self.release(record, index);
         }
         self.finish(record, index);
@@ -111,6 +120,9 @@ impl Engine {
 
     /// Continues the client's paused request, if it has one, and returns its position.
     pub(super) fn resume(&mut self, record: &mut OpenFile, id: u64, open: &Open) -> Option<usize> {
+        if record.paused() == 0 {
+            return None;
+        }
         let disk = self.disk();
         let is_cached = self.charge(disk, record.file).is_some();
         let index = record.requests.iter().position(|request| {
@@ -120,8 +132,8 @@ impl Engine {
                 && open.time - request.last_heard < self.burst_window
                 && open.time - request.opened < LONGEST_BURST
         })?;
+        record.ids[index] = id;
         let request = &mut record.requests[index];
-        request.id = id;
         request.phase = Phase::Resumed;
         request.opens += 1;
         request.reported = Reported::default();
@@ -158,7 +170,7 @@ impl Engine {
             application: request.application,
             ..Open::default()
         };
-        let (id, may_store, reported) = (request.id, request.may_store, request.reported);
+        let (id, may_store, reported) = (record.ids[index], request.may_store, request.reported);
         request.last_heard = request.paused_at;
         self.finish(record, index);
 
@@ -179,7 +191,7 @@ impl Engine {
     pub(super) fn finish(&mut self, record: &mut OpenFile, index: usize) {
         self.tell_agents(record, index, true);
         let (file, disk) = (record.file, self.disk());
-        let request = record.requests.swap_remove(index);
+        let request = record.remove(index);
         self.opens.requests -= 1;
         let share = request.share(disk);
         let size = self.cache.catalog.file(file).size();

@@ -8,6 +8,9 @@ use super::transfer::News;
 use crate::policy::{Arrival, Closed, Reason, Transferred};
 use crate::state::{ByteRange, FileId, Served};
 
+/// Of one file. Further bursts count as several requests, which keeps the search for a client's request short.
+const MOST_PAUSED: usize = 256;
+
 /// What the host knows of an open that goes on, or that has just ended.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Progress<'a> {
@@ -131,7 +134,7 @@ impl Engine {
             record.requests[index].share_mut(disk).served = Served::Declined;
             record.requests[index].may_store = false;
             engine.counters.stores_refused += 1;
-            if record.prefetcher(disk).is_some() {
+            if record.is_used(disk) {
                 return;
             }
             if disk == CacheKind::Managed {
@@ -210,7 +213,6 @@ impl Engine {
             self.observed.set(file, room);
         }
         let mut request = OpenRequest {
-            id,
             client: open.client,
             application: open.application,
             opened: open.time,
@@ -230,9 +232,8 @@ impl Engine {
         let disk = self.disk();
         let held = self.charge(disk, file).unwrap_or(0);
         request.held_at_open = held.saturating_sub(record.fetching[disk as usize].room);
-        record.requests.push(request);
         self.opens.requests += 1;
-        record.requests.len() - 1
+        record.add(id, request)
     }
 
     fn start_copy(&mut self, record: &mut OpenFile, kind: CacheKind, room: u64) {
@@ -335,7 +336,7 @@ impl Engine {
         let request = &record.requests[index];
         let goes_on = self.burst_window > 0.0 && request.may_continue && self.reads_a_part(file, request);
         self.release(record, index);
-        if goes_on {
+        if goes_on && record.paused() <= MOST_PAUSED {
             self.tell_agents(record, index, false);
         } else {
             self.finish(record, index);
@@ -346,6 +347,7 @@ impl Engine {
     /// Stands in for a close that the host cannot see. The whole file is taken to be read.
     pub(super) fn close_unseen(&mut self, record: &mut OpenFile, index: usize, bytes: Option<u64>) -> Transferred {
         record.requests[index].may_continue = false;
+        record.requests[index].has_no_close = true;
         let progress = Progress {
             time: self.cache.time,
             // What is on the disk at the open is only a floor, unless the size is unknown.
@@ -375,11 +377,13 @@ impl Engine {
                 continue;
             }
             match kind {
+                // The time of a close that was not seen says nothing of the file's last use.
+                _ if record.requests[index].has_no_close => {}
                 CacheKind::Managed => self.cache.ledger.touch(file),
                 CacheKind::Shadow => self.cache.shadow.touch(file),
                 CacheKind::Observed => {}
             }
-            if record.prefetcher(kind).is_none() {
+            if !record.is_used(kind) {
                 let room = std::mem::take(&mut record.fetching[kind as usize]).room;
                 let bytes = self.charge(kind, file).unwrap_or(0).saturating_sub(room);
                 self.set_charge(kind, file, bytes);

@@ -300,6 +300,22 @@ fn a_file_has_one_entry_and_goes_by_xcaches_spelling() {
 }
 
 #[test]
+fn a_state_that_holds_a_file_twice_is_mended_on_loading() {
+    let mut twice = engine("", 1 << 40, 10);
+    for path in ["/atlas/a", "/other/a", "/atlas/b"] {
+        request(&mut twice, path, plain(), 0, SIZE);
+    }
+    let second = twice.find(b"/other/a").unwrap();
+    twice.cache.catalog.respell(second, b"atlas/a");
+
+    let mut mended = reloaded(&twice, "");
+    assert_eq!((mended.used_bytes(), mended.counters().deleted_bytes()), (2 * SIZE, 0));
+    assert_eq!(mended.find(b"/atlas/a"), Some(second));
+    mended.set_capacity(1);
+    assert_eq!(evict(&mut mended), ["atlas/a", "/atlas/b"]);
+}
+
+#[test]
 fn requests_that_close_at_once_give_the_results_of_instant_ones() {
     for policy in ["lru", "scdl", "s3-fifo", "forecast"] {
         let settings = Settings::parse(&format!(r#"{{"policy": "{policy}"}}"#), "test".as_ref()).unwrap();

@@ -37,8 +37,6 @@ pub enum Phase {
 /// One open of a file, or one client's burst of opens.
 #[derive(Clone, Debug, Default)]
 pub struct OpenRequest {
-    /// The host's number for the current open.
-    pub id: u64,
     pub client: Option<u64>,
     pub application: Option<u64>,
     pub phase: Phase,
@@ -148,6 +146,10 @@ pub struct Fetching {
 pub struct OpenFile {
     pub file: FileId,
     pub requests: Vec<OpenRequest>,
+    /// The host's number for each request's current open. They lie apart, since a hot file has thousands to search.
+    pub ids: Vec<u64>,
+    /// When the requests were last checked for being over.
+    pub checked_at: f64,
     /// How many of the requests are not paused.
     pub opens: u32,
     /// By `CacheKind`.
@@ -173,36 +175,48 @@ impl OpenFile {
         self.fetching[CacheKind::Managed as usize].room
     }
 
-    /// The open with the host's number `id`. Of several, the oldest.
-    pub fn position(&self, id: u64) -> Option<usize> {
-        self.oldest(|request| request.id == id)
+    pub fn add(&mut self, id: u64, request: OpenRequest) -> usize {
+        self.ids.push(id);
+        self.requests.push(request);
+        self.ids.len() - 1
     }
 
-    /// The open on whose behalf a cache prefetches.
+    /// The last request takes the position of the one that is removed.
+    pub fn remove(&mut self, index: usize) -> OpenRequest {
+        self.ids.swap_remove(index);
+        self.requests.swap_remove(index)
+    }
+
+    pub fn paused(&self) -> usize {
+        self.requests.len() - self.opens as usize
+    }
+
+    /// The open with the host's number `id`. Of several, the oldest.
+    pub fn position(&self, id: u64) -> Option<usize> {
+        let same = (0..self.ids.len()).filter(|&index| self.ids[index] == id && self.requests[index].is_open());
+        same.min_by(|&a, &b| self.requests[a].opened.total_cmp(&self.requests[b].opened))
+    }
+
+    /// Whether any open reads through a cache.
+    pub fn is_used(&self, kind: CacheKind) -> bool {
+        self.users(kind).next().is_some()
+    }
+
+    /// The open on whose behalf a cache prefetches, which is the oldest.
     pub fn prefetcher(&self, kind: CacheKind) -> Option<usize> {
-        self.oldest(|request| request.share(kind).uses_cache())
+        let oldest = self.users(kind).min_by(|a, b| a.1.opened.total_cmp(&b.1.opened));
+        oldest.map(|(index, _)| index)
     }
 
     /// The latest open that can make the file grow.
     pub fn latest_user(&self, kind: CacheKind) -> Option<usize> {
-        let users = self.open().filter(|(_, request)| request.share(kind).uses_cache());
-        users
-            .max_by(|a, b| a.1.opened.total_cmp(&b.1.opened))
-            .map(|found| found.0)
+        let latest = self.users(kind).max_by(|a, b| a.1.opened.total_cmp(&b.1.opened));
+        latest.map(|(index, _)| index)
     }
 
-    fn oldest(&self, matches: impl Fn(&OpenRequest) -> bool) -> Option<usize> {
-        let found = self.open().filter(|(_, request)| matches(request));
-        found
-            .min_by(|a, b| a.1.opened.total_cmp(&b.1.opened))
-            .map(|found| found.0)
-    }
-
-    fn open(&self) -> impl Iterator<Item = (usize, &OpenRequest)> {
-        self.requests
-            .iter()
-            .enumerate()
-            .filter(|(_, request)| request.is_open())
+    fn users(&self, kind: CacheKind) -> impl Iterator<Item = (usize, &OpenRequest)> {
+        let requests = self.requests.iter().enumerate();
+        requests.filter(move |(_, request)| request.is_open() && request.share(kind).uses_cache())
     }
 }
 
@@ -257,10 +271,11 @@ impl OpenFiles {
         if record.requests.is_empty() {
             self.slots.take(record.file);
             self.free.push(slot);
-            let mut requests = std::mem::take(&mut record.requests);
-            requests.shrink_to(1);
+            record.requests.shrink_to(4);
+            record.ids.shrink_to(4);
             *record = OpenFile {
-                requests,
+                requests: std::mem::take(&mut record.requests),
+                ids: std::mem::take(&mut record.ids),
                 ..OpenFile::default()
             };
         }
@@ -282,10 +297,10 @@ impl OpenFiles {
         self.records.len()
     }
 
-    pub fn next_in_turn(&mut self) -> Option<&OpenFile> {
+    pub fn next_in_turn(&mut self) -> Option<&mut OpenFile> {
         self.cursor = (self.cursor + 1).checked_rem(self.records.len())?;
         self.records[self.cursor]
-            .as_deref()
+            .as_deref_mut()
             .filter(|record| !record.requests.is_empty())
     }
 }

@@ -141,7 +141,8 @@ impl Engine {
             }
         }
         let growth = after.bytes.saturating_sub(before.bytes);
-        if let Some(index) = fetcher(kind, record, news) {
+        let has_news = growth > 0 || hit.is_none();
+        if let Some(index) = has_news.then(|| fetcher(kind, record, news)).flatten() {
             record.requests[index].share_mut(kind).fetched += growth;
             record.requests[index].is_counted_from_disk |= hit.is_none();
         }
@@ -238,7 +239,7 @@ impl Engine {
             None => {}
         }
         let holes = after.blocks.filter(|blocks| !grid.is_full(blocks));
-        let room = match holes.filter(|_| record.prefetcher(kind).is_some()) {
+        let room = match holes.filter(|_| record.is_used(kind)) {
             Some(blocks) => {
                 let expected = grid.bytes(&blocks).max(after.bytes);
                 expected - after.bytes + self.room_for(grid.size().saturating_sub(expected))
@@ -293,6 +294,9 @@ impl Engine {
             real,
             shadow,
         };
+        if news.request.is_none() && added == [Bytes::default(); 3] {
+            return transferred;
+        }
         let disk = self.disk();
         let index = news.request.or_else(|| record.latest_user(disk));
         if let Some(index) = index.or_else(|| record.latest_user(CacheKind::Shadow)) {
@@ -373,12 +377,15 @@ fn is_in_step(record: &OpenFile, news: &News, kinds: [CacheKind; 2], replica: Re
 fn follow(record: &mut OpenFile, news: &News, [kind, disk]: [CacheKind; 2], on_disk: &Effect, grid: &Grid) -> Effect {
     let mut blocks = on_disk.before.blocks;
     let hit = read_blocks(kind, record, &mut blocks, grid, news);
-    if let (Some(demanded), Some(after), Some(index)) = (blocks, on_disk.after.blocks, record.prefetcher(kind)) {
+    if let (Some(demanded), Some(after)) = (blocks, on_disk.after.blocks)
+        && let Some(index) = record.prefetcher(kind)
+    {
         let own = &mut record.requests[index].share_mut(kind).own_blocks;
         own.extend(&after.without(&demanded));
     }
-    if let Some(index) = fetcher(disk, record, news) {
-        record.requests[index].share_mut(kind).fetched += on_disk.after.bytes.saturating_sub(on_disk.before.bytes);
+    let growth = on_disk.after.bytes.saturating_sub(on_disk.before.bytes);
+    if let Some(index) = (growth > 0).then(|| fetcher(disk, record, news)).flatten() {
+        record.requests[index].share_mut(kind).fetched += growth;
     }
     Effect {
         hit: hit.unwrap_or_else(|| hits_by_count(kind, record, news, None)),

@@ -3,7 +3,7 @@
 use super::shown;
 use crate::config::Size;
 use crate::config::server::Mode;
-use crate::live::status::{Decider, Figures, Status, Tally};
+use crate::live::status::{Decider, Figures, Status, Tally, Waits};
 use std::io::{Result, Write};
 use std::time::Duration;
 
@@ -55,6 +55,12 @@ pub fn write_node(out: &mut impl Write, status: &Status) -> Result<()> {
         line(out, "mode", mode.name())?;
     }
     line(out, "deciding", who_decides(status))?;
+    if let Some(decider) = status.decider.as_ref().filter(|_| !status.loading) {
+        line(out, "", decider)?;
+    }
+    if !status.may_decline {
+        line(out, "", "it evicts but declines nothing; see the trouble below")?;
+    }
     if status.scanning {
         line(out, "disk", "still being listed, so the figures below may lack files")?;
     }
@@ -124,7 +130,6 @@ fn write_figures(out: &mut impl Write, figures: &Figures, observes: bool) -> Res
         used_bytes,
         capacity_bytes,
         files,
-        observed,
         ..
     } = figures;
     let mut cache = format!("{} in {files} files", Size(*used_bytes));
@@ -151,6 +156,23 @@ fn write_figures(out: &mut impl Write, figures: &Figures, observes: bool) -> Res
         "requests",
         format!("{requests}: {hits} hits, {stored} stored, {declined} declined"),
     )?;
+    if figures.declines_taken_back > 0 {
+        let count = figures.declines_taken_back;
+        line(
+            out,
+            "",
+            format!("{count} of the declined were stored after all, to keep their reads fast"),
+        )?;
+    }
+    if figures.stores_refused > 0 {
+        let count = figures.stores_refused;
+        line(
+            out,
+            "",
+            format!("{count} of the stored were refused by XCache or by another plugin"),
+        )?;
+    }
+    write_waits(out, &figures.waits)?;
     let reasons = figures
         .evictions
         .iter()
@@ -171,21 +193,42 @@ fn write_figures(out: &mut impl Write, figures: &Figures, observes: bool) -> Res
         )?;
     }
 
+    write_comparison(out, figures, observes)
+}
+
+fn write_waits(out: &mut impl Write, waits: &Waits) -> Result<()> {
+    const GIB: f64 = (1 << 30) as f64;
+    let measured = waits.by_outcome().into_iter().filter(|(_, wait)| wait.bytes > 0);
+    let parts: Vec<_> = measured
+        .map(|(outcome, wait)| format!("{outcome} {:.1} s", wait.seconds / (wait.bytes as f64 / GIB)))
+        .collect();
+    if parts.is_empty() {
+        return Ok(());
+    }
+    line(out, "waited", format!("for each GiB read: {}", parts.join(", ")))
+}
+
+fn write_comparison(out: &mut impl Write, figures: &Figures, observes: bool) -> Result<()> {
+    let observed = &figures.observed;
     let row = |tally: &Tally| {
         let (hits, share) = (
             percent(tally.hits, tally.requests),
             percent(tally.hit_bytes, tally.requested_bytes),
         );
         format!(
-            "{hits:>8}{:>12}{share:>10}{:>12}",
+            "{hits:>8}{:>12}{share:>10}{:>12}{:>13}",
             Size(tally.hit_bytes),
-            Size(tally.written_bytes)
+            Size(tally.written_bytes),
+            Size(tally.origin_bytes)
         )
     };
     line(
         out,
         "",
-        format!("{:>8}{:>12}{:>10}{:>12}", "hits", "hit bytes", "of bytes", "written"),
+        format!(
+            "{:>8}{:>12}{:>10}{:>12}{:>13}",
+            "hits", "hit bytes", "of bytes", "written", "from origin"
+        ),
     )?;
     if observes {
         line(out, "virtual", row(&observed.r#virtual))?;
@@ -228,8 +271,15 @@ fn gain(ours: &Tally, theirs: &Tally, who: &str) -> String {
     } else {
         "more written"
     };
+    let origin = match theirs.origin_bytes {
+        0 => String::new(),
+        bytes => format!(
+            "; {:.3} times its bytes from the origin",
+            ours.origin_bytes as f64 / bytes as f64
+        ),
+    };
     format!(
-        "{hits}; {} {what} ({})",
+        "{hits}; {} {what} ({}){origin}",
         Size(difference),
         percent(difference, theirs.written_bytes)
     )

@@ -72,6 +72,12 @@ static void bad_values_are_refused(xcrl_plugin *plugin) {
     REFUSED(time = NAN, XCRL_INVALID_ARGUMENT);
     REFUSED(size = (uint64_t)-1, XCRL_INVALID_ARGUMENT);
     REFUSED(known = UINT64_C(1) << 63, XCRL_UNSUPPORTED);
+    REFUSED(wish = 99, XCRL_UNSUPPORTED);
+    REFUSED(known = XCRL_KNOWN_RANGES; request.range_count = 1, XCRL_NULL_POINTER);
+    const xcrl_range negative = {.offset = (uint64_t)-1, .length = 1, .bytes = 1};
+    REFUSED(known = XCRL_KNOWN_RANGES; request.ranges = &negative; request.range_count = 1, XCRL_INVALID_ARGUMENT);
+    assert(xcrl_set_block_layout(plugin, 0, 0) == XCRL_INVALID_ARGUMENT);
+    assert(xcrl_set_xrootd_version(plugin, "new") == XCRL_INVALID_ARGUMENT);
 
     const xcrl_request request = request_for("/a", 1);
     assert(on_access(plugin, 99, &request) == XCRL_INVALID_ARGUMENT);
@@ -98,6 +104,35 @@ static void a_path_in_any_encoding_comes_back_byte_for_byte(xcrl_plugin *plugin)
     assert(xcrl_victims_count(victims) == 1 && strcmp(xcrl_victims_path(victims, 0, NULL), paths[0]) == 0);
     assert(!xcrl_victims_path(victims, 1, NULL));
     xcrl_victims_free(victims);
+}
+
+static void an_open_file_is_no_victim_and_is_charged_by_block(void) {
+    xcrl_plugin *plugin = new_plugin(inline_options("{\"policy\": \"lru\", \"capacity\": 150}"));
+    assert(xcrl_set_block_layout(plugin, 10, 0) == XCRL_OK && xcrl_block_size(plugin) == 10);
+    const xcrl_range part = {.offset = 5, .length = 10, .bytes = 10}, whole = {.length = 100, .bytes = 100};
+    xcrl_request opens[] = {request_for("/a", 1), request_for("/b", 2)};
+    for (int index = 0; index < 2; ++index) {
+        opens[index].known |= XCRL_KNOWN_OPEN_ID | XCRL_KNOWN_RANGES;
+        opens[index].ranges = &part;
+        opens[index].range_count = 1;
+        assert(should_store(plugin, &opens[index]));
+        assert(on_access(plugin, XCRL_EVENT_PROGRESS, &opens[index]) == XCRL_OK);
+        opens[index].ranges = &whole;
+    }
+    assert(on_access(plugin, XCRL_EVENT_CLOSE, &opens[1]) == XCRL_OK && !choose_evictions(plugin, 3));
+    assert(on_access(plugin, XCRL_EVENT_PROGRESS, &opens[0]) == XCRL_OK);
+    xcrl_victims *victims = choose_evictions(plugin, 4);
+    assert(xcrl_victims_count(victims) == 1 && strcmp(xcrl_victims_path(victims, 0, NULL), "/b") == 0);
+    xcrl_victims_free(victims);
+    xcrl_plugin_free(plugin);
+}
+
+/* A program built with the first header has a shorter struct, and anything may follow it. */
+static void a_request_of_version_1_is_read(xcrl_plugin *plugin) {
+    xcrl_request request = request_for("/never", 1);
+    request.struct_size = offsetof(xcrl_request, open_id);
+    request.wish = 99;
+    assert(!should_store(plugin, &request) && !xcrl_store_after_all(plugin, &request));
 }
 
 static void count_errors(void *count, xcrl_log_level level, const char *line) {
@@ -147,7 +182,9 @@ int main(int argc, char **argv) {
         "{\"policy\": \"lru\", \"capacity\": 250, \"rules\": [{\"path\": \"/never\", \"action\": \"never-store\"}]}"));
     null_pointers_are_refused(plugin);
     bad_values_are_refused(plugin);
+    a_request_of_version_1_is_read(plugin);
     a_path_in_any_encoding_comes_back_byte_for_byte(plugin);
+    an_open_file_is_no_victim_and_is_charged_by_block();
     a_bad_config_is_logged_and_stores_everything();
     threads_share_a_handle(new_plugin(inline_options("{\"capacity\": 2000}")));
 
