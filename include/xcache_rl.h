@@ -471,7 +471,7 @@ xcrl_result xcrl_set_xrootd_version(const struct xcrl_plugin *plugin, const char
  * Tells a handle how the cache fetches files: in blocks of `block_size` bytes, with `prefetch` blocks on their way at a
  * time. A `prefetch` of 0 means that only the blocks that are read are fetched.
  *
- * Without this call, a live handle takes both from the `xrootd_config` of `xcrl_attach`.
+ * Only the first call counts. Without it, a live handle takes both from the `xrootd_config` of `xcrl_attach`.
  */
 xcrl_result xcrl_set_block_layout(const struct xcrl_plugin *plugin, uint64_t block_size, uint32_t prefetch);
 
