@@ -235,6 +235,15 @@ fn a_rule_comes_before_a_wish_and_only_an_agents_decline_is_taken_back() {
 }
 
 #[test]
+fn files_that_grow_after_their_open_keep_to_max_pinned() {
+    let mut engine = engine(r#", "rules": [{"action": "pin"}], "max_pinned": 25000"#, 1 << 40, 0);
+    for path in ["/a", "/b", "/c", "/a", "/c"] {
+        request(&mut engine, path, plain(), 0, SIZE);
+    }
+    assert_eq!(engine.cache().ledger.pinned_bytes(), 2 * SIZE);
+}
+
+#[test]
 fn a_refused_store_leaves_the_ledger_and_writes_nothing() {
     let mut engine = engine("", 1 << 40, 10);
     let (file, _) = open(&mut engine, "/a", 1, plain());

@@ -266,7 +266,13 @@ impl Engine {
             return;
         };
         match kind {
-            CacheKind::Managed => self.cache.ledger.resize(file, bytes),
+            CacheKind::Managed => {
+                self.cache.ledger.resize(file, bytes);
+                // A pinned file may have outgrown `max_pinned`.
+                if bytes > before && self.cache.ledger.is_pinned(file) {
+                    self.reapply_rule(file);
+                }
+            }
             CacheKind::Shadow => {
                 self.cache.shadow.resize(file, bytes);
                 if bytes > before {

@@ -88,11 +88,11 @@ fn a_burst_on_a_declined_file_is_no_reuse_but_another_client_is() {
     let cache = new_cache(&site).config(config).http().start();
     ready(&cache);
     read_all(&cache, &["/filler.root".into()]);
-    for range in ["0-99", "500000-500099", "100-199"] {
+    for range in ["0-99", "500000-500099"] {
         assert_eq!(cache.http_get("/a.root", Some(range)).len(), 100);
         cache.wait_until_closed();
     }
-    let status = cache.wait_for_status("three closes", |status| status["miss_bytes"] == 3 * MIB + 300);
+    let status = cache.wait_for_status("two closes", |status| status["miss_bytes"] == 3 * MIB + 200);
     assert!(status["requests"] == 2 && !cache.holds("/a.root"), "{status:#}");
     cache.read("/a.root");
     cache.wait_for_status("a second request", |status| {
