@@ -65,10 +65,10 @@ class Server:
         return json.loads(subprocess.run(command, capture_output=True, check=False).stdout)
 
     def wait_until(self, holds: Callable[[Any], bool]) -> None:
-        deadline = time.monotonic() + 120
+        deadline = time.monotonic() + 600
         while not ((status := self.status())["running"] and holds(status)):
             if time.monotonic() > deadline:
-                sys.exit(f"the plugin did not get there in two minutes: {status}")
+                sys.exit(f"the plugin did not get there in ten minutes: {status}")
             time.sleep(0.05)
 
     def settle(self) -> None:

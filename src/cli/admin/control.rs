@@ -35,6 +35,11 @@ fn key(typed: OsString) -> Vec<u8> {
             .take_while(|&byte| byte != b'?')
             .collect();
     }
+    // A bare `?` is a wildcard. One that a parameter follows starts a query, which may hold a token.
+    let starts_query = |&at: &usize| key[at..].iter().find(|byte| b"=/".contains(byte)) == Some(&b'=');
+    if let Some(query) = memchr::memchr_iter(b'?', &key).find(starts_query) {
+        key.truncate(query);
+    }
     key.dedup_by(|byte, before| (*byte, *before) == (b'/', b'/'));
     key
 }
@@ -193,6 +198,7 @@ mod tests {
         for typed in [
             "/a/b.root",
             "//a//b.root",
+            "/a/b.root?xrd.wantprot&authz=x/y",
             "root://cache:1094//a/b.root?authz=x",
             "https://cache/a/b.root",
         ] {

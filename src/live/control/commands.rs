@@ -14,7 +14,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 /// Files looked at in one hold of the engine's lock, and deleted before the client hears of them.
-const BATCH: usize = 128;
+const BATCH: usize = 32;
 const STOPPING: &str = "the plugin is stopping";
 
 type Send<'a> = &'a mut dyn FnMut(Reply) -> Result<(), String>;

@@ -28,15 +28,16 @@ pub struct DataFile {
 pub enum OnDisk {
     Present(DataFile),
     Missing,
-    /// Only the link into an `oss.space` partition is left.
-    Dangling,
+    /// A link into an `oss.space` partition that leads nowhere, or data without a `.cinfo`. XCache takes either for a
+    /// miss, and its purge never finds data without a `.cinfo`.
+    Remnant,
     /// The disk gave an error, so nothing is known.
     Unreadable(String),
 }
 
 impl OnDisk {
     pub fn is_gone(&self) -> bool {
-        matches!(self, Self::Missing | Self::Dangling)
+        matches!(self, Self::Missing | Self::Remnant)
     }
 }
 
@@ -67,10 +68,16 @@ impl CacheDir<'_> {
         }
     }
 
-    /// XCache takes data without a `.cinfo` for a miss.
     pub fn look(self, key: &[u8]) -> OnDisk {
         match self.look_at_data(key) {
-            data @ OnDisk::Present(_) => stat(&self.place(key, CINFO)).err().unwrap_or(data),
+            data @ OnDisk::Present(_) => {
+                let cinfo = self.place(key, CINFO);
+                match stat(&cinfo) {
+                    Ok(_) => data,
+                    Err(OnDisk::Missing) if !cinfo.is_symlink() => OnDisk::Remnant,
+                    Err(absence) => absence,
+                }
+            }
             absence => absence,
         }
     }
@@ -83,7 +90,8 @@ impl CacheDir<'_> {
         Some([b"/", inside.as_os_str().as_bytes()].concat())
     }
 
-    /// XCache leaves the folders of a deleted file behind, and each takes an inode.
+    /// XCache leaves the folders of a deleted file behind, and each takes an inode. One that an admin has made
+    /// read-only stays.
     pub fn remove_empty_folders(self, key: &[u8]) {
         let key = Path::new(OsStr::from_bytes(without_root(key)));
         if key.components().any(|part| !matches!(part, Component::Normal(_))) {
@@ -91,7 +99,10 @@ impl CacheDir<'_> {
         }
         let folders = key.ancestors().skip(1);
         for folder in folders.take_while(|folder| !folder.as_os_str().is_empty()) {
-            if fs::remove_dir(self.0.join(folder)).is_err() {
+            let folder = self.0.join(folder);
+            if refusal(&folder).is_some()
+                || fs::remove_dir(folder).is_err_and(|error| error.kind() != ErrorKind::NotFound)
+            {
                 return;
             }
         }
@@ -103,10 +114,9 @@ impl CacheDir<'_> {
         let Some(folder) = place.ancestors().skip(1).find(|folder| folder.exists()) else {
             return Ok(());
         };
-        // XRootD started with `-R` keeps root as its real user, so the effective one is asked about.
-        let cause = match accessat(CWD, folder, Access::WRITE_OK | Access::EXEC_OK, AtFlags::EACCESS) {
-            Err(error @ (Errno::ACCESS | Errno::PERM | Errno::ROFS)) => error.to_string(),
-            _ => match statvfs(folder) {
+        let cause = match refusal(folder) {
+            Some(error) => error.to_string(),
+            None => match statvfs(folder) {
                 Ok(usage) if usage.f_files > 0 && usage.f_favail == 0 => "no inode is free".into(),
                 Ok(usage) if usage.f_blocks > 0 && usage.f_bavail == 0 => "the disk is full".into(),
                 _ => return Ok(()),
@@ -120,11 +130,18 @@ pub fn without_root(key: &[u8]) -> &[u8] {
     &key[key.iter().take_while(|&&byte| byte == b'/').count()..]
 }
 
+/// Why the server may not write in a folder. XRootD started with `-R` keeps root as its real user, so the effective one
+/// is asked about.
+fn refusal(folder: &Path) -> Option<Errno> {
+    let error = accessat(CWD, folder, Access::WRITE_OK | Access::EXEC_OK, AtFlags::EACCESS).err();
+    error.filter(|&error| matches!(error, Errno::ACCESS | Errno::PERM | Errno::ROFS))
+}
+
 /// Links are followed, since `oss.space` keeps the data behind them.
 fn stat(path: &Path) -> Result<Metadata, OnDisk> {
     path.metadata().map_err(|error| match error {
         error if !is_absence(&error) => OnDisk::Unreadable(format!("cannot look at {}: {error}", path.display())),
-        _ if dangles(path) => OnDisk::Dangling,
+        _ if dangles(path) => OnDisk::Remnant,
         _ => OnDisk::Missing,
     })
 }

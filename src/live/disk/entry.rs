@@ -4,8 +4,8 @@ use crate::engine::{Engine, Found};
 use crate::live::context::Context;
 use crate::state::{FileId, FileKey};
 
-/// Files looked up in one hold of the engine's lock.
-pub const BATCH: usize = 128;
+/// Files looked up in one hold of the engine's lock. Among millions, each look-up waits for memory several times.
+pub const BATCH: usize = 32;
 
 #[derive(Clone, Debug)]
 pub struct Entry {
@@ -96,7 +96,7 @@ impl Sampler {
     const STRIDE: u32 = 0x9E37_79B9;
     /// Most tracked files may be uncached. This bounds the search for the others.
     const TRIES_PER_FILE: usize = 1024;
-    const TRIES_PER_STEP: usize = 512;
+    const TRIES_PER_STEP: usize = 256;
 
     /// No file comes twice.
     pub fn take(&mut self, context: &Context, count: usize) -> Vec<Entry> {

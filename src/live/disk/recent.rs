@@ -71,15 +71,19 @@ fn look(watch: &DiskWatch, dir: CacheDir, key: &[u8], entry: Option<Entry>, was_
         watch.report_fault(key, &problem);
     }
     let Some(entry) = entry else {
+        // A store that failed may have got as far as its folders.
+        if on_disk.is_gone() {
+            dir.remove_empty_folders(key);
+        }
         return if was_found { None } else { adopt(watch, key, &on_disk) };
     };
-    let has_left = watch.follow(&entry, &on_disk);
+    watch.follow(&entry, &on_disk);
     match on_disk {
         // An open file reports its own bytes, and its close brings it back here.
         OnDisk::Present(_) if entry.state.is_open => None,
         OnDisk::Present(data) if data.bytes == entry.state.bytes && Some(data.bytes) == entry.state.size => None,
         OnDisk::Present(data) => Some(data.bytes),
-        _ => (!has_left).then_some(0),
+        _ => Some(0),
     }
 }
 

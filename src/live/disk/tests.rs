@@ -263,9 +263,21 @@ fn a_dangling_link_is_cleared_away_unless_its_partition_may_be_unmounted() {
     cache.walk();
     assert_eq!(cache.pages(), 0);
     assert_eq!(
-        [(); 2].map(|()| cache.watch.take_dangling()),
+        [(); 2].map(|()| cache.watch.take_remnant()),
         [Some(b"/data/0".into()), None]
     );
+}
+
+#[test]
+fn a_store_that_failed_half_way_leaves_no_inode_behind() {
+    let cache = Cache::new();
+    fs::create_dir_all(cache.place("/empty/folder")).unwrap();
+    fs::write(cache.place("/no-cinfo"), "").unwrap();
+    cache.watch.expect_writes(b"/empty/folder/a");
+    cache.watch.expect_writes(b"/no-cinfo");
+    RecentWrites::default().check(&cache.watch, cache.watch.dir().unwrap(), 0.0);
+    assert!(!cache.place("/empty").exists());
+    assert_eq!(cache.watch.take_remnant(), Some(b"/no-cinfo".into()));
 }
 
 #[test]

@@ -26,7 +26,7 @@ pub struct DiskWatch {
     stale_tick: AtomicU64,
     /// The keys that `recent` has yet to take.
     written: Mutex<Vec<Box<[u8]>>>,
-    dangling: Mutex<BTreeSet<Vec<u8>>>,
+    remnants: Mutex<BTreeSet<Vec<u8>>>,
     /// The key at which the disk last failed, while that lasts.
     faulty: Mutex<Option<Vec<u8>>>,
     /// What the first walk found, until the trainer takes it.
@@ -40,7 +40,7 @@ impl DiskWatch {
             requests,
             stale_tick: 0.into(),
             written: Mutex::default(),
-            dangling: Mutex::default(),
+            remnants: Mutex::default(),
             faulty: Mutex::default(),
             history: Mutex::default(),
         }
@@ -80,10 +80,10 @@ impl DiskWatch {
         self.context.alerts.is_active(Trouble::Ledger)
     }
 
-    /// The key of a link that still dangles, for the host to delete.
-    pub fn take_dangling(&self) -> Option<Vec<u8>> {
+    /// The key of a remnant that is still one, for the host to delete.
+    pub fn take_remnant(&self) -> Option<Vec<u8>> {
         let dir = self.dir()?;
-        std::iter::from_fn(|| self.dangling.lock().pop_first()).find(|key| matches!(dir.look(key), OnDisk::Dangling))
+        std::iter::from_fn(|| self.remnants.lock().pop_first()).find(|key| matches!(dir.look(key), OnDisk::Remnant))
     }
 
     pub fn remove_empty_folders(&self, key: &[u8]) {
@@ -97,7 +97,7 @@ impl DiskWatch {
         self.context.site.get().map(|site| CacheDir(&site.data_dir))
     }
 
-    /// Looks at a file, and notes a dangling link or an error.
+    /// Looks at a file, and notes a remnant or an error.
     pub(super) fn look(&self, dir: CacheDir, key: &[u8]) -> OnDisk {
         let on_disk = dir.look(key);
         self.note(key, &on_disk);
@@ -106,10 +106,10 @@ impl DiskWatch {
 
     pub(super) fn note(&self, key: &[u8], on_disk: &OnDisk) {
         match on_disk {
-            OnDisk::Dangling => {
-                let mut dangling = self.dangling.lock();
-                if dangling.len() < MAX_QUEUED {
-                    dangling.insert(key.into());
+            OnDisk::Remnant => {
+                let mut remnants = self.remnants.lock();
+                if remnants.len() < MAX_QUEUED {
+                    remnants.insert(key.into());
                 }
             }
             OnDisk::Unreadable(problem) => self.report_fault(key, problem),
@@ -137,7 +137,7 @@ impl DiskWatch {
         let is_within = |seconds| !is_stale && self.context.clock.now() - state.last_time < seconds;
         match on_disk {
             OnDisk::Unreadable(_) => None,
-            OnDisk::Missing | OnDisk::Dangling => {
+            OnDisk::Missing | OnDisk::Remnant => {
                 let may_be_opening = state.is_open || !self.requests.sees_closes();
                 (!(may_be_opening && is_within(CREATING_SECONDS))).then_some(Correction::Remove)
             }

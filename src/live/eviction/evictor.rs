@@ -121,7 +121,7 @@ impl Evictor {
             }
         }
         if keys.is_empty() && self.context.role() == Role::Deciding {
-            keys.extend(self.disk.take_dangling());
+            keys.extend(self.disk.take_remnant());
         }
         keys
     }
@@ -132,9 +132,9 @@ impl Evictor {
         let (victim, order) = state.chosen.remove(path).unzip();
         if victim.is_some() || matches!(self.context.role(), Role::Deciding | Role::Following) {
             self.context.engine.post(path, Event::Settle(victim, outcome));
-        }
-        if victim.is_some() && matches!(outcome, Outcome::Removed | Outcome::Gone) {
-            state.deleted.push(path.into());
+            if outcome == Outcome::Removed || (outcome == Outcome::Gone && victim.is_some()) {
+                state.deleted.push(path.into());
+            }
         }
         if let Some(Order { path, reply }) = order.flatten() {
             _ = reply.send((path, outcome));
