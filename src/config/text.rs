@@ -9,13 +9,29 @@ pub fn read(path: &Path, limit: u64) -> Result<String, String> {
 }
 
 pub fn read_bounded(path: &Path, limit: u64) -> Result<Vec<u8>, String> {
+    /// The length of a pipe or a device shows only once it has been read into memory.
+    const STREAM_LIMIT: u64 = 256 << 20;
     let cannot = |error| format!("cannot be read: {error}");
-    let too_large = || format!("is larger than the limit of {}", super::Size(limit));
     let file = std::fs::File::open(path).map_err(cannot)?;
-    if file.metadata().map_err(cannot)?.len() > limit {
+    let metadata = file.metadata().map_err(cannot)?;
+    let is_a_limited_stream = !metadata.is_file() && limit > STREAM_LIMIT;
+    let limit = if is_a_limited_stream { STREAM_LIMIT } else { limit };
+    let kind = if is_a_limited_stream {
+        " for a pipe or a device"
+    } else {
+        ""
+    };
+    let too_large = || format!("is larger than the limit of {}{kind}", super::Size(limit));
+    if metadata.len() > limit {
         return Err(too_large());
     }
     let mut bytes = Vec::new();
+    (bytes.try_reserve_exact(metadata.len() as usize)).map_err(|_| {
+        format!(
+            "takes {}, which is past the limit of this process's memory",
+            super::Size(metadata.len())
+        )
+    })?;
     file.take(limit + 1).read_to_end(&mut bytes).map_err(cannot)?;
     if bytes.len() as u64 > limit {
         Err(too_large())

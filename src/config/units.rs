@@ -74,6 +74,16 @@ pub enum Amount {
 }
 
 impl Amount {
+    /// For a capacity that is less than one block of a usual XCache, which probably lacks its unit.
+    pub fn warning_if_tiny(self) -> Option<String> {
+        let Self::Bytes(bytes @ 1..0x10_0000) = self else {
+            return None;
+        };
+        Some(format!(
+            "a size without a unit is in bytes, and {bytes} bytes is tiny for a cache; write one like 90TiB or 1.5TB"
+        ))
+    }
+
     pub fn of(self, whole: u64) -> u64 {
         match self {
             Self::Bytes(bytes) => bytes,

@@ -6,19 +6,24 @@ use crate::replay::Decision;
 use crate::replay::Run;
 use crate::replay::metrics::{COUNTS, MEASURES};
 use crate::replay::value_of;
-use crate::trace::Request;
+use crate::trace::{Request, printable};
 use anyhow::Result;
 use serde_json::Value;
 use std::borrow::Cow;
 use std::io::Write;
 
-/// Users' text, such that a spreadsheet does not take it for a formula.
+/// Users' text, such that a spreadsheet does not take it for a formula, nor a terminal for a command.
 pub fn text_cell(text: &[u8]) -> Cow<'_, [u8]> {
-    let starts_formula = matches!(text.trim_ascii_start(), [b'=' | b'+' | b'-' | b'@', ..]);
-    if starts_formula || matches!(text, [b'\t' | b'\r', ..]) {
-        [b"'", text].concat().into()
+    let is_plain = text.iter().all(|byte| (b' '..=b'~').contains(byte));
+    let text = if is_plain {
+        Cow::Borrowed(text)
     } else {
-        text.into()
+        printable(text).into_bytes().into()
+    };
+    if matches!(text.trim_ascii_start(), [b'=' | b'+' | b'-' | b'@', ..]) {
+        [b"'", &*text].concat().into()
+    } else {
+        text
     }
 }
 

@@ -133,6 +133,14 @@ impl Check {
 }
 
 fn check_settings(settings: &Settings, findings: &mut Findings) {
+    if let Some(warning) = settings
+        .config()
+        .cache
+        .capacity
+        .and_then(|capacity| capacity.warning_if_tiny())
+    {
+        findings.warn(format!("`capacity`: {warning}"));
+    }
     if let Some(path) = &settings.config().server.initial_state
         && !path.is_file()
     {

@@ -3,8 +3,11 @@
 mod names;
 #[cfg(test)]
 mod tests;
+mod unmatched;
 
 use super::progress;
+use crate::settings::Settings;
+use crate::state::Naming;
 use crate::trace::{self, DateOrder, DecimalMark, Filter, Format, Log, Mapping, ReadOptions, TimeUnit, ValueOptions};
 use anyhow::Result;
 use encoding_rs::Encoding;
@@ -92,10 +95,32 @@ struct FilterFlags {
 impl Input {
     /// Reads every log, and prints what the user should know about them to standard error.
     pub fn load(&self) -> Result<Log> {
-        let log = self.to_input().read_with_progress(|length| match length {
+        self.load_with_notes(|_| Vec::new())
+    }
+
+    /// As `load`, with a note for a dataset regex or table that matches no file.
+    pub fn load_for_naming(&self, naming: &Naming) -> Result<Log> {
+        self.load_with_notes(|log| unmatched::of_naming(naming, log))
+    }
+
+    /// As `load_for_naming`, and the same for each rule.
+    pub fn load_for(&self, settings: &Settings) -> Result<Log> {
+        self.load_with_notes(|log| {
+            [
+                unmatched::of_rules(settings, log),
+                unmatched::of_naming(settings.naming(), log),
+            ]
+            .concat()
+        })
+    }
+
+    fn load_with_notes(&self, notes: impl FnOnce(&Log) -> Vec<String>) -> Result<Log> {
+        let mut log = self.to_input().read_with_progress(|length| match length {
             Some(bytes) => progress::steps("Reading", bytes),
             None => progress::bytes("Reading"),
         })?;
+        let notes = notes(&log);
+        log.summary_mut().notes.extend(notes);
         let mut out = std::io::stderr().lock();
         for (kind, remarks) in [("warning", &log.summary().warnings), ("note", &log.summary().notes)] {
             for remark in remarks {

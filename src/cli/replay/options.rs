@@ -59,6 +59,15 @@ pub struct CacheOptions {
 
 /// Unlike a share of a file system, one of a log's unique bytes may be above 100 %.
 fn amount(text: &str) -> Result<Amount, String> {
+    // Only here can it be seen that the unit is missing, as in the first half of 1,5TB.
+    if let Some(warning) = text
+        .trim()
+        .parse()
+        .ok()
+        .and_then(|bytes| Amount::Bytes(bytes).warning_if_tiny())
+    {
+        eprintln!("warning: {warning}");
+    }
     let percent = text
         .trim()
         .strip_suffix('%')
@@ -97,14 +106,26 @@ impl CacheOptions {
         if let Some(Watermarks { low, high }) = self.watermarks {
             edits.extend([Edit::new("watermarks.low", low), Edit::new("watermarks.high", high)]);
         }
-        settings.edited(&edits).context("on the command line")
+        let settings = settings.edited(&edits).context("on the command line")?;
+        let configured = settings.config().cache.capacity.filter(|_| self.capacity.is_empty());
+        if let Some(warning) = configured.and_then(Amount::warning_if_tiny) {
+            eprintln!("warning: `capacity`: {warning}");
+        }
+        Ok(settings)
     }
 
     pub fn limit_threads(&self) -> Result<()> {
-        let Some(jobs) = self.jobs else { return Ok(()) };
-        Ok(rayon::ThreadPoolBuilder::new()
-            .num_threads(jobs.get().min(1024))
-            .build_global()?)
+        const MAX_JOBS: usize = 1024;
+        let Some(jobs) = self.jobs.map(NonZeroUsize::get) else {
+            return Ok(());
+        };
+        ensure!(jobs <= MAX_JOBS, "--jobs {jobs} is more than the limit of {MAX_JOBS}");
+        // Threads beyond the cores only take memory, of which each needs some for itself.
+        let cores = std::thread::available_parallelism().map_or(jobs, NonZeroUsize::get);
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(jobs.min(cores))
+            .build_global()
+            .with_context(|| format!("cannot start the threads for --jobs {jobs}"))
     }
 
     pub fn workload<'a>(

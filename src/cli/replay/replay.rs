@@ -109,7 +109,7 @@ impl Replay {
         let xrootd = self.xcache.xrootd_config()?;
         self.cache.limit_threads()?;
 
-        let log = self.input.load()?;
+        let log = self.input.load_for(&settings)?;
         let experiment = self.experiment(self.cache.workload(&log, &settings, &self.xcache, self.split())?)?;
         let sizes = self.cache.sizes(&settings, &log, xrootd.as_ref())?;
         let by_disk = self.cache.by_disk(&settings);

@@ -52,7 +52,7 @@ impl Reproduce {
     pub fn run(self) -> Result<()> {
         let settings = self.cache.settings(&published::rules())?;
         self.cache.limit_threads()?;
-        let log = self.input.load()?;
+        let log = self.input.load_for(&settings)?;
         let experiment = self
             .network
             .experiment(Workload::new(&log, true, Split::None)?, Counting::default())?;

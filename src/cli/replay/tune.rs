@@ -99,7 +99,7 @@ impl Tune {
         let xrootd = self.xcache.xrootd_config()?;
         self.cache.limit_threads()?;
 
-        let log = self.input.load()?;
+        let log = self.input.load_for(&settings)?;
         let [size] = self.cache.sizes(&settings, &log, xrootd.as_ref())?[..] else {
             bail!("give one size, with --disk or --capacity")
         };

@@ -48,7 +48,7 @@ impl Analyze {
             .transpose()?
             .unwrap_or_default();
         let top = self.top.unwrap_or(if self.json { usize::MAX } else { 10 });
-        let log = self.input.load()?;
+        let log = self.input.load_for_naming(settings.naming())?;
         let analysis = {
             let progress = progress::steps("Analysing", log.summary().requests);
             Analysis::of(&log, settings.naming(), self.whole_file, top, &*progress)?

@@ -19,6 +19,7 @@ const DATASET_COLUMNS: [&str; 5] = ["dataset", "datasetname", "datasets", "paren
 const SEPARATORS: [u8; 5] = [b'\t', b',', b';', b'|', b' '];
 /// How far down the header may stand, below title lines.
 const HEADER_ROWS: usize = 20;
+const MAX_LINE: usize = 64 << 10;
 
 #[derive(Debug, Default)]
 pub struct DatasetTable {
@@ -91,7 +92,18 @@ fn layout(text: &str) -> Option<Layout> {
 impl DatasetTable {
     /// A file may be given by its path, its name, or `scope:name`. Its first dataset counts.
     pub fn parse(text: &str) -> Result<Self, String> {
-        let layout = layout(text).ok_or(
+        if let Some(index) = text.split(['\n', '\r']).position(|line| line.len() > MAX_LINE) {
+            let line = if text.contains("\r\n") { index / 2 } else { index } + 1;
+            return Err(format!(
+                "its line {line} is longer than the limit of {} KiB",
+                MAX_LINE >> 10
+            ));
+        }
+        // A quote that is never closed would make one cell of all the text, for each separator that is tried.
+        let start = (0..=text.len().min(2 * HEADER_ROWS * MAX_LINE))
+            .rev()
+            .find_map(|end| text.get(..end));
+        let layout = layout(start.unwrap_or_default()).ok_or(
             "it needs a header with the columns `file` and `dataset`, or just those two columns in that order",
         )?;
         let mut table = Self::default();
@@ -167,6 +179,12 @@ mod tests {
             DatasetTable::parse("file,size\na,10\n")
                 .unwrap_err()
                 .contains("needs a header")
+        );
+        let long_line = format!("a,one\r\n{},two", "b".repeat(MAX_LINE));
+        assert!(
+            DatasetTable::parse(&long_line)
+                .unwrap_err()
+                .contains("line 2 is longer than the limit")
         );
         assert!(DatasetTable::parse("").unwrap_err().contains("no file"));
     }

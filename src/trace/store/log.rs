@@ -91,7 +91,7 @@ impl Log {
         &self.details
     }
 
-    pub(in crate::trace) fn summary_mut(&mut self) -> &mut Summary {
+    pub fn summary_mut(&mut self) -> &mut Summary {
         &mut self.summary
     }
 

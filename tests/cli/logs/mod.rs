@@ -1,6 +1,8 @@
 //! Reading logs, `analyze`, `generate`, and what every command shares.
 
+mod convert;
 mod generate;
+mod remarks;
 mod samples;
 
 use serde_json::Value;
