@@ -98,6 +98,13 @@ impl<T: Copy + Default> PagedVec<T> {
         }
     }
 
+    /// Converts every entry. The default must turn into the default.
+    pub fn map<U>(self, convert: impl Fn(T) -> U) -> PagedVec<U> {
+        let convert_page = |entries: Box<[T; PAGE]>| Box::new(std::array::from_fn(|index| convert(entries[index])));
+        let pages = self.pages.into_iter().map(|page| Page(page.0.map(convert_page)));
+        PagedVec { pages: pages.collect() }
+    }
+
     #[cold]
     fn reach(&mut self, page: usize) {
         self.pages.resize_with(page + 1, || Page(None));

@@ -3,7 +3,7 @@
 use crate::config::Size;
 use crate::policy::support::section;
 
-pub const DEFAULT_WRITE_PRICE: f64 = 0.19;
+pub const DEFAULT_WRITE_PRICE: f64 = 0.1;
 pub const DEFAULT_MAX_HIT_LOSS: f64 = 0.02;
 
 section! {
@@ -13,10 +13,11 @@ section! {
         write_price: f64 = DEFAULT_WRITE_PRICE,
         /// The bytes that may be written in a day, on average. It raises the price as far as needed, whatever the hits.
         write_budget: Option<Size> = None,
-        /// The share of LRU's hit bytes that may be lost before LRU takes over.
+        /// The share of LRU's hit bytes that may be lost before LRU takes over. Where LRU serves under a tenth of the
+        /// requested bytes, it is a share of that tenth.
         #[schemars(range(min = 0.001, max = 1))]
         max_hit_loss: f64 = DEFAULT_MAX_HIT_LOSS,
-        /// The standard errors by which the model must beat LRU before it decides.
+        /// The standard errors by which the policy must beat LRU before it decides, in hits less the price of writes.
         #[schemars(range(min = 0, max = 1000))]
         proof: f64 = 2.0,
         /// The turns over which the comparison with LRU fades. A turn is one capacity of requested bytes.
@@ -34,12 +35,12 @@ section! {
         /// The samples that are trained on in a turn.
         #[schemars(range(min = 64, max = 16_777_216))]
         replays_per_turn: u32 = 65_536,
-        /// The most samples that are trained on for one request, once the network is past its youth.
+        /// The most samples that are trained on for one request, once the network has warmed up.
         #[schemars(range(min = 0.01, max = 64))]
         replays_per_request: f64 = 1.0,
         /// Adam's step size.
         #[schemars(range(min = 0.000001, max = 0.1))]
-        learning_rate: f64 = 0.001,
+        learning_rate: f64 = 0.002,
         /// The most files that are scored for each victim.
         #[schemars(range(min = 2, max = 128))]
         scored_per_victim: u32 = 16,

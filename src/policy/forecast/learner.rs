@@ -1,8 +1,8 @@
 //! Trains the network from the replay buffer, away from the engine's lock.
 
-use super::inputs::IDENTIFYING;
+use super::features::IDENTIFYING;
 use super::model::{self, HEADS, Model};
-use super::samples::{Sample, Samples};
+use super::replay_buffer::{ReplayBuffer, Sample};
 use crate::learn::Random;
 use crate::learn::adam::{Adam, AdamSettings};
 use crate::learn::network::{Batch, Network};
@@ -19,16 +19,16 @@ const BLUR: f32 = 0.5;
 
 /// What the requests have brought since the learner last looked.
 #[derive(Default, Serialize, Deserialize)]
-pub struct News {
+pub struct Experience {
     pub samples: Vec<Sample>,
     /// The newest sample of a file that was requested again, and when.
     pub returns: Vec<(u32, f64)>,
 }
 
-/// One spell of training.
+/// One round of training.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Lesson {
-    pub news: News,
+pub struct Job {
+    pub experience: Experience,
     pub now: f64,
     pub steps: u32,
     pub learning_rate: f32,
@@ -37,16 +37,18 @@ pub struct Lesson {
 
 #[derive(Serialize, Deserialize)]
 pub struct Learner {
-    pub lesson: Lesson,
+    pub job: Job,
     pub model: Model,
-    pub samples: Samples,
+    pub buffer: ReplayBuffer,
+    pub steps: u64,
     /// The moving mean of the squared error of the chances.
     pub error: f32,
     /// Set when the weights turned to NaN and were replaced.
     pub restarted: bool,
-    latest: Network,
+    /// The weights that are trained. `model` has their running mean.
+    pub latest: Network,
     adam: Adam,
-    random: Random,
+    pub random: Random,
     #[serde(skip)]
     batch: Batch,
 }
@@ -55,12 +57,13 @@ impl Learner {
     pub fn new(mut random: Random) -> Self {
         let latest = model::new_network(&mut random);
         Self {
-            lesson: Lesson::default(),
+            job: Job::default(),
             model: Model {
                 network: latest.clone(),
-                ripe_heads: 0,
+                trained_heads: 0,
             },
-            samples: Samples::default(),
+            buffer: ReplayBuffer::default(),
+            steps: 0,
             error: 0.0,
             restarted: false,
             latest,
@@ -70,27 +73,21 @@ impl Learner {
         }
     }
 
-    pub fn steps(&self) -> u64 {
-        self.adam.steps()
-    }
-
     #[cfg(debug_assertions)]
     pub fn poison(&mut self) {
         self.latest.weights_mut(1, 0).fill(f32::NAN);
     }
 
-    fn study(&mut self) {
-        let lesson = &mut self.lesson;
-        lesson
-            .news
-            .samples
-            .drain(..)
-            .for_each(|sample| self.samples.push(sample, lesson.buffer));
-        self.samples.settle(&mut lesson.news.returns);
-        self.samples.ripen(lesson.now);
-        self.model.ripe_heads = self.samples.ripe_heads(lesson.now);
-        for _ in 0..std::mem::take(&mut lesson.steps) {
-            if self.model.ripe_heads > 0 {
+    fn run_job(&mut self) {
+        let job = &mut self.job;
+        for sample in job.experience.samples.drain(..) {
+            self.buffer.push(sample, job.buffer);
+        }
+        self.buffer.label(&mut job.experience.returns);
+        self.buffer.advance(job.now);
+        self.model.trained_heads = self.buffer.trained_heads(job.now);
+        for _ in 0..std::mem::take(&mut job.steps) {
+            if self.model.trained_heads > 0 {
                 vectorised(
                     #[inline(always)]
                     || self.step(),
@@ -103,7 +100,10 @@ impl Learner {
         ) {
             self.latest = model::new_network(&mut self.random);
             self.model.network.copy_from(&self.latest);
-            (self.adam, self.error, self.restarted) = (Adam::default(), 0.0, true);
+            self.adam = Adam::default();
+            self.steps = 0;
+            self.error = 0.0;
+            self.restarted = true;
         }
     }
 
@@ -111,7 +111,7 @@ impl Learner {
     #[inline(always)]
     fn step(&mut self) {
         // Drawn together, so that their fetches from memory overlap.
-        let drawn: [&Sample; BATCH] = std::array::from_fn(|_| self.samples.draw(&mut self.random));
+        let drawn: [&Sample; BATCH] = std::array::from_fn(|_| self.buffer.draw(&mut self.random));
         self.batch.resize(&self.latest, BATCH);
         for (row, sample) in drawn.iter().enumerate() {
             let inputs = self.batch.input_mut(row);
@@ -121,19 +121,21 @@ impl Learner {
             }
         }
         self.latest.forward(&mut self.batch);
-        let (mut squares, mut labels) = ([0.0; HEADS], [0.0; HEADS]);
+        let mut squares = [0.0; HEADS];
+        let mut labels = [0.0; HEADS];
         for (row, sample) in drawn.iter().enumerate() {
             let outputs = &mut self.batch.output_mut(row)[..HEADS];
-            let (odds, (known, came_back)) = (model::odds(outputs), sample.labels(self.lesson.now));
+            let odds = model::odds(outputs);
+            let (known, came_back) = sample.labels(self.job.now);
             for head in 0..HEADS {
                 let error = (odds[head] / (1.0 + odds[head]) - f32::from(came_back[head])) * f32::from(known[head]);
-                outputs[head] = error * sample.weight;
+                outputs[head] = error * sample.weight.get();
                 squares[head] += error * error;
                 labels[head] += f32::from(known[head]);
             }
         }
         self.latest.backward(&mut self.batch);
-        let learning_rate = self.lesson.learning_rate;
+        let learning_rate = self.job.learning_rate;
         let settings = AdamSettings {
             learning_rate,
             beta1: 0.9,
@@ -142,7 +144,8 @@ impl Learner {
             weight_decay: 0.03,
         };
         self.adam.step(&mut self.latest, &self.batch, &settings);
-        let share = (10.0 / self.adam.steps() as f32).clamp(AVERAGING, 1.0);
+        self.steps += 1;
+        let share = (10.0 / self.steps as f32).clamp(AVERAGING, 1.0);
         self.model.network.blend_towards(&self.latest, share);
         self.error += (squares.iter().sum::<f32>() / labels.iter().sum::<f32>().max(1.0) - self.error) * share;
     }
@@ -150,6 +153,6 @@ impl Learner {
 
 impl Trainer for Mutex<Learner> {
     fn train(&self) {
-        self.lock().study();
+        self.lock().run_job();
     }
 }

@@ -1,7 +1,7 @@
 //! The network that says when a file's next request will come, and what follows from its answer.
 
-use super::history::{History, Subject};
-use super::inputs::{INPUTS, write_inputs};
+use super::features::{INPUTS, write_inputs};
+use super::history::{History, Snapshot};
 use crate::learn::Random;
 use crate::learn::network::{Activation, Network};
 use crate::learn::simd::{each, fast_exp, vectorised};
@@ -14,7 +14,7 @@ pub const HORIZONS: [f32; HEADS] = [1.0 / 64.0, 1.0 / 16.0, 0.25, 1.0, 2.0, 4.0,
 const WIDTHS: [f32; HEADS] = [1.0 / 64.0, 3.0 / 64.0, 3.0 / 16.0, 0.75, 1.0, 2.0, 4.0, 8.0];
 /// Decisions look at least one turn ahead, since a stored file seldom leaves sooner.
 const FIRST_DECIDING: usize = 3;
-const HIDDEN: usize = 64;
+pub const HIDDEN: usize = 64;
 
 pub fn new_network(random: &mut Random) -> Network {
     let mut network = Network::new(&[INPUTS, HIDDEN, HEADS], Activation::Relu, random);
@@ -43,48 +43,52 @@ pub fn odds(outputs: &[f32]) -> [f32; HEADS] {
 pub struct Model {
     pub network: Network,
     /// The heads whose horizon enough samples have outlived.
-    pub ripe_heads: usize,
+    pub trained_heads: usize,
 }
 
 impl Model {
-    pub fn outlook(&self, history: &History, subject: &Subject) -> Outlook {
-        let (mut inputs, mut outputs) = ([0.0; INPUTS], [0.0; HEADS]);
+    /// `worth` is that of a hit on the file.
+    pub fn predict(&self, history: &History, file: &Snapshot, worth: f32) -> Prediction {
+        let mut inputs = [0.0; INPUTS];
+        let mut outputs = [0.0; HEADS];
         vectorised(
             #[inline(always)]
             || {
-                write_inputs(history, subject, &mut inputs);
+                write_inputs(history, file, &mut inputs);
                 self.network.predict(&inputs, &mut outputs);
                 let odds = odds(&outputs);
-                self.read(std::array::from_fn(|head| [odds[head]]), [history.worth(subject)])
+                self.interpret(std::array::from_fn(|head| [odds[head]]), [worth])
             },
         )
     }
 
     /// For `N` files at once, each in its own lane of a vector.
     #[inline(always)]
-    pub fn read<const N: usize>(&self, mut odds: [[f32; N]; HEADS], worth: [f32; N]) -> Outlook<N> {
-        // An unripe head continues the one before at half its rate.
-        for head in self.ripe_heads.max(1)..HEADS {
+    pub fn interpret<const N: usize>(&self, mut odds: [[f32; N]; HEADS], worth: [f32; N]) -> Prediction<N> {
+        // An untrained head continues the one before at half its rate.
+        for head in self.trained_heads.max(1)..HEADS {
             odds[head] = each(|file| odds[head - 1][file] * 0.5 * WIDTHS[head] / WIDTHS[head - 1]);
         }
-        let mut outlook = Outlook {
+        let mut prediction = Prediction {
             chance: [[0.0; N]; HEADS],
             stay: [[0.0; N]; HEADS],
             worth,
         };
-        let (mut waiting, mut stay) = ([1.0; N], [0.0; N]);
+        let mut waiting = [1.0; N];
+        let mut stay = [0.0; N];
         for head in 0..HEADS {
             let still_waiting: [f32; N] = each(|file| waiting[file] * (1.0 / (1.0 + odds[head][file])));
             stay = each(|file| stay[file] + WIDTHS[head] * 0.5 * (waiting[file] + still_waiting[file]));
             waiting = still_waiting;
-            (outlook.chance[head], outlook.stay[head]) = (each(|file| 1.0 - waiting[file]), stay);
+            prediction.chance[head] = each(|file| 1.0 - waiting[file]);
+            prediction.stay[head] = stay;
         }
-        outlook
+        prediction
     }
 }
 
 /// What keeping each of `N` files until its next request, or until each horizon, would bring and take.
-pub struct Outlook<const N: usize = 1> {
+pub struct Prediction<const N: usize = 1> {
     /// That the next request comes by then.
     pub chance: [[f32; N]; HEADS],
     /// The expected turns on disk.
@@ -92,11 +96,11 @@ pub struct Outlook<const N: usize = 1> {
     pub worth: [f32; N],
 }
 
-impl Outlook {
-    /// The hits that storing the file earns, less the rent for its space.
-    #[inline(always)]
-    pub fn gain(&self, rent: f32) -> f32 {
-        self.best(|hits, stay| hits - rent * stay)[0]
+impl Prediction {
+    /// The hits that storing the file earns, less those that other files would earn in its space.
+    #[inline]
+    pub fn gain(&self, space_cost: f32) -> f32 {
+        self.best(|hits, stay| hits - space_cost * stay)[0]
     }
 
     pub fn score(&self) -> f32 {
@@ -104,8 +108,8 @@ impl Outlook {
     }
 }
 
-impl<const N: usize> Outlook<N> {
-    /// Hits for each turn on disk. The size cancels out: a larger file takes more and gives more.
+impl<const N: usize> Prediction<N> {
+    /// Hits for each turn on disk.
     #[inline(always)]
     pub fn scores(&self) -> [f32; N] {
         self.best(|hits, stay| hits / stay)

@@ -1,7 +1,8 @@
 //! The replay buffer: moments in the lives of files, each waiting to hear when the next request came.
 
-use super::inputs::INPUTS;
+use super::features::INPUTS;
 use super::model::{HEADS, HORIZONS};
+use super::numbers::Bf16;
 use crate::collections::prefetch;
 use crate::learn::Random;
 use crate::learn::simd::each;
@@ -10,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 /// Inputs are kept in steps of 1/24, which reaches past ±5.
 const STEPS_PER_UNIT: f32 = 24.0;
-const CHUNK: usize = 20;
+const CHUNK: usize = 15;
 /// The horizon before each head's own.
 const STARTS: [f32; HEADS] = {
     let [earlier @ .., _] = HORIZONS;
@@ -27,13 +28,13 @@ pub fn next_number(number: u32) -> u32 {
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Sample {
     /// In chunks, because serde stops at arrays of 32.
-    inputs: [[i8; CHUNK]; INPUTS / CHUNK],
-    taken: f64,
-    pub weight: f32,
+    pub inputs: [[i8; CHUNK]; INPUTS / CHUNK],
+    pub taken: f64,
+    pub weight: Bf16,
     /// Turns until the file's next request, or infinity so far.
-    wait: f32,
+    pub wait: f32,
     /// An older sample that waits for the same request, or 0.
-    older: u32,
+    pub older: u32,
 }
 
 impl Sample {
@@ -44,7 +45,7 @@ impl Sample {
         let mut sample = Self {
             inputs: Default::default(),
             taken,
-            weight,
+            weight: Bf16::new(weight),
             wait: f32::INFINITY,
             older,
         };
@@ -79,14 +80,16 @@ impl Sample {
 
 /// The newest samples, in a ring.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Samples {
-    ring: std::collections::VecDeque<Sample>,
-    newest: u32,
+pub struct ReplayBuffer {
+    pub ring: std::collections::VecDeque<Sample>,
+    pub newest: u32,
     /// How many samples, from the oldest, have outlived the first horizon.
-    ripe: usize,
+    pub labelled: usize,
+    /// How many samples, from the oldest, were taken before the state moved to this cache.
+    pub foreign: usize,
 }
 
-impl Samples {
+impl ReplayBuffer {
     pub fn len(&self) -> usize {
         self.ring.len()
     }
@@ -95,7 +98,8 @@ impl Samples {
     pub fn push(&mut self, sample: Sample, capacity: usize) {
         while self.ring.len() >= capacity {
             self.ring.pop_front();
-            self.ripe = self.ripe.saturating_sub(1);
+            self.labelled = self.labelled.saturating_sub(1);
+            self.foreign = self.foreign.saturating_sub(1);
         }
         // All at once, since growing would copy it.
         self.ring.reserve_exact(capacity - self.ring.len());
@@ -105,7 +109,7 @@ impl Samples {
 
     /// Tells each sample, and the older ones of its file, when the request came. It empties `returns`, one link of
     /// every chain at a time, so that the waits for memory overlap.
-    pub fn settle(&mut self, returns: &mut Vec<(u32, f64)>) {
+    pub fn label(&mut self, returns: &mut Vec<(u32, f64)>) {
         while !returns.is_empty() {
             returns
                 .iter()
@@ -127,24 +131,25 @@ impl Samples {
         self.ring.len().checked_sub(behind as usize + 1)
     }
 
-    pub fn ripen(&mut self, now: f64) {
+    /// Counts the samples that have come to have a label.
+    pub fn advance(&mut self, now: f64) {
         while self
             .ring
-            .get(self.ripe)
+            .get(self.labelled)
             .is_some_and(|sample| sample.has_outlived(HORIZONS[0], now))
         {
-            self.ripe += 1;
+            self.labelled += 1;
         }
     }
 
     /// How many samples have outlived a horizon.
-    pub fn labelled(&self, horizon: f32, now: f64) -> usize {
+    pub fn older_than(&self, horizon: f32, now: f64) -> usize {
         self.ring.partition_point(|sample| sample.has_outlived(horizon, now))
     }
 
     /// The heads for which more than an eighth of the labelled samples have a label.
-    pub fn ripe_heads(&self, now: f64) -> usize {
-        let witness = self.ring.get(self.ripe / 8).filter(|_| self.ripe > 0);
+    pub fn trained_heads(&self, now: f64) -> usize {
+        let witness = self.ring.get(self.labelled / 8).filter(|_| self.labelled > 0);
         witness.map_or(0, |sample| {
             HORIZONS
                 .iter()
@@ -153,10 +158,19 @@ impl Samples {
         })
     }
 
-    /// A sample with at least one label. There must be one.
+    pub fn mark_as_foreign(&mut self) {
+        self.foreign = self.ring.len();
+    }
+
+    /// A sample with at least one label. There must be one. The later of two draws is taken, so that the network
+    /// follows a change sooner. Foreign samples, however many, get at most every other draw.
     #[inline(always)]
     pub fn draw(&self, random: &mut Random) -> &Sample {
-        let sample = &self.ring[((u64::from(random.random::<u32>()) * self.ripe as u64) >> 32) as usize];
+        let lots = random.random::<u64>();
+        let skips_foreign = self.labelled > self.foreign && lots & 1 == 0;
+        let first = if skips_foreign { self.foreign } else { 0 };
+        let lot = (lots >> 32).max(lots & u64::from(u32::MAX));
+        let sample = &self.ring[first + ((lot * (self.labelled - first) as u64) >> 32) as usize];
         prefetch(sample);
         sample
     }

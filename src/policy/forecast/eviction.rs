@@ -1,0 +1,100 @@
+//! Which files leave the ghost, and which leave the real cache.
+
+use super::victims::Search;
+use super::{Forecast, Past};
+use crate::policy::{Arrival, Departure, Eviction, Join, Pick, Reason};
+use crate::state::{CacheState, FileId};
+
+/// A sweep of the ghost alone is spread over the following requests: so many victims, or pieces of scoring, for each.
+const VICTIMS_PER_REQUEST: usize = 64;
+const PIECES_PER_REQUEST: usize = 4;
+/// A ghost that is behind keeps the files of so many recent turns whatever their scores. LRU keeps at least
+/// one turn's, so this wins back most of its hits and still leaves room for files that are awaited later.
+const SPARED_TURNS: f64 = 0.5;
+
+impl Forecast {
+    /// Does a bounded part of the ghost's sweep, if one is due. While the real cache follows the ghost, most of this
+    /// work has already been done for `next_victim`, away from any open.
+    #[inline]
+    pub(super) fn sweep_ghost(&mut self, cache: &CacheState) {
+        let mut victims = 0;
+        let mut pieces = 0;
+        while victims < VICTIMS_PER_REQUEST && pieces < PIECES_PER_REQUEST && self.ghost.must_shrink(cache) {
+            if self.evict_from_ghost(cache, None) {
+                victims += 1;
+            } else {
+                pieces += 1;
+            }
+        }
+    }
+
+    /// Returns false if it has only done a piece of the search for a victim.
+    fn evict_from_ghost(&mut self, cache: &CacheState, join: Option<Join>) -> bool {
+        if let Some((victim, score)) = self.victims.pop(&self.ghost, &self.history) {
+            self.ghost.evict(cache, victim);
+            self.last_victim_score = score;
+            // A network that has learned from the disk meets a full cache, and need not feel its way to the cost.
+            if self.space_cost < 1e-6 && matches!(self.past, Past::CompleteSince(_)) {
+                self.space_cost = score;
+            }
+            return true;
+        }
+        let search = Search {
+            cache,
+            ghost: &self.ghost,
+            model: self.has_learned.then_some(&self.sampler.model),
+            value: self.hit_value(cache),
+            scored_per_victim: self.config.scored_per_victim,
+            spared_turns: if self.guard.is_behind(&self.config) {
+                SPARED_TURNS
+            } else {
+                0.0
+            },
+            join,
+        };
+        self.victims.search(&search, &mut self.history);
+        false
+    }
+}
+
+impl Eviction for Forecast {
+    fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
+        self.history.inherit(cache, file);
+        match arrival {
+            Arrival::Found => self.ghost.store(file, cache.ledger.bytes(file)),
+            Arrival::Stored | Arrival::Returned | Arrival::Released => self.ghost.note_use(cache, file),
+        }
+    }
+
+    fn removed(&mut self, _cache: &CacheState, file: FileId, _bytes: u64, departure: Departure) {
+        self.ghost.note_departure(file);
+        match departure {
+            Departure::Evicted(Reason::Policy | Reason::Fallback) | Departure::InUse => {}
+            // Whoever removed the file would have removed it from the ghost too.
+            Departure::Evicted(Reason::Rule | Reason::Admin | Reason::Vanished) | Departure::Pinned => {
+                self.ghost.remove(file);
+            }
+        }
+    }
+
+    fn next_victim(&mut self, cache: &CacheState) -> Pick {
+        let by_recency = || cache.ledger.order().oldest().map_or(Pick::Done, Pick::Victim);
+        if !self.trusted {
+            return by_recency();
+        }
+        if !self.ghost.continue_copy(cache) {
+            return Pick::Working;
+        }
+        if self.ghost.first_unwanted().is_none() {
+            if self.ghost.len() == 0 {
+                return by_recency();
+            }
+            self.evict_from_ghost(cache, self.join);
+        }
+        self.ghost.first_unwanted().map_or(Pick::Working, Pick::Victim)
+    }
+
+    fn offer_join(&mut self, join: Join) {
+        self.join = Some(join);
+    }
+}
