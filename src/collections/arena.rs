@@ -28,7 +28,8 @@ impl Page {
             *start = text.len() as u32;
             text.extend_from_slice(name);
         }
-        (self.text, self.garbage) = (text, 0);
+        self.text = text;
+        self.garbage = 0;
     }
 }
 

@@ -18,12 +18,12 @@ pub struct Slots {
 }
 
 impl Slots {
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, hash: u32) {
         self.slots.get(self.home(hash)).map(prefetch);
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn find(&self, hash: u32, is_it: impl Fn(u32) -> bool) -> Option<u32> {
         let slot = self.slots.get(self.probe(hash, is_it))?;
         (slot.number != 0).then_some(slot.number)
@@ -58,13 +58,13 @@ impl Slots {
     }
 
     /// By the top bits, so that growing writes the new table in order.
-    #[inline(always)]
+    #[inline]
     fn home(&self, hash: u32) -> usize {
         ((u64::from(hash) * self.slots.len() as u64) >> 32) as usize
     }
 
     /// The first slot from the hash's own on that is free or wanted.
-    #[inline(always)]
+    #[inline]
     fn probe(&self, hash: u32, is_it: impl Fn(u32) -> bool) -> usize {
         let mut place = self.home(hash);
         while self
@@ -109,23 +109,23 @@ impl Default for Index {
     }
 }
 
-#[inline(always)]
+#[inline]
 fn shard(hash: u64) -> usize {
     (hash >> 32) as usize % SHARDS
 }
 
 impl Index {
-    #[inline(always)]
+    #[inline]
     pub fn hash(&self, name: impl std::hash::Hash) -> u64 {
         self.hasher.hash_one(name)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, hash: u64) {
         self.shards[shard(hash)].prefetch(hash as u32);
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn find(&self, hash: u64, is_it: impl Fn(u32) -> bool) -> Option<u32> {
         self.shards[shard(hash)].find(hash as u32, is_it)
     }

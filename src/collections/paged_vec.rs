@@ -17,8 +17,8 @@ impl Dense for u32 {
 const PAGE: usize = 1024;
 const CACHE_LINE: usize = 64;
 
-/// Starts to fetch every cache line of a value.
-#[inline(always)]
+/// Asks the processor to load every cache line of a value.
+#[inline]
 pub fn prefetch<T>(value: &T) {
     let (start, size) = (std::ptr::from_ref(value).cast::<u8>(), size_of::<T>());
     for line in 0..size.div_ceil(CACHE_LINE) {
@@ -58,7 +58,7 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Page<T> {
 }
 
 impl<T: Copy + Default> PagedVec<T> {
-    #[inline(always)]
+    #[inline]
     pub fn get(&self, key: impl Dense) -> T {
         let index = key.index();
         match self.pages.get(index / PAGE) {
@@ -67,14 +67,14 @@ impl<T: Copy + Default> PagedVec<T> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, key: impl Dense) {
         if let Some(Page(Some(entries))) = self.pages.get(key.index() / PAGE) {
             prefetch(&entries[key.index() % PAGE]);
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn get_mut(&mut self, key: impl Dense) -> &mut T {
         let (page, offset) = (key.index() / PAGE, key.index() % PAGE);
         if page >= self.pages.len() {
@@ -83,13 +83,13 @@ impl<T: Copy + Default> PagedVec<T> {
         &mut self.pages[page].0.get_or_insert_with(Self::new_page)[offset]
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn set(&mut self, key: impl Dense, value: T) {
         *self.get_mut(key) = value;
     }
 
     /// Returns an entry and leaves the default, without allocating for one that was never set.
-    #[inline(always)]
+    #[inline]
     pub fn take(&mut self, key: impl Dense) -> T {
         let index = key.index();
         match self.pages.get_mut(index / PAGE) {

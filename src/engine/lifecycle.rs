@@ -128,21 +128,35 @@ impl Engine {
 
     /// For an open that was to store its file, when something else has refused that.
     pub fn store_refused(&mut self, file: FileId, id: u64) {
-        let disk = self.disk();
         self.with_record(file, |engine, record| {
-            let Some(index) = record.position(id) else { return };
-            record.requests[index].share_mut(disk).served = Served::Declined;
-            record.requests[index].may_store = false;
-            engine.counters.stores_refused += 1;
-            if record.is_used(disk) {
-                return;
+            if let Some(index) = record.position(id) {
+                engine.counters.stores_refused += 1;
+                engine.cancel_store(record, index);
             }
-            if disk == CacheKind::Managed {
-                engine.leave(file, Reason::Vanished);
-                engine.remember_outcome(file, Served::Declined);
-            }
-            engine.observed.remove(file);
         });
+    }
+
+    /// A stock cache would have failed to store the file too, so it leaves every cache that this open put it in.
+    fn cancel_store(&mut self, record: &mut OpenFile, index: usize) {
+        let file = record.file;
+        record.requests[index].may_store = false;
+        record.requests[index].may_continue = false;
+        for kind in CacheKind::ALL {
+            let share = record.requests[index].share_mut(kind);
+            if share.served != Served::Stored {
+                continue;
+            }
+            share.served = Served::Declined;
+            match kind {
+                _ if record.is_used(kind) => {}
+                CacheKind::Managed => {
+                    self.leave(file, Reason::Vanished);
+                    self.remember_outcome(file, Served::Declined);
+                }
+                CacheKind::Shadow => self.cache.shadow.remove(file),
+                CacheKind::Observed => _ = self.observed.remove(file),
+            }
+        }
     }
 
     pub(super) fn with_record<T>(&mut self, file: FileId, call: impl FnOnce(&mut Self, &mut OpenFile) -> T) -> T {
@@ -327,6 +341,10 @@ impl Engine {
 
     fn close_in(&mut self, record: &mut OpenFile, index: usize, progress: &Progress) -> Transferred {
         let file = record.file;
+        // An open that failed, as for a file that the origin lacks, has told nothing of the file.
+        if progress.bytes_read == Some(0) && progress.size.is_none() && progress.bytes_on_disk.is_none() {
+            self.cancel_store(record, index);
+        }
         let (index, transferred) = self.count_reads(record, index, progress, true);
         if let Some(duration) = progress.duration {
             let mut stats = self.cache.catalog.file(file);

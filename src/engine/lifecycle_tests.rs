@@ -251,6 +251,21 @@ fn a_refused_store_leaves_the_ledger_and_writes_nothing() {
     close(&mut engine, file, 1, 0, 300);
     assert_eq!((engine.used_bytes(), engine.counters().deleted_bytes()), (0, 0));
     assert_eq!(bytes(&engine.counters().traffic), [0, 0, 300]);
+    assert_eq!(engine.counters().shadow, engine.counters().traffic);
+}
+
+#[test]
+fn a_file_that_the_origin_lacks_is_not_stored_in_the_shadow() {
+    let mut engine = engine(r#", "rules": [{"action": "never-store"}]"#, 1 << 40, 10);
+    request(&mut engine, "/a", plain(), 0, SIZE);
+    let (file, _) = open(&mut engine, "/missing", 1, Open::default());
+    let nothing = Progress {
+        bytes_read: Some(0),
+        ..Progress::default()
+    };
+    engine.close_request(file, 1, &nothing);
+    assert_eq!(bytes(&engine.counters().shadow), [0, SIZE, SIZE]);
+    assert_eq!(engine.cache().shadow.resident().files(), 1);
 }
 
 /// One address opens a file once for each range. Returns the requests, and whether the file ends up stored.

@@ -22,7 +22,7 @@ pub struct Found {
 
 impl Engine {
     /// Asks the processor to load the entries that a request for the file will read.
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, file: FileId) {
         self.cache.prefetch(file);
         self.uncached.prefetch(file);
@@ -33,7 +33,7 @@ impl Engine {
     }
 
     /// As `prefetch`, for the file's dataset and list neighbours. Those are found through the entries that `prefetch` loads.
-    #[inline(always)]
+    #[inline]
     pub fn prefetch_related(&self, file: FileId) {
         let dataset = self.cache.catalog.file(file).dataset;
         self.cache.catalog.prefetch_dataset(dataset);

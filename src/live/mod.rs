@@ -62,9 +62,10 @@ macro_rules! either {
 impl Plugin {
     /// A config that cannot be used is logged, and leaves a stock cache.
     pub fn new(options: Options) -> Self {
-        Self(match options.inline {
-            true => Kind::Inline(Box::new(Inline::new(&options.config))),
-            false => Kind::Server(Server::start(options.config)),
+        Self(if options.inline {
+            Kind::Inline(Box::new(Inline::new(&options.config)))
+        } else {
+            Kind::Server(Server::start(options.config))
         })
     }
 

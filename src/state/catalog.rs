@@ -101,13 +101,13 @@ impl Catalog {
         self.files.get(file)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, file: FileId) {
         self.files.prefetch(file);
         self.paths.prefetch(file);
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch_dataset(&self, dataset: DatasetId) {
         self.datasets.prefetch(dataset);
     }
@@ -167,7 +167,7 @@ impl Catalog {
     }
 
     /// Replaces a file's statistics, and carries the change over to its dataset.
-    #[inline(always)]
+    #[inline]
     pub fn update(&mut self, file: FileId, stats: FileStats) {
         let before = std::mem::replace(self.files.get_mut(file), stats);
         let dataset = self.datasets.get_mut(stats.dataset);

@@ -80,7 +80,7 @@ impl Ledger {
         self.parked.contains(file)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, file: FileId) {
         self.held.prefetch(file);
         self.order.prefetch(file);
@@ -93,7 +93,7 @@ impl Ledger {
         self.order.next_to_prefetch()
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn add(&mut self, file: FileId, bytes: u64) {
         self.held.set(file, bytes);
         self.candidates.insert(file);

@@ -69,7 +69,7 @@ pub struct CacheState {
 }
 
 impl CacheState {
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, file: FileId) {
         self.catalog.prefetch(file);
         self.ledger.prefetch(file);

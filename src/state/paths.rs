@@ -106,7 +106,7 @@ impl Paths {
         self.index.find(hashed.hash, is_it).map(FileId)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, file: FileId) {
         self.entries.prefetch(file);
     }

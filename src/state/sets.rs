@@ -9,17 +9,17 @@ const END: FileId = FileId(u32::MAX);
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Link {
-    colder: FileId,
-    warmer: FileId,
+    older: FileId,
+    newer: FileId,
 }
 
-/// Files in order from the coldest to the warmest.
+/// Files in order from the oldest to the newest.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct LruList {
     links: PagedVec<Link>,
-    coldest: FileId,
-    warmest: FileId,
-    /// How far `next_to_prefetch` has come since the coldest file last left.
+    oldest: FileId,
+    newest: FileId,
+    /// How far `next_to_prefetch` has come since the oldest file last left.
     #[serde(skip)]
     prefetch_cursor: (FileId, u32),
 }
@@ -28,8 +28,8 @@ impl Default for LruList {
     fn default() -> Self {
         Self {
             links: PagedVec::default(),
-            coldest: END,
-            warmest: END,
+            oldest: END,
+            newest: END,
             prefetch_cursor: Default::default(),
         }
     }
@@ -38,115 +38,115 @@ impl Default for LruList {
 impl LruList {
     #[inline]
     pub fn oldest(&self) -> Option<FileId> {
-        (self.coldest != END).then_some(self.coldest)
+        (self.oldest != END).then_some(self.oldest)
     }
 
     #[inline]
     pub fn contains(&self, file: FileId) -> bool {
-        self.links.get(file).colder != FileId::UNSEEN
+        self.links.get(file).older != FileId::UNSEEN
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, file: FileId) {
         self.links.prefetch(file);
     }
 
     /// For the links that moving the file will change.
-    #[inline(always)]
+    #[inline]
     pub fn prefetch_neighbours(&self, file: FileId) {
         let link = self.links.get(file);
-        if link.colder != FileId::UNSEEN {
-            self.links.prefetch(link.colder);
-            self.links.prefetch(link.warmer);
+        if link.older != FileId::UNSEEN {
+            self.links.prefetch(link.older);
+            self.links.prefetch(link.newer);
         }
     }
 
-    /// Takes one more step from the cold end, to a file that the next sweep is likely to reach. A sweep has to wait for
-    /// each link in turn, while these waits overlap with the requests before it.
+    /// Returns the next of the oldest files, for the caller to prefetch. A sweep would wait for each link's memory in
+    /// turn, while these loads overlap with the requests before it.
     #[inline]
     pub fn next_to_prefetch(&mut self) -> Option<FileId> {
         /// More would not stay in the processor's caches.
         const MOST: u32 = 4096;
         let next = match self.prefetch_cursor {
-            (_, 0) => self.coldest,
-            (last, ..MOST) => self.links.get(last).warmer,
+            (_, 0) => self.oldest,
+            (last, ..MOST) => self.links.get(last).newer,
             _ => return None,
         };
         self.prefetch_cursor = (next, self.prefetch_cursor.1 + 1);
         (next != END && next != FileId::UNSEEN).then_some(next)
     }
 
-    /// Adds the file at the warm end, or moves it there.
+    /// Adds the file at the new end, or moves it there.
     #[inline]
     pub fn touch(&mut self, file: FileId) {
-        if self.warmest != file {
+        if self.newest != file {
             self.remove(file);
             self.link(
                 file,
                 Link {
-                    colder: self.warmest,
-                    warmer: END,
+                    older: self.newest,
+                    newer: END,
                 },
             );
         }
     }
 
-    /// Adds the file at the cold end, or moves it there.
+    /// Adds the file at the old end, or moves it there.
     pub fn push_oldest(&mut self, file: FileId) {
         self.remove(file);
         self.link(
             file,
             Link {
-                colder: END,
-                warmer: self.coldest,
+                older: END,
+                newer: self.oldest,
             },
         );
     }
 
     /// Returns whether the file was there.
-    #[inline(always)]
+    #[inline]
     pub fn remove(&mut self, file: FileId) -> bool {
         let link = self.links.take(file);
-        if link.colder == FileId::UNSEEN {
+        if link.older == FileId::UNSEEN {
             return false;
         }
-        if link.colder == END {
+        if link.older == END {
             self.prefetch_cursor.1 = 0;
         }
-        *self.warmer_than(link.colder) = link.warmer;
-        *self.colder_than(link.warmer) = link.colder;
+        *self.newer_than(link.older) = link.newer;
+        *self.older_than(link.newer) = link.older;
         true
     }
 
-    /// From the coldest to the warmest.
+    /// From the oldest to the newest.
     pub fn iter(&self) -> impl Iterator<Item = FileId> {
         std::iter::successors(self.oldest(), |&file| {
-            Some(self.links.get(file).warmer).filter(|&next| next != END)
+            Some(self.links.get(file).newer).filter(|&next| next != END)
         })
     }
 
-    #[inline(always)]
+    #[inline]
     fn link(&mut self, file: FileId, link: Link) {
         self.links.set(file, link);
-        *self.warmer_than(link.colder) = file;
-        *self.colder_than(link.warmer) = file;
+        *self.newer_than(link.older) = file;
+        *self.older_than(link.newer) = file;
     }
 
-    #[inline(always)]
-    fn warmer_than(&mut self, file: FileId) -> &mut FileId {
+    #[inline]
+    fn newer_than(&mut self, file: FileId) -> &mut FileId {
         if file == END {
-            &mut self.coldest
+            &mut self.oldest
         } else {
-            &mut self.links.get_mut(file).warmer
+            &mut self.links.get_mut(file).newer
         }
     }
 
-    #[inline(always)]
-    fn colder_than(&mut self, file: FileId) -> &mut FileId {
+    #[inline]
+    fn older_than(&mut self, file: FileId) -> &mut FileId {
         if file == END {
-            &mut self.warmest
+            &mut self.newest
         } else {
-            &mut self.links.get_mut(file).colder
+            &mut self.links.get_mut(file).older
         }
     }
 }
@@ -180,12 +180,12 @@ impl IndexedSet {
         self.places.get(file) != 0
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, file: FileId) {
         self.places.prefetch(file);
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch_at(&self, position: u32) {
         self.files.prefetch(position);
     }
@@ -202,7 +202,7 @@ impl IndexedSet {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn insert(&mut self, file: FileId) {
         if !self.contains(file) {
             self.files.set(self.len, file);
@@ -211,7 +211,7 @@ impl IndexedSet {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn remove(&mut self, file: FileId) {
         let Some(position) = self.places.take(file).checked_sub(1) else {
             return;
@@ -255,7 +255,7 @@ impl ResidentSet {
         self.bytes(file).is_some()
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, file: FileId) {
         self.bytes.prefetch(file);
     }

@@ -28,13 +28,13 @@ impl ShadowLru {
         &self.held
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, file: FileId) {
         self.held.prefetch(file);
         self.order.prefetch(file);
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn prefetch_neighbours(&self, file: FileId) {
         self.order.prefetch_neighbours(file);
     }

@@ -169,7 +169,7 @@ fn write_figures(out: &mut impl Write, figures: &Figures, observes: bool) -> Res
         line(
             out,
             "",
-            format!("{count} of the stored were refused by XCache or by another plugin"),
+            format!("{count} of the stored were not, because the open failed or another plugin refused"),
         )?;
     }
     write_waits(out, &figures.waits)?;

@@ -139,9 +139,10 @@ impl StatusSource {
     fn figures(&self, reading: &EngineFigures, capacity: Option<u64>) -> Figures {
         let (observed, counters) = (self.context.observe_counters.lock().clone(), &reading.counters);
         let (real, r#virtual) = (observed.real_cache(counters), observed.virtual_cache(counters));
-        let (held, virtually_held) = match observed.is_observing() {
-            true => (observed.observed_contents, reading.held),
-            false => (reading.held, FilesAndBytes::default()),
+        let (held, virtually_held) = if observed.is_observing() {
+            (observed.observed_contents, reading.held)
+        } else {
+            (reading.held, FilesAndBytes::default())
         };
         let (ours, shadow_lru) = (Totals::of(counters).tally, observe_mode::tally(&counters.shadow, 0));
         Figures {
