@@ -97,7 +97,7 @@ bench: all needs-server needs-bench ## Measure speed and memory beside the peers
 	XCRL_TEST_PREFIX=$(abspath $(STAGE)) benches/run.sh $(ARGS)
 
 bench-xcache: all needs-server ## Of those, only what the plugin costs a real XCache
-	export XCRL_TEST_PREFIX=$(abspath $(STAGE)); $(call run_isolated,bench --profile dev --bench xcache)
+	export XCRL_TEST_PREFIX=$(abspath $(STAGE)); $(call run_isolated,bench --profile dev --bench xcache) -- $(ARGS)
 
 bench-scan: all needs-server ## Of those, only the start-up walk of a million cached files
 	export XCRL_TEST_PREFIX=$(abspath $(STAGE)); $(call run_isolated,bench --profile dev --bench scan)

@@ -1,9 +1,10 @@
 // A real XRootD client that stays connected and obeys commands on its standard input.
 //
 //   open LENGTH\nURL    read OFFSET LENGTH    readv COUNT OFFSET LENGTH...    close    fetch LENGTH\nURL
-//   pgread OFFSET LENGTH    burst COUNT OFFSET LENGTH...
+//   pgread OFFSET LENGTH    burst COUNT OFFSET LENGTH...    drain COUNT LENGTH
 //
-// `fetch` opens, reads all and closes. `burst` sends all its reads before it waits for the first.
+// `fetch` opens, reads all and closes. `burst` sends all its reads before it waits for the first. `drain`
+// reads round and round the file and keeps the data to itself, so that a benchmark does not measure this pipe.
 // Each answer is "ok LENGTH\n" or "error LENGTH\n", then that many bytes.
 
 #include <future>
@@ -106,11 +107,29 @@ std::string ReadVector() {
     return data;
 }
 
-std::string Fetch() {
-    Open();
+uint64_t Size() {
     XrdCl::StatInfo *info = nullptr;
     Check(file->Stat(false, info));
-    const std::string data = Read(0, std::unique_ptr<XrdCl::StatInfo>(info)->GetSize());
+    return std::unique_ptr<XrdCl::StatInfo>(info)->GetSize();
+}
+
+// Answers with the number of bytes read.
+std::string Drain() {
+    const uint64_t count = Number();
+    std::string buffer(Number(), '\0');
+    const uint64_t size = Size();
+    uint64_t total = 0;
+    for (uint64_t done = 0; done < count; ++done) {
+        uint32_t received = 0;
+        Check(file->Read(total % size, buffer.size(), buffer.data(), received));
+        total += received;
+    }
+    return std::to_string(total);
+}
+
+std::string Fetch() {
+    Open();
+    const std::string data = Read(0, Size());
     Check(file->Close());
     return data;
 }
@@ -123,6 +142,7 @@ std::string Obey(const std::string &command) {
     }
     if (!file) throw std::runtime_error("no file is open");
     if (command == "readv") return ReadVector();
+    if (command == "drain") return Drain();
     if (command == "burst") return ReadBurst();
     if (command == "pgread") {
         const uint64_t offset = Number();

@@ -151,6 +151,13 @@ impl<'site> Client<'site> {
         self.try_read(&ReadCall::Vector(pieces.to_vec())).unwrap()
     }
 
+    /// Makes `count` reads, round and round the open file, and returns only the number of bytes that they gave.
+    #[track_caller]
+    pub fn drain(&mut self, count: usize, length: u64) -> u64 {
+        let answer = self.ask(&format!("drain {count} {length}")).unwrap();
+        String::from_utf8(answer).unwrap().parse().unwrap()
+    }
+
     #[track_caller]
     pub fn close(&mut self) {
         self.ask("close").unwrap();

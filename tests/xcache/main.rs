@@ -16,6 +16,7 @@ mod memcheck;
 mod operations;
 mod protocols;
 mod reads;
+mod sanitizers;
 mod serving;
 mod sites;
 mod soak;

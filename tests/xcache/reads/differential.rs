@@ -25,7 +25,7 @@ const SIZES: [u64; 12] = [
     5 * MIB + 4093,
 ];
 
-fn put_files(site: &Site) -> [(String, u64); 12] {
+pub fn put_files(site: &Site) -> [(String, u64); 12] {
     let files = SIZES.map(|size| (format!("/data/{size}.root"), size));
     for (path, size) in &files {
         site.put(path, *size);

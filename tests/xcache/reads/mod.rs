@@ -1,6 +1,6 @@
 //! What clients read through a real XCache, beside a stock one.
 
-mod differential;
+pub mod differential;
 mod g_stream;
 mod overlap;
 mod round_trips;

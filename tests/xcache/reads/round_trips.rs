@@ -10,19 +10,26 @@ const BLOCK: u64 = 128 * KIB;
 /// More than the protocol adds to a read, which is a checksum for each page and a few headers.
 const OVERHEAD: f64 = 1.01;
 
-/// The requests and the bytes that some reads cost at the origin, up to the close of each file there.
-fn cost(site: &Site, read: impl FnOnce()) -> (Requests, u64) {
+/// The requests and the bytes that some reads cost at the origin.
+fn cost_so_far(site: &Site, read: impl FnOnce()) -> (Requests, u64) {
     site.relay.take_requests();
     let bytes_before = site.relay.bytes_from_origin();
     read();
-    wait_until("the origin's files to be closed", || {
-        let requests = site.relay.requests();
-        requests.closes >= requests.opens
-    });
     (
         site.relay.take_requests(),
         site.relay.bytes_from_origin() - bytes_before,
     )
+}
+
+/// The same with all their read-ahead. It is for declined files: XCache may keep a stored one open for a minute.
+fn cost(site: &Site, read: impl FnOnce()) -> (Requests, u64) {
+    cost_so_far(site, || {
+        read();
+        wait_until("the origin's files to be closed", || {
+            let requests = site.relay.requests();
+            requests.closes >= requests.opens
+        });
+    })
 }
 
 #[track_caller]
@@ -122,7 +129,7 @@ fn a_decline_is_taken_back_when_read_ahead_cannot_help() {
     let site = Site::new();
     site.put("/a.root", 4 * MIB);
     let cache = started(site.cache().directives("pfc.trace info"), declining());
-    let (requests, _) = cost(&site, || read_scattered(&cache, "/a.root?authz=PASS", "/a.root"));
+    let (requests, _) = cost_so_far(&site, || read_scattered(&cache, "/a.root?authz=PASS", "/a.root"));
     assert!(cache.holds("/a.root"));
     assert_eq!(requests.opens, 2);
     assert!(requests.reads <= 4 * MIB / BLOCK + 12, "{requests:?}");
@@ -155,7 +162,7 @@ fn http_ranges_take_a_decline_back_but_a_probe_before_a_download_does_not() {
     site.put("/ranges.root", FILE_SIZE);
     site.put("/download.root", MIB);
     let cache = started(site.cache().http().directives("pfc.prefetch 0"), declining());
-    let (requests, bytes) = cost(&site, || Reader::HttpRanges.read(&cache, "/ranges.root"));
+    let (requests, bytes) = cost_so_far(&site, || Reader::HttpRanges.read(&cache, "/ranges.root"));
     assert!(cache.holds("/ranges.root"));
     assert!(requests.reads <= 2 * MIB / BLOCK + 1, "{requests:?}");
     assert!(bytes as f64 <= 1.05 * (2 * MIB) as f64, "{bytes}");
