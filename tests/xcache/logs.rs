@@ -59,6 +59,10 @@ fn gstream_captured_with_each_kind_of_header_replays_what_the_clients_did() {
         "mongstream pfc use flush 1 send nohdr",
         "mongstream pfc use flush 1\nxrootd.monitor all ident 1 dest pfc user",
     ] {
+        // XRootD formats this header with an argument missing. Its 5.5 happens to survive that, and 5.9 crashes.
+        if destination.contains("send cgi") && crate::support::xrootd_version() >= [5, 6, 0] {
+            continue;
+        }
         let collector = UdpSocket::bind("127.0.0.1:0").unwrap();
         collector.set_read_timeout(Some(Duration::from_millis(200))).unwrap();
         let directive = format!("xrootd.{destination} {}", collector.local_addr().unwrap());
