@@ -4,7 +4,7 @@ use super::counters::CacheKind;
 use super::{Counters, Engine, Open};
 use crate::config::Action;
 use crate::policy::{Arrival, Departure, Reason};
-use crate::state::{FileId, Served, ShadowLru};
+use crate::state::{FileId, Grid, Served, ShadowLru};
 
 /// More than one, so that a lowered memory cap is reached in the end.
 const FORGOTTEN_PER_NEW_FILE: usize = 4;
@@ -69,6 +69,39 @@ impl Engine {
         }
     }
 
+    /// Whether a cached file has holes, and the engine can only guess where.
+    pub fn lacks_block_map(&self, file: FileId) -> bool {
+        let size = self.cache.catalog.file(file).size().unwrap_or(0);
+        let has_holes = self.charge(CacheKind::Managed, file).is_some_and(|bytes| bytes < size);
+        has_holes && !self.blocks[CacheKind::Managed as usize].contains(file)
+    }
+
+    /// Takes the blocks of such a file from the disk. `holds` tells for an offset whether it is there.
+    pub fn set_block_map(&mut self, file: FileId, holds: impl Fn(u64) -> bool) {
+        if let Some(grid) = self
+            .grid(file)
+            .filter(|_| self.lacks_block_map(file) && !self.is_open(file))
+        {
+            self.blocks[CacheKind::Managed as usize].set(file, &grid, &grid.map(holds));
+            self.share_block_map(file, CacheKind::Shadow);
+        }
+    }
+
+    /// Gives the ledger's map of a file to another cache that has none, if that holds as many bytes.
+    fn share_block_map(&mut self, file: FileId, kind: CacheKind) {
+        let [ours, theirs] = [CacheKind::Managed, kind].map(|kind| self.blocks[kind as usize].contains(file));
+        let is_same = self.charge(kind, file) == self.charge(CacheKind::Managed, file);
+        if let Some(grid) = self.grid(file).filter(|_| ours && !theirs && is_same) {
+            let map = self.blocks[CacheKind::Managed as usize].get(file, &grid, 0);
+            self.blocks[kind as usize].set(file, &grid, &map);
+        }
+    }
+
+    fn grid(&self, file: FileId) -> Option<Grid> {
+        let size = self.cache.catalog.file(file).size()?;
+        Some(Grid::new(file, size, self.fetches.block_size()))
+    }
+
     /// Takes a file out of the ledger because something else deleted it.
     pub fn vanish(&mut self, file: FileId) {
         let room = self.opens.get(file).map_or(0, |record| record.room());
@@ -129,6 +162,9 @@ impl Engine {
             (_, false) => self.vanish(file),
         }
         self.blocks[kind as usize].remove(file);
+        if kind == CacheKind::Observed && cached {
+            self.share_block_map(file, kind);
+        }
     }
 
     #[inline]

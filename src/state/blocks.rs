@@ -136,6 +136,15 @@ impl Grid {
         map.count(0, self.cells) == self.cells
     }
 
+    /// The map of a file of which `holds` tells for each offset whether it is on the disk.
+    pub fn map(&self, holds: impl Fn(u64) -> bool) -> BlockMap {
+        let mut map = BlockMap::default();
+        for cell in (0..self.cells).filter(|&cell| holds(self.recorded(cell) * self.block_size)) {
+            map.insert(cell, cell + 1);
+        }
+        map
+    }
+
     /// The bytes that the cells take on a disk.
     pub fn bytes(&self, map: &BlockMap) -> u64 {
         let last = self.cells - 1;
@@ -248,6 +257,10 @@ impl BlockMaps {
             FULL => grid.full(),
             slot => self.maps.get(slot),
         }
+    }
+
+    pub fn contains(&self, file: FileId) -> bool {
+        self.slots.get(file) != UNKNOWN
     }
 
     /// Whether a file of `size`, which takes `bytes` on the disk, has no holes.

@@ -37,6 +37,8 @@ pub struct Cinfo {
     pub blocks_on_disk: u64,
     /// By the bitmap, which can lag while the file is open.
     pub bytes_on_disk: u64,
+    /// One bit for each block.
+    pub bitmap: Vec<u8>,
     /// Unix seconds.
     pub created: i64,
     /// Every access there has been; `accesses` may hold fewer records.
@@ -111,6 +113,13 @@ impl Cinfo {
         Ok(info)
     }
 
+    /// Whether the block that holds a byte of the file is on the disk.
+    pub fn holds(&self, offset: u64) -> bool {
+        let block = offset / self.block_size;
+        let byte = self.bitmap.get((block / 8) as usize);
+        byte.is_some_and(|byte| byte >> (block % 8) & 1 == 1)
+    }
+
     /// When the file was last in use, as XCache's purge works it out.
     pub fn last_access(&self) -> i64 {
         match self.accesses.last() {
@@ -154,6 +163,7 @@ impl Cinfo {
         let length = usize::try_from(self.blocks.div_ceil(8)).map_err(|_| Error::CutShort)?;
         let (bitmap, after) = rest.0.split_at_checked(length).ok_or(Error::CutShort)?;
         rest.0 = after;
+        self.bitmap = bitmap.to_vec();
 
         // The last block is short, and the bits after it may be set.
         let last = self.blocks - 1;
@@ -282,6 +292,7 @@ mod tests {
             blocks: 10,
             blocks_on_disk,
             bytes_on_disk,
+            bitmap: (((1_u32 << blocks_on_disk) - 1) as u16).to_le_bytes().into(),
             created: 1_700_000_000,
             access_count: 2,
             accesses: vec![access; 2],
@@ -304,10 +315,8 @@ mod tests {
 
     #[test]
     fn spare_bits_of_the_bitmap_are_not_blocks() {
-        assert_eq!(
-            Cinfo::parse(&example(4, 16, 0).to_bytes()).unwrap(),
-            example(4, 10, 9 * 4096 + 10)
-        );
+        let info = Cinfo::parse(&example(4, 16, 0).to_bytes()).unwrap();
+        assert_eq!((info.blocks_on_disk, info.bytes_on_disk), (10, 9 * 4096 + 10));
     }
 
     #[test]

@@ -21,6 +21,7 @@ pub struct State {
     pub last_tick: u64,
     pub last_time: f64,
     pub is_open: bool,
+    pub lacks_block_map: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,6 +46,7 @@ impl State {
             last_tick: stats.last_tick,
             last_time: stats.last_time,
             is_open: engine.is_open(file),
+            lacks_block_map: engine.lacks_block_map(file),
         })
     }
 

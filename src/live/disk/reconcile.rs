@@ -149,7 +149,11 @@ impl Walk<'_> {
                     if self.history.is_some() {
                         self.identify(self.describe(&key, data.bytes).1, state.file);
                     }
-                    self.resize(&Entry { key, state }, data);
+                    let entry = Entry { key, state };
+                    self.resize(&entry, data);
+                    if state.lacks_block_map {
+                        self.read_block_map(&entry.key);
+                    }
                 }
                 None => {
                     let (found, number) = self.describe(&key, data.bytes);
@@ -216,6 +220,19 @@ impl Walk<'_> {
             requests: info.access_count.try_into().unwrap_or(u32::MAX),
         };
         (found, self.history.as_ref().map(|history| history.lock().add(&info)))
+    }
+
+    /// Hits on a file with holes are counted by its blocks, which only its `.cinfo` knows.
+    fn read_block_map(&self, key: &[u8]) {
+        let Ok(info) = Cinfo::read(&self.dir.place(key, CINFO)) else {
+            return;
+        };
+        self.step(|engine| {
+            self.watch.requests.tell_layout(engine);
+            if let Some(file) = engine.find(key) {
+                engine.set_block_map(file, |offset| info.holds(offset));
+            }
+        });
     }
 
     fn identify(&self, number: Option<u32>, file: FileKey) {
@@ -286,6 +303,12 @@ impl Walk<'_> {
                     }
                 }
             })?;
+            // Read again, since the maps of all files at once would take too much memory.
+            for (key, file) in &files {
+                if file.found.size > Some(file.found.bytes_on_disk) {
+                    self.read_block_map(key);
+                }
+            }
         }
         Some(adopted)
     }

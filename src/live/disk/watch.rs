@@ -21,7 +21,7 @@ pub const MAX_QUEUED: usize = 100_000;
 
 pub struct DiskWatch {
     pub(super) context: Arc<Context>,
-    requests: Arc<RequestPath>,
+    pub(super) requests: Arc<RequestPath>,
     /// A request up to this tick came before the server started, so no write of it is still to come.
     stale_tick: AtomicU64,
     /// The keys that `recent` has yet to take.

@@ -1,7 +1,7 @@
 //! Opens and closes, on the server's own threads: no I/O, and no lock that is held for long.
 
 use crate::config::server::ServerConfig;
-use crate::engine::{BlockLayout, Open};
+use crate::engine::{BlockLayout, Engine, Open};
 use crate::live::access::{Access, HostTrouble, Permissions, lacks_size};
 use crate::live::alerts::Trouble;
 use crate::live::context::{Context, Role};
@@ -63,6 +63,13 @@ impl RequestPath {
         self.layout.get().copied()
     }
 
+    /// For background work that needs the layout before the engine has had an open.
+    pub fn tell_layout(&self, engine: &mut Engine) {
+        if let Some(layout) = self.block_layout() {
+            engine.set_block_layout(layout);
+        }
+    }
+
     pub fn read_ahead_memory(&self) -> u64 {
         self.read_ahead_memory.load(Relaxed)
     }
@@ -81,6 +88,7 @@ impl RequestPath {
         const STEPS: usize = 16;
         let mut left = self.context.engine.read(|engine| engine.overdue_steps());
         self.context.engine.repeat(|engine| {
+            self.tell_layout(engine);
             engine.end_overdue_requests(now, left.min(STEPS));
             left = left.saturating_sub(STEPS);
             left > 0

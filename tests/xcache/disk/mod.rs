@@ -1,5 +1,6 @@
 //! The ledger against the disk: which file is which, and what changes there without a request.
 
+mod blocks;
 mod checkpoints;
 mod identity;
 mod ledger;
