@@ -38,9 +38,9 @@ section! {
         /// The most samples that are trained on for one request, once the network has warmed up.
         #[schemars(range(min = 0.01, max = 64))]
         replays_per_request: f64 = 1.0,
-        /// Adam's step size.
+        /// Adam's step size, once the network has warmed up.
         #[schemars(range(min = 0.000001, max = 0.1))]
-        learning_rate: f64 = 0.002,
+        learning_rate: f64 = 0.0005,
         /// The most files that are scored for each victim.
         #[schemars(range(min = 2, max = 128))]
         scored_per_victim: u32 = 16,

@@ -131,6 +131,9 @@ impl Forecast {
             return format!("{policy}, which has had {figures} lately{until}");
         }
         let reason = match self.guard.objection_to_leading(&self.config) {
+            Some(Objection::TooEarly) if !self.ghost_has_filled => {
+                format!("{policy} is on trial, which starts when the cache is full")
+            }
             Some(Objection::TooEarly) => format!(
                 "{policy} is on trial for another {:.0} % of the capacity in requested bytes",
                 (self.guard.probation * 100.0).ceil()

@@ -84,6 +84,10 @@ impl Agent for Forecast {
         if !self.ghost.continue_copy(cache) || is_ruled {
             return OpenTag::default();
         }
+        self.ghost_has_filled |= !self.ghost.has_room_for(cache, request.expected_footprint);
+        if self.ghost_has_filled {
+            self.guard.serve_probation(turns);
+        }
         let was_held = self.ghost.contains(request.file);
         self.sweep_ghost(cache);
         let ghost = self.serve_from_ghost(request, is_wanted || was_held, served);

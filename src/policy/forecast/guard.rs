@@ -145,6 +145,10 @@ impl Guard {
         } else {
             0.0
         };
+    }
+
+    /// Only turns in which the ghost is full count. Until then it stores and keeps all, as LRU does.
+    pub fn serve_probation(&mut self, turns: f64) {
         self.probation = (self.probation - turns).max(0.0);
     }
 

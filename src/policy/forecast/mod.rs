@@ -41,8 +41,8 @@ use std::sync::Arc;
 /// The network replaces the simple rule once it has taken so many steps, and has labels up to a quarter of a turn.
 const STEPS_TO_LEARN: u64 = 16;
 const HEADS_TO_LEARN: usize = 3;
-/// The turns for which the ghost is compared with LRU before it may lead: with a network that has learned from this
-/// cache's requests, and with anything else.
+/// The turns for which a full ghost is compared with LRU before it may lead. A saved write shows at once, and a lost hit
+/// only later. A network that has learned from the disk's history has already seen how long files take to come back.
 const SHORT_PROBATION: f64 = 1.0 / 16.0;
 const LONG_PROBATION: f64 = 0.5;
 
@@ -69,6 +69,7 @@ pub struct Forecast {
     has_learned: bool,
     /// Whether the real cache follows the ghost.
     trusted: bool,
+    ghost_has_filled: bool,
     past: Past,
     /// The hits a turn that a file's space would earn with another file in it. It follows `last_victim_score`.
     space_cost: f32,
@@ -104,6 +105,7 @@ impl Forecast {
             budget: Default::default(),
             has_learned: false,
             trusted: false,
+            ghost_has_filled: false,
             past: Past::Unread,
             space_cost: 0.0,
             last_victim_score: 0.0,
@@ -133,6 +135,7 @@ impl Forecast {
     /// Lets LRU decide until the ghost, starting from the real cache's contents, has proved itself.
     fn withdraw_trust(&mut self) {
         self.trusted = false;
+        self.ghost_has_filled = false;
         self.guard = guard::Guard {
             probation: LONG_PROBATION,
             ..Default::default()
@@ -150,7 +153,10 @@ impl Forecast {
         if !self.trusted {
             self.ghost.start_copy();
             self.guard.level_ghost();
-            self.guard.probation = SHORT_PROBATION;
+            self.guard.probation = match self.past {
+                Past::CompleteSince(_) => SHORT_PROBATION,
+                Past::Unread | Past::Incomplete => LONG_PROBATION,
+            };
         }
     }
 }

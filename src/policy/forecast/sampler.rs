@@ -21,9 +21,12 @@ use std::sync::Arc;
 const MAX_WAITING_SAMPLES: usize = 4096;
 const MAX_WAITING_RETURNS: usize = 8 * MAX_WAITING_SAMPLES;
 const MAX_WAITING_STEPS: usize = 256;
-/// A new network trains up to this many times as much. The extra has halved after `WARM_UP_STEPS`.
+/// A new network trains so many times as much. The extra has halved after so many steps.
 const WARM_UP_BOOST: f32 = 8.0;
-const WARM_UP_STEPS: f32 = 2000.0;
+const BOOST_STEPS: f32 = 2000.0;
+/// The same for its learning rate.
+const WARM_UP_STRIDE: f32 = 4.5;
+const STRIDE_STEPS: f32 = 8000.0;
 
 #[derive(Serialize, Deserialize)]
 pub struct Sampler {
@@ -91,8 +94,7 @@ impl Sampler {
             self.dropped += 1;
             return;
         }
-        let age = self.steps.saturating_sub(self.warm_up_start) as f32 / WARM_UP_STEPS;
-        let boost = 1.0 + (WARM_UP_BOOST - 1.0) / (1.0 + age * age);
+        let boost = self.warm_up(WARM_UP_BOOST, BOOST_STEPS);
         self.owed += (moment.turns * config.replays_per_turn as f32).min(config.replays_per_request as f32) * boost;
         if self.random.random::<f32>() * 2.0 >= moment.turns * config.samples_per_turn as f32 {
             return;
@@ -136,7 +138,7 @@ impl Sampler {
             std::mem::swap(&mut job.experience, &mut self.experience);
             job.now = now;
             job.steps = (self.owed / BATCH as f32) as u32;
-            job.learning_rate = config.learning_rate as f32;
+            job.learning_rate = config.learning_rate as f32 * self.warm_up(WARM_UP_STRIDE, STRIDE_STEPS);
             job.buffer = config.samples as usize;
             self.owed -= (job.steps as usize * BATCH) as f32;
         }
@@ -150,6 +152,13 @@ impl Sampler {
     pub fn start_anew(&mut self) {
         self.warm_up_start = self.steps;
         self.learner.lock().buffer.mark_as_foreign();
+    }
+
+    /// A factor that falls from `at_first` to 1 as the network trains.
+    #[inline]
+    fn warm_up(&self, at_first: f32, half_way: f32) -> f32 {
+        let age = self.steps.saturating_sub(self.warm_up_start) as f32 / half_way;
+        1.0 + (at_first - 1.0) / (1.0 + age * age)
     }
 
     #[inline(always)]

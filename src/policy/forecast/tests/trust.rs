@@ -150,10 +150,10 @@ fn a_state_that_moves_keeps_its_learning_and_must_prove_itself_again() {
 }
 
 #[test]
-fn a_state_that_moves_to_the_same_workload_leads_as_soon_as_the_disk_is_full() {
+fn a_state_that_moves_to_the_same_workload_leads_soon_after_the_disk_is_full() {
     let mut site = Site::new("");
     site.run(8000, hot_and_cold).engine.empty();
-    assert!(site.run(2 * FILES, hot_and_cold).policy_decides());
+    assert!(site.run(3 * FILES, hot_and_cold).policy_decides());
 }
 
 /// The golden tests run the same state on.
