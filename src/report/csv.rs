@@ -76,7 +76,8 @@ impl<W: Write> Decisions<W> {
     /// An error waits for `finish`.
     pub fn write(&mut self, request: &Request, decision: Decision, used_bytes: u64) {
         if self.outcome.is_ok() {
-            let (time, used) = (request.time.to_string(), used_bytes.to_string());
+            let time = request.time.to_string();
+            let used = used_bytes.to_string();
             let row = [
                 time.as_bytes(),
                 &text_cell(request.path),

@@ -82,7 +82,8 @@ impl Random {
     pub fn lognormal(&mut self, median: f64, spread: f64) -> f64 {
         let scale = 4.0 * (-0.5f64).exp() / 2f64.sqrt();
         loop {
-            let (first, second) = (self.unit(), 1.0 - self.unit());
+            let first = self.unit();
+            let second = 1.0 - self.unit();
             let normal = scale * (first - 0.5) / second;
             if normal * normal / 4.0 <= -second.ln() {
                 return (median.ln() + normal * spread).exp();

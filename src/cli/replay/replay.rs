@@ -104,8 +104,10 @@ impl Replay {
                 .map(|path| Destination::open(path, &self.input.logs))
                 .transpose()
         };
-        let (daily, decisions) = (open(&self.output.daily)?, open(&self.output.decisions)?);
-        let (state, page) = (open(&self.output.save_state)?, open(&self.output.report)?);
+        let daily = open(&self.output.daily)?;
+        let decisions = open(&self.output.decisions)?;
+        let state = open(&self.output.save_state)?;
+        let page = open(&self.output.report)?;
         let xrootd = self.xcache.xrootd_config()?;
         self.cache.limit_threads()?;
 

@@ -63,7 +63,8 @@ impl Reproduce {
             (capacities.map(CacheSize::of_capacity).to_vec(), capacities)
         };
 
-        let (mut specs, mut figures) = (Vec::new(), Vec::new());
+        let mut specs = Vec::new();
+        let mut figures = Vec::new();
         for &size in &sizes {
             let column = papers.iter().position(|&capacity| capacity == size.capacity);
             let is_wanted = |row: &Row| self.policy.is_empty() || self.policy.iter().any(|name| name == row.name);
@@ -77,7 +78,8 @@ impl Reproduce {
             .into_iter()
             .zip(figures)
             .map(|(run, published)| {
-                let (throughput, cost) = (run.daily_mean(Figures::throughput), run.daily_mean(Figures::cost));
+                let throughput = run.daily_mean(Figures::throughput);
+                let cost = run.daily_mean(Figures::cost);
                 let score = throughput
                     .zip(cost)
                     .and_then(|(throughput, cost)| ratio(throughput, cost));

@@ -228,7 +228,8 @@ fn as_text(ranking: &Ranking, results: &Results, choice: &Choice, config: &Value
 
 fn as_json(ranking: &Ranking, results: &Results, choice: &Choice, config: Value) -> String {
     let candidates = ranking.candidates.iter().map(|(policy, of)| {
-        let (hits, written) = (of.counts.hit_bytes, of.counts.written_bytes as u64);
+        let hits = of.counts.hit_bytes;
+        let written = of.counts.written_bytes as u64;
         json!({ "policy": policy.label, "hit_bytes": hits, "written_bytes": written, "score": of.score() })
     });
     let mut object = json::results(results);

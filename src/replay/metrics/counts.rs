@@ -75,7 +75,8 @@ impl AddAssign for JobSums {
 
 impl Counts {
     pub fn count_job(&mut self, job: JobTimes, hit: bool) {
-        let (cpu, io) = (f64::from(job.cpu), f64::from(job.io));
+        let cpu = f64::from(job.cpu);
+        let io = f64::from(job.io);
         if cpu >= 0.0 && io >= 0.0 && (cpu + io).is_finite() {
             let sums = if job.local {
                 &mut self.local_jobs

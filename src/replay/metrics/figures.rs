@@ -85,7 +85,8 @@ impl Figures {
 
     /// A hit runs as a local job does and a miss as a remote one.
     pub fn cpu_efficiency(&self) -> Option<f64> {
-        let (local, remote) = (self.counts.local_jobs, self.counts.remote_jobs);
+        let local = self.counts.local_jobs;
+        let remote = self.counts.remote_jobs;
         let gained = self.remote_loss * (remote.wall_of_hits - (local.wall - local.wall_of_hits));
         ratio(local.cpu + remote.cpu + gained, local.wall + remote.wall).map(|share| share.clamp(0.0, 1.0))
     }

@@ -17,7 +17,8 @@ impl StaticAllocation {
     pub fn new(future: &Future, limits: Limits) -> Self {
         let mut ranking: Vec<_> = future.files.iter().enumerate().collect();
         ranking.sort_by_key(|(_, file)| (Reverse(file.requests), file.largest));
-        let (mut chosen, mut used) = (vec![false; ranking.len()], 0);
+        let mut chosen = vec![false; ranking.len()];
+        let mut used = 0;
         for (number, file) in ranking {
             if file.largest <= limits.low_bytes.min(limits.high_bytes - used) {
                 chosen[number] = true;

@@ -110,7 +110,8 @@ impl Cache for Pfoo {
                 *held = None;
             }
             (None, true) => {
-                (outcome.served, outcome.written) = (Served::Stored, demand.footprint);
+                outcome.served = Served::Stored;
+                outcome.written = demand.footprint;
                 *held = Some(demand.footprint);
             }
             (None, false) => {}

@@ -132,7 +132,7 @@ impl Cache for EngineCache {
         outcome
     }
 
-    #[inline(always)]
+    #[inline]
     fn prefetch(&self, demand: Demand, request: &Request, distance: Distance) {
         match (self.keys.get(demand.file as usize), distance) {
             (Some(key), Distance::Far) => prefetch(key),

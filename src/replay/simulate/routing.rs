@@ -117,7 +117,7 @@ impl<'a> Workload<'a> {
     }
 
     /// The index of the node that gets a request, and what it asks of that node.
-    #[inline(always)]
+    #[inline]
     pub fn route(&self, file: u32, request: &Request) -> (usize, Demand) {
         let (node, number) = if self.is_split() {
             self.place(file, request)

@@ -10,7 +10,8 @@ use std::collections::{BTreeMap, HashMap};
 type Totals = [u128; 4];
 
 fn naive(log: &Log, capacity: u64, low: f64, high: f64) -> Totals {
-    let (low, high) = ((capacity as f64 * low) as u128, (capacity as f64 * high) as u128);
+    let low = (capacity as f64 * low) as u128;
+    let high = (capacity as f64 * high) as u128;
     let [mut hits, mut hit_bytes, mut written, mut deleted] = [0; 4];
     let mut last_use = HashMap::new();
     let mut cached = BTreeMap::new();

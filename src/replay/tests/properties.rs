@@ -18,18 +18,23 @@ proptest! {
     ) {
         let paths: Vec<String> = (0..30).map(|file| format!("/set{}/{file}", file % 7)).collect();
         let log = Log::from_requests(requests.iter().zip(0..).map(|(&(a, b, bytes_read), hour)| {
-            let (time, file) = (f64::from(hour) * 3600.0, a.min(b));
+            let time = f64::from(hour) * 3600.0;
+            let file = a.min(b);
             Request { time, path: paths[file].as_bytes(), size: Some(sizes[file]), bytes_read, ..Request::default() }
         })).unwrap();
         let counting = Counting { warm_up: warm_up.map(WarmUp::PercentOfRequests), skip_first_misses: false };
-        let (experiment, settings) = (experiment_with(&log, Split::Nodes(nodes), counting), with_watermarks(low, high));
+        let experiment = experiment_with(&log, Split::Nodes(nodes), counting);
+        let settings = with_watermarks(low, high);
         let bound = |name| play_with(&experiment, name, capacity, &settings).0.total.counts;
-        let (infinite, most_hits, most_bytes) = (bound("infinite"), bound("pfoo-l").hits, bound("pfoo-l-bytes").hit_bytes);
+        let infinite = bound("infinite");
+        let most_hits = bound("pfoo-l").hits;
+        let most_bytes = bound("pfoo-l-bytes").hit_bytes;
         prop_assert!(most_hits <= infinite.hits && most_bytes <= infinite.hit_bytes);
 
         for policy in PolicySpec::names() {
             let spec = PolicySpec::parse(policy, &settings).unwrap().spec(CacheSize::of_capacity(capacity));
-            let (kind, mut fullest) = (spec.policy.kind, 0);
+            let kind = spec.policy.kind;
+            let mut fullest = 0;
             let (run, _) = experiment.run_watched(&spec, &mut |_, _, used| fullest = fullest.max(used)).unwrap();
             let whole: crate::replay::metrics::Counts = run.days.iter().map(|day| &day.figures.counts).sum();
             prop_assert_eq!(whole.written_bytes - whole.deleted_bytes, u128::from(run.used_bytes), "{}", policy);

@@ -124,7 +124,8 @@ impl Axis {
             .unwrap_or(10.0)
             * decade
             * scale;
-        let (first, last) = ((low / step + 1e-9).floor() as i64, (high / step - 1e-9).ceil() as i64);
+        let first = (low / step + 1e-9).floor() as i64;
+        let last = (high / step - 1e-9).ceil() as i64;
         let ticks = (first..=last).map(|index| index as f64 * step).collect();
         let shown_in = (unit == Unit::Bytes).then(|| unit.scale_of(size));
         Self {
