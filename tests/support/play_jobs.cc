@@ -32,6 +32,8 @@
 namespace {
 
 constexpr uint64_t kPieceBytes = 16 << 10;
+// The seconds for which XRootD may put off a close, by default.
+constexpr double kLongestClose = 35;
 
 struct Settings {
     std::string port, pid, dir;
@@ -144,6 +146,7 @@ public:
     explicit Cache(Settings settings) : settings_(std::move(settings)) {}
 
     void Start(const Job &job) {
+        if (job.http && Used() + job.size > settings_.high) WaitForVictims(job.size);
         const Copy *copy = Find(job.path);
         const uint64_t held = copy ? copy->Holds(job.pieces) : 0;
         if (!job.http) Open(job);
@@ -212,7 +215,9 @@ private:
         }
         // The shell gets the URL through a variable, so that no path can be taken for a command.
         setenv("JOB_URL", ("http://127.0.0.1:" + settings_.port + job.path).c_str(), 1);
-        const std::string curl = "curl -q -sSf --noproxy '*' -m 90 -o /dev/null \"$JOB_URL\"";
+        // HTTP has no login, so each job comes from a loopback address of its own, as from a worker node.
+        const std::string curl = "curl -q -sSf --noproxy '*' -m 90 -o /dev/null \"$JOB_URL\" --interface 127.0.1." +
+                                 std::to_string(1 + jobs_ % 250);
         if (std::system((curl + (job.bytes < job.size ? ranges : "")).c_str()) != 0) {
             throw std::runtime_error(job.path + ": the download failed");
         }
@@ -242,12 +247,37 @@ private:
         return used;
     }
 
-    // The oldest last close goes first, and open files stay.
-    void Purge() {
+    // The closed files by their last close.
+    std::multimap<uint64_t, std::string> ByAge() const {
         std::multimap<uint64_t, std::string> by_age;
         for (const auto &[path, copy] : copies_) {
             if (!readers_.count(path)) by_age.emplace(copy.last_close, path);
         }
+        return by_age;
+    }
+
+    // An HTTP request often closes its file before the last write, and XCache then keeps the file open for some
+    // seconds. In a real cache that is long over by the time that the file is evicted.
+    void WaitForVictims(uint64_t incoming) {
+        uint64_t freed = 0;
+        for (const auto &entry : ByAge()) {
+            if (freed > settings_.high - settings_.low + 2 * incoming) return;
+            freed += copies_.at(entry.second).Bytes();
+            WaitFor([&] { return !HasOpen(settings_.dir + entry.second); }, kLongestClose);
+        }
+    }
+
+    bool HasOpen(const std::string &file) const {
+        std::error_code closed;
+        for (const auto &link : std::filesystem::directory_iterator("/proc/" + settings_.pid + "/fd")) {
+            if (std::filesystem::read_symlink(link, closed) == file) return true;
+        }
+        return false;
+    }
+
+    // The oldest last close goes first, and open files stay.
+    void Purge() {
+        const auto by_age = ByAge();
         for (auto victim = by_age.begin(); victim != by_age.end() && Used() > settings_.low; ++victim) {
             std::filesystem::remove(settings_.dir + victim->second + ".cinfo");
             std::filesystem::remove(settings_.dir + victim->second);
@@ -264,9 +294,9 @@ private:
         return true;
     }
 
-    void WaitFor(const std::function<bool()> &done) const {
-        for (const double end = Now() + settings_.patience; !done() && Now() < end;) {
-            std::this_thread::sleep_for(std::chrono::microseconds(300));
+    void WaitFor(const std::function<bool()> &done, double at_least = 0) const {
+        for (const double start = Now(); !done() && Now() < start + std::max(settings_.patience, at_least);) {
+            std::this_thread::sleep_for(std::chrono::duration<double>(std::clamp((Now() - start) / 2, 3e-4, 0.1)));
         }
     }
 

@@ -37,10 +37,14 @@ impl<'site> Trial<'site> {
         self.disk * 95 / 100
     }
 
+    /// `pss.ciosync` shortens the wait for a close that XRootD has put off.
     fn start(&self, cache: CacheBuilder<'site>) -> Cache<'site> {
         cache
             .http()
-            .directives(&format!("pfc.blocksize 64k\npfc.prefetch {}", self.prefetch))
+            .directives(&format!(
+                "pfc.blocksize 64k\npfc.prefetch {}\npss.ciosync 10 30",
+                self.prefetch
+            ))
             .start()
     }
 
