@@ -5,7 +5,7 @@ set -euo pipefail
 
 cli=$(realpath "$1")/bin/xcache-rl
 player=$(realpath "${3:-$(dirname "$2")/play_jobs}")
-disk=$((24 << 20))
+disk=$((12 << 20))
 capacity=$((disk * 95 / 100))
 # Real files are this many times larger.
 shrink=8192
