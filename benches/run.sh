@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Measures each target beside its peer. `make bench` builds first and runs this. Nothing else should be running.
-# Usage: XCRL_TEST_PREFIX=BUILD benches/run.sh [replay|dqn|agents|scale|xcache|scan]...
+# Usage: XCRL_TEST_PREFIX=BUILD benches/run.sh [replay|dqn|agents|scale|xcache|latency|scan]...
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -27,7 +27,7 @@ bench_scale() {
 }
 
 sed -n 's/^model name[[:space:]]*: //p' /proc/cpuinfo | uniq -c
-(($#)) || set -- replay dqn scale xcache scan
+(($#)) || set -- replay dqn scale xcache latency scan
 failed=0
 for part; do
     printf '\n== %s\n' "$part"
@@ -36,7 +36,7 @@ for part; do
     scale) bench_scale ;;
     dqn) /usr/bin/python3 benches/dqn_step.py "$cli" ;;
     agents) benches/published_agents.sh "$cli" "$work" ;;
-    xcache | scan) make -s "bench-$part" ;;
+    xcache | latency | scan) make -s "bench-$part" ;;
     *) echo "there is no benchmark called $part" >&2 && false ;;
     esac || failed=1
     rm -rf "${work:?}"/*

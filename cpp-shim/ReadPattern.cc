@@ -17,10 +17,11 @@ ReadPattern::ReadPattern(BlockLayout layout, uint64_t fileSize)
     : layout(layout), fileSize(fileSize),
       touchUnit(layout.blockSize * (fileSize / layout.blockSize / maxTouchedBits + 1)) {}
 
-Span ReadPattern::Plan(Span read, bool isInMemory, uint64_t maxReadAhead) {
+Span ReadPattern::Plan(Span read, Whereabouts whereabouts, uint64_t maxReadAhead) {
     const uint64_t streamBytes = FollowStream(read);
     const bool isRepeat = Touch(read);
-    if (!isInMemory) {
+    const bool mustFetch = whereabouts == Whereabouts::atOrigin;
+    if (mustFetch) {
         // The prefetcher starts at the first block, and gets `prefetchBlocks` of them for each round trip.
         const bool wouldBePrefetched = (read.end - 1) / layout.blockSize < waits * layout.prefetchBlocks;
         ++waits;
@@ -28,15 +29,27 @@ Span ReadPattern::Plan(Span read, bool isInMemory, uint64_t maxReadAhead) {
         if (isRepeat || wouldBePrefetched) ++avoidableWaits;
     }
 
-    if (streamBytes > 0) {
-        const uint64_t prefetch = layout.prefetchBlocks * layout.blockSize;
-        const uint64_t ahead = std::min({prefetch, readAheadPerByteRead * streamBytes, maxReadAhead});
-        return {read.begin, EndOfBlock(read.end + ahead)};
-    }
+    if (streamBytes > 0) return PlanReadAhead(read, streamBytes, whereabouts == Whereabouts::onTheirWay, maxReadAhead);
     // Scattered reads fetch only what they ask for, until too many of them come back to the same blocks.
     const bool oftenRepeats = repeatedWaits > 2 && repeatedWaits > waits / 8;
-    if (isInMemory || !(isRepeat || oftenRepeats)) return read;
+    if (!mustFetch || !(isRepeat || oftenRepeats) || layout.blockSize > maxReadAhead) return read;
     return {read.begin - read.begin % layout.blockSize, EndOfBlock(read.end)};
+}
+
+Span ReadPattern::PlanReadAhead(Span read, uint64_t streamBytes, bool mustWait, uint64_t maxReadAhead) {
+    const uint64_t prefetch = layout.prefetchBlocks * layout.blockSize;
+    const uint64_t wanted = EndOfBlock(read.end + std::min(prefetch, readAheadPerByteRead * streamBytes));
+    if (wanted - read.end <= maxReadAhead) return {read.begin, wanted};
+
+    // Memory is short. The end moves in steps, so that each small read does not cause a small fetch.
+    const uint64_t step = std::clamp<uint64_t>(maxReadAhead / 2, 1, layout.blockSize);
+    const uint64_t end = std::max(read.end, (read.end + maxReadAhead) / step * step);
+    const bool isMuchShorter = end - read.end < (wanted - read.end) / 4 * 3;
+    if (mustWait && isMuchShorter) {
+        ++waits;
+        ++avoidableWaits;
+    }
+    return {read.begin, end};
 }
 
 bool ReadPattern::IsSlowerThanStock() const {

@@ -25,10 +25,14 @@ struct Span {
 
 class ReadPattern {
 public:
+    // Where the bytes of a read are when it comes.
+    enum class Whereabouts { inMemory, onTheirWay, atOrigin };
+
     ReadPattern(BlockLayout layout, uint64_t fileSize);
 
-    // Takes note of a read, which is not empty and lies within the file. Returns the span to have in memory for it.
-    Span Plan(Span read, bool isInMemory, uint64_t maxReadAhead);
+    // Takes note of a read, which is not empty and lies within the file. Returns the span to have in memory for it,
+    // which reaches at most `maxReadAhead` beyond the read.
+    Span Plan(Span read, Whereabouts whereabouts, uint64_t maxReadAhead);
 
     // Whether the client has waited for the origin clearly more often than it would have with the file stored.
     bool IsSlowerThanStock() const;
@@ -43,6 +47,7 @@ private:
 
     // Returns the bytes read so far in the stream that this read continues, or 0 if it starts one.
     uint64_t FollowStream(Span read);
+    Span PlanReadAhead(Span read, uint64_t streamBytes, bool mustWait, uint64_t maxReadAhead);
     // Returns whether all the blocks of this read had been read from before.
     bool Touch(Span read);
     uint64_t EndOfBlock(uint64_t end) const;
@@ -57,7 +62,7 @@ private:
     uint64_t waits = 0;
     // Waits for a block that had been read from before.
     uint64_t repeatedWaits = 0;
-    // Those, and waits for a block that XCache's prefetcher would have had by then.
+    // Those, waits for a block that XCache's prefetcher would have had by then, and waits for want of memory.
     uint64_t avoidableWaits = 0;
 };
 

@@ -145,9 +145,8 @@ Span RemoteFile::Clamp(uint64_t offset, size_t length) const {
 RemoteFile::Extents RemoteFile::Prepare(Request &request) {
     const Span read = request.span;
     if (read.Length() == 0) return {};
-    // Half of the allowance is for what lies ahead, counting the rest of the last block.
-    const uint64_t half = Allowance() / 2;
-    const Span wanted = pattern.Plan(read, GapsIn(read).empty(), half - std::min(half, layout.blockSize));
+    // Half of the allowance is for what lies ahead.
+    const Span wanted = pattern.Plan(read, WhereIs(read), Allowance() / 2);
     isSlowerThanStock = pattern.IsSlowerThanStock();
     if (mayBuffer && !hasShare && heldBytes + wanted.Length() > heldWithoutShare) {
         hasShare = true;
@@ -178,6 +177,14 @@ RemoteFile::Extents RemoteFile::Prepare(Request &request) {
     }
     fetchesInFlight += missing.size();
     return missing;
+}
+
+ReadPattern::Whereabouts RemoteFile::WhereIs(Span span) const {
+    if (!GapsIn(span).empty()) return ReadPattern::Whereabouts::atOrigin;
+    for (auto entry = FirstEndingAfter(span.begin); entry != extents.end() && entry->first < span.end; ++entry) {
+        if (!entry->second->isDone) return ReadPattern::Whereabouts::onTheirWay;
+    }
+    return ReadPattern::Whereabouts::inMemory;
 }
 
 std::vector<Span> RemoteFile::GapsIn(Span span) const {

@@ -61,6 +61,7 @@ private:
 
     Span Clamp(uint64_t offset, size_t length) const;
     Extents Prepare(Request &request);
+    ReadPattern::Whereabouts WhereIs(Span span) const;
     std::vector<Span> GapsIn(Span span) const;
     std::map<uint64_t, std::shared_ptr<Extent>>::const_iterator FirstEndingAfter(uint64_t offset) const;
     std::shared_ptr<Extent> Allocate(Span span);

@@ -63,9 +63,8 @@ fn exercise(site: &Site, caches: &[Cache; 2]) {
 }
 
 /// Runs the server with the sanitizer's library and options, and returns what the sanitizer wrote.
-fn reports(sanitizers: &str, runtime: &str, options: &str) -> String {
-    let site = Site::new();
-    build_shim(&site, sanitizers);
+fn reports(site: &Site, sanitizers: &str, runtime: &str, options: &str) -> String {
+    build_shim(site, sanitizers);
     // Far enough for sizes to be asked from a second thread.
     site.relay.set_round_trip(Duration::from_millis(6));
     let runtime = run(Command::new("c++").arg(format!("-print-file-name={runtime}")));
@@ -75,7 +74,10 @@ fn reports(sanitizers: &str, runtime: &str, options: &str) -> String {
     let close_race = site.dir().join("lib/close_race.so");
     launcher.push(format!("LD_PRELOAD={} {}", runtime.trim(), close_race.display()));
     for name in ["ASAN", "UBSAN", "TSAN"] {
-        launcher.push(format!("{name}_OPTIONS=log_path={}/report:{options}", folder.display()));
+        launcher.push(format!(
+            "{name}_OPTIONS=log_path={}/report:handle_abort=1:{options}",
+            folder.display()
+        ));
     }
     let launcher: Vec<_> = launcher.iter().map(String::as_str).collect();
     let rules = json!([{ "min_size": "6MiB", "action": "never-store" }]);
@@ -87,7 +89,7 @@ fn reports(sanitizers: &str, runtime: &str, options: &str) -> String {
 
     let caches = [site.cache().stock().direct().start(), ours];
     // A server that the sanitizer stops fails its clients. The report then tells why.
-    let outcome = std::thread::scope(|scope| scope.spawn(|| exercise(&site, &caches)).join());
+    let outcome = std::thread::scope(|scope| scope.spawn(|| exercise(site, &caches)).join());
     let files = fs::read_dir(folder).unwrap().map(Result::unwrap);
     let reports: String = files.map(|file| fs::read_to_string(file.path()).unwrap()).collect();
     assert!(outcome.is_ok(), "{reports}");
@@ -99,7 +101,7 @@ fn reports(sanitizers: &str, runtime: &str, options: &str) -> String {
 fn the_shim_is_clean_under_address_sanitizer() {
     // XRootD itself mixes `new` with `free`, and deletes through base classes of another size.
     let options = "alloc_dealloc_mismatch=0:new_delete_type_mismatch=0";
-    let reports = reports("address,undefined", "libasan.so", options);
+    let reports = reports(&Site::new(), "address,undefined", "libasan.so", options);
     assert!(reports.is_empty(), "{reports}");
 }
 
@@ -125,7 +127,11 @@ fn involves_the_shim(report: &str) -> bool {
 #[test]
 #[ignore = "run by `make test-tsan`"]
 fn the_shim_is_clean_under_thread_sanitizer() {
-    let reports = reports("thread", "libtsan.so", "report_signal_unsafe=0");
+    let site = Site::new();
+    // Nothing that the Rust library does can be judged, and reporting it is slow.
+    let suppressions = site.write("suppressions", "called_from_lib:libxcache_rl.so\n");
+    let options = format!("report_signal_unsafe=0:suppressions={}", suppressions.display());
+    let reports = reports(&site, "thread", "libtsan.so", &options);
     let ours: Vec<_> = reports
         .split("WARNING: ")
         .filter(|report| involves_the_shim(report))

@@ -225,3 +225,18 @@ fn two_clients_of_a_declined_file_share_no_handle_and_no_buffer() {
     });
     assert!(requests.opens == 2 && bytes > 2 * MIB, "{requests:?}, {bytes}");
 }
+
+#[test]
+fn a_sequential_reader_with_too_little_memory_gets_its_file_stored() {
+    let site = Site::new();
+    site.put("/a.root", FILE_SIZE);
+    // Far enough for the reader to catch up with its read-ahead.
+    site.relay.set_round_trip(std::time::Duration::from_millis(50));
+    for memory in [0, 256 * KIB] {
+        let mut config = declining();
+        config["read_ahead_memory"] = json!(memory);
+        let cache = started(site.cache(), config);
+        let (requests, _) = cost_so_far(&site, || Reader::SmallReads.read(&cache, "/a.root"));
+        assert!(cache.holds("/a.root") && requests.opens == 2, "{memory}: {requests:?}");
+    }
+}
