@@ -2,7 +2,10 @@
 //
 // Before XRootD 5.8.4, XCache crashes when a file is closed just as its last block reaches the disk: the writing thread
 // goes on to use the freed file (XRootD commit a4aa168089). Small files on a busy machine meet that within seconds.
-// This makes the close wait for the writer, and changes nothing else. For a later XRootD it is empty.
+// This makes the close wait for the writer. For a later XRootD it is empty.
+//
+// Before 5.5.5, a close that had to wait for an asynchronous read posts once more to a semaphore that has left the
+// stack (XRootD commit 60db11374). Under ThreadSanitizer that aborts the server, so this moves it out of harm's way.
 
 #include "XrdVersion.hh"
 
@@ -58,6 +61,19 @@ void ReleaseFile(void *cache, void *file, void *io) {
     written.wait(lock, [file] { return beingWritten.count(file) == 0; });
     lock.unlock();
     original(cache, file, io);
+}
+
+#define SERIALIZE "_ZN13XrdXrootdFile9SerializeEv"
+
+void Serialize(void *file) __asm__(SERIALIZE);
+
+// The semaphore then lies deeper in the stack than the rest of the close reaches, and so is still intact when posted.
+void Serialize(void *file) {
+    static const auto original = reinterpret_cast<decltype(&Serialize)>(dlsym(RTLD_NEXT, SERIALIZE));
+    volatile char padding[128 << 10];
+    padding[0] = 0;
+    original(file);
+    static_cast<void>(padding[0]);
 }
 
 #endif
