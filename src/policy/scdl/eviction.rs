@@ -91,7 +91,7 @@ pub struct ScdlEviction {
     called_at: u64,
     called_in_this_sweep: bool,
     turnover: Turnover,
-    /// Whether the high watermark caused a call in this sweep.
+    /// Whether the cache has been above the high watermark in this sweep.
     forced: bool,
     due: bool,
     calls: u64,
@@ -171,7 +171,6 @@ impl ScdlEviction {
         self.phase = Phase::Counting(Scan::new(cache));
         self.called_at = cache.tick;
         self.called_in_this_sweep = true;
-        self.forced = cache.limits.over_high(cache.ledger.resident());
         self.calls += 1;
         self.forced_calls += u64::from(self.forced);
     }
@@ -245,6 +244,13 @@ impl ScdlEviction {
             self.pending.add(file, cache.tick, choice);
         }
         Some(file)
+    }
+
+    /// Whether a call at the high watermark has freed too little. A bounded sweep that reaches the low watermark ends
+    /// before the agent runs out of victims, so one that gets here must be finished by LRU.
+    fn fell_short(&self, cache: &CacheState) -> bool {
+        let is_too_full = !self.config.unbounded_sweeps || cache.limits.over_high(cache.ledger.resident());
+        self.forced && self.called_in_this_sweep && is_too_full
     }
 
     fn reward_for_shortfall(&mut self) {
@@ -336,6 +342,8 @@ impl Eviction for ScdlEviction {
 
     fn next_victim(&mut self, cache: &CacheState) -> Pick {
         self.expire_rewards(cache);
+        // Victims that are left from an earlier call may bring the cache below the high watermark before the next.
+        self.forced |= cache.limits.over_high(cache.ledger.resident());
         match self.phase {
             Phase::Counting(scan) if scan.is_over() => {
                 self.choose_actions(cache);
@@ -361,7 +369,7 @@ impl Eviction for ScdlEviction {
                 if let Some(file) = self.take_victim(cache) {
                     return Pick::Victim(file);
                 }
-                if std::mem::take(&mut self.forced) && cache.limits.over_high(cache.ledger.resident()) {
+                if self.fell_short(cache) {
                     self.reward_for_shortfall();
                 }
                 return Pick::Done;

@@ -121,3 +121,25 @@ fn each_trigger_calls_the_eviction_agent_at_its_own_time() {
         );
     }
 }
+
+/// With random actions and distant watermarks, some calls leave victims for the next sweep and others fall short.
+#[test]
+fn every_call_of_scdl2_on_free_is_forced_and_a_shortfall_is_paid() {
+    let rewards = [0.0, 1.0].map(|penalty| {
+        let eviction = json!({ "shortfall_penalty": penalty, "epsilon_floor": 1, "h_window": 0 });
+        let config = json!({
+            "policy": "scdl2-on-free",
+            "addition": "always",
+            "watermarks": { "low": 0.8, "high": 0.99 },
+            "scdl2": { "eviction": eviction },
+        });
+        let mut cache = Cache::new(&config, 200);
+        for number in 0..5000 {
+            cache.request(&format!("/{number}"), 1);
+        }
+        assert!(cache.figure("eviction_calls") > 20.0);
+        assert_eq!(cache.figure("eviction_forced_calls"), cache.figure("eviction_calls"));
+        cache.figure("eviction_reward")
+    });
+    assert!(rewards[0] == 0.0 && rewards[1] != 0.0, "{rewards:?}");
+}
