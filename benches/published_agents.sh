@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Holds the published agents to their targets on the full synthetic year, and every policy to its time limit.
+# Repeats the runs behind docs/policies.md. It fails if an agent is well below its figures there, or a run is very slow.
 # Usage: published_agents.sh XCACHE_RL WORK_DIR
 set -euo pipefail
 
@@ -10,7 +10,7 @@ failed=0
 # Arguments: the limit in seconds, then replay's own.
 replay() {
     timeout "$1" "$cli" replay "${@:2}" --watermarks 0.75,0.95 --whole-file || {
-        echo "MISSED a target, or the limit of $1 seconds" >&2
+        echo "FAILED: below the floor for hits or Score, or over $1 seconds" >&2
         failed=1
     }
 }
