@@ -62,7 +62,7 @@ run_isolated = $(CARGO) $(1) --locked --no-run && scripts/isolated.sh $(CARGO) $
 .PHONY: install uninstall deb rpm dist dist-files clean shim test-tools
 .DELETE_ON_ERROR:
 
-all: $(CLI) $(SHIM_OBJECTS) ## Build the command line, the library and the shim
+all: $(CLI) $(CORE) $(SHIM_OBJECTS) ## Build the command line, the library and the shim
 	@mkdir -p $(STAGE)/bin $(STAGE)/lib
 	@cp -fp $(CLI) $(STAGE)/bin/
 	@cp -fp $(CORE) $(STAGE)/lib/
@@ -135,10 +135,11 @@ needs-%: needs-build
 	@scripts/deps.sh $*
 
 # It names its sources so that `sudo make install` after `make` needs no cargo. Cargo counts its own jobs.
-$(CLI): $(RUST_SOURCES) | $(SYSTEM_PACKAGES)
+# Both are targets, because `cargo test` renews only the command line.
+$(CORE) $(CLI) &: $(RUST_SOURCES) | $(SYSTEM_PACKAGES)
 	@scripts/deps.sh rust
 	MAKEFLAGS= $(CARGO) build --locked --profile $(PROFILE) --lib --bin xcache-rl
-	@touch $@
+	@touch $(CORE) $(CLI)
 
 $(NATIVE)/%.o: cpp-shim/%.cc $(wildcard cpp-shim/*.hh $(XROOTD_INCLUDE)/XrdVersion.hh) include/xcache_rl.h | $(SYSTEM_PACKAGES)
 	@mkdir -p $(@D)

@@ -30,7 +30,7 @@ newest=$work/built-on-5.9
 install -D -t "$newest/bin" "$build/bin/xcache-rl"
 install -D -t "$newest/lib" "$build/lib/libxcache_rl.so"
 make -s -j2 shim TOOLS="$newest/lib" NATIVE="$work/objects" XROOTD_INCLUDE="$(scripts/conda.sh xrootd=5.9)/include/xrootd"
-(($#)) || set -- serving:: protocols:: _purge_
+(($#)) || set -- serving:: protocols:: the_default_capacity
 for version in 5.6 5.8; do
     on_xrootd $version "$newest" "$@"
 done
