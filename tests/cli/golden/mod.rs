@@ -4,9 +4,10 @@
 //! shortens the windows and warm-ups, so that every learner is past them within a small log.
 //!
 //! After a change that is meant to alter a result, `UPDATE_GOLDEN=1 cargo test --test cli golden` rewrites the tables.
-//! Commit them by themselves, and say why they changed.
+//! Commit them by themselves, and say why they changed. It also writes a fixture that is missing, but never rewrites one.
 
-use flate2::read::GzDecoder;
+use flate2::Compression;
+use flate2::read::{GzDecoder, GzEncoder};
 use serde_json::Value;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -93,11 +94,15 @@ fn policies() -> Vec<String> {
     serde_json::from_value(schema["properties"]["policy"]["enum"].clone()).unwrap()
 }
 
+fn is_updating() -> bool {
+    std::env::var_os("UPDATE_GOLDEN").is_some()
+}
+
 fn assert_table(name: &str, mut rows: Vec<String>) {
     let path = in_tests("cli/golden").join(name);
     rows.sort();
     rows.insert(0, COLUMNS.join(","));
-    if std::env::var_os("UPDATE_GOLDEN").is_some() {
+    if is_updating() {
         fs::write(&path, rows.join("\n") + "\n").unwrap();
     }
     let table = fs::read_to_string(&path).unwrap();
@@ -121,9 +126,27 @@ fn every_policy_gives_its_exact_results_at_four_sizes() {
     assert_table("fresh.csv", Folder::new("cms-like --datasets 150").replay(&flags));
 }
 
+/// For a format that has no fixture yet. Every policy has a turn, and the default policy the last.
+fn write_fixture(folder: &Folder, format: u32, fixture: &str) {
+    let replay = "replay log.csv --whole-file --config config.json --capacity 200GiB --set forecast.samples=1024";
+    for (turn, policy) in policies().iter().rev().enumerate() {
+        let load = if turn > 0 { "--load-state state" } else { "" };
+        folder.json(&format!("{replay} --policy {policy} {load} --save-state state"));
+    }
+    let state = fs::read(folder.0.path().join("state")).unwrap();
+    assert_eq!(state[8..12], format.to_le_bytes(), "this version writes another format");
+    let mut out = File::create(in_tests("fixtures").join(fixture)).unwrap();
+    std::io::copy(&mut GzEncoder::new(&state[..], Compression::best()), &mut out).unwrap();
+}
+
 /// Each policy goes on from its own part of the state, with the ledger and the statistics that the state holds.
 fn assert_resumes(format: u32) {
-    let folder = Folder::new("cms-like --datasets 40 --seed 7").with_state(&format!("state-{format}-trained.bin.gz"));
+    let folder = Folder::new("cms-like --datasets 40 --seed 7");
+    let fixture = format!("state-{format}-trained.bin.gz");
+    if is_updating() && !in_tests("fixtures").join(&fixture).exists() {
+        write_fixture(&folder, format, &fixture);
+    }
+    let folder = folder.with_state(&fixture);
     let flags = format!("--load-state state --capacity 200GiB --policy {}", policies().join(","));
     assert_table(&format!("resumed-{format}.csv"), folder.replay(&flags));
 }
@@ -131,6 +154,11 @@ fn assert_resumes(format: u32) {
 #[test]
 fn every_policy_resumes_from_a_state_of_format_1() {
     assert_resumes(1);
+}
+
+#[test]
+fn every_policy_resumes_from_a_state_of_format_2() {
+    assert_resumes(2);
 }
 
 /// The JSON file is what version 0.1.0 printed for the fixture. Later versions may add to it.
@@ -157,8 +185,15 @@ fn inspect_shows_all_that_a_state_of_format_1_has_learned() {
             .unwrap()
             .iter()
             .find(|other| other["name"] == *name);
+        let facts = &same.unwrap()["facts"];
         for (label, value) in agent["facts"].as_object().unwrap() {
-            assert_eq!(same.unwrap()["facts"][label], *value, "{name}: {label}");
+            // `forecast` has since been given more inputs, and other words.
+            match (name.as_str().unwrap(), label.as_str()) {
+                ("forecast", "deciding") => assert!(facts[label].as_str().unwrap().starts_with("the model")),
+                ("forecast", "network") => assert!(facts[label].as_str().unwrap().contains("-64-8, ReLU")),
+                ("forecast", "rent") => assert_eq!(facts["cost of space"], *value),
+                _ => assert_eq!(facts[label], *value, "{name}: {label}"),
+            }
         }
     }
 }
