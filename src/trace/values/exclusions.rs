@@ -3,7 +3,8 @@
 use super::dialect::Dialect;
 use super::fields::Field;
 use super::numbers::is_missing;
-use super::record::{Record, is_one_of};
+use super::record::Record;
+use super::words::is_one_of;
 
 pub const WRITES: &str = "of writes";
 const OTHER_OPERATIONS: &str = "of other operations than reads";

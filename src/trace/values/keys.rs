@@ -1,6 +1,6 @@
 //! Turns a path or URL as a client spelled it into the key under which XCache stores the file.
 
-use super::record::is_one_of;
+use super::words::is_one_of;
 use crate::trace::fault::Fault;
 use crate::trace::request::MAX_NAME;
 use memchr::memmem;

@@ -16,6 +16,7 @@ pub mod reader;
 mod record;
 mod times;
 mod timestamps;
+mod words;
 
 pub use dates::DateOrder;
 pub use fields::Mapping;

@@ -3,6 +3,7 @@
 use super::fields::Field;
 use super::layout::Layout;
 use super::numbers::digits;
+use super::words::is_one_of;
 
 #[derive(Clone, Copy)]
 pub struct Record<'a> {
@@ -46,8 +47,4 @@ impl<'a> Record<'a> {
         }
         is_one_of(text, &["false", "0", "0.0", "no", "f", "remote", "read"]).then_some(false)
     }
-}
-
-pub fn is_one_of(text: &[u8], words: &[&str]) -> bool {
-    words.iter().any(|word| text.eq_ignore_ascii_case(word.as_bytes()))
 }
