@@ -333,29 +333,6 @@ mod tests {
         }
     }
 
-    #[test]
-    #[ignore = "reads ../shared"]
-    fn the_blocks_of_each_shared_sample_are_those_that_xrdpfc_print_counts() {
-        let samples = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/samples/cinfo")).unwrap();
-        let compare = |path: std::path::PathBuf| {
-            let printed = std::process::Command::new("xrdpfc_print")
-                .arg("-j")
-                .arg(&path)
-                .output()
-                .unwrap()
-                .stdout;
-            let (printed, info): (serde_json::Value, _) =
-                (serde_json::from_slice(&printed).unwrap(), Cinfo::read(&path).unwrap());
-            let on_disk = printed["state_percentage"].as_f64().unwrap() / 100.0 * info.blocks as f64;
-            assert_eq!(
-                (&printed["n_blocks"], on_disk.round() as u64),
-                (&info.blocks.into(), info.blocks_on_disk),
-                "{path:?}"
-            );
-        };
-        assert_eq!(samples.map(|entry| compare(entry.unwrap().path())).count(), 6);
-    }
-
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), cases: 4000, ..Default::default() })]
         #[test]

@@ -161,13 +161,3 @@ fn a_caches_folder_gives_what_xrdpfc_print_shows() {
         .map(|path| assert_agrees_with_xrdpfc_print(&cache.data_file(&(path + ".cinfo"))));
     assert_eq!(of_each.collect::<Vec<_>>(), [25, 1, 1, 1]);
 }
-
-#[test]
-#[ignore = "reads ../shared"]
-fn each_shared_cinfo_agrees_with_xrdpfc_print() {
-    let samples = Path::new(crate::ROOT).join("../shared/samples/cinfo");
-    let of_each = std::fs::read_dir(samples)
-        .unwrap()
-        .map(|entry| assert_agrees_with_xrdpfc_print(&entry.unwrap().path()));
-    assert_eq!(of_each.sum::<u64>(), 32);
-}

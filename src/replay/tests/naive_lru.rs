@@ -2,7 +2,6 @@
 
 use super::*;
 use crate::synthetic::CmsLike;
-use crate::trace::Input;
 use proptest::prelude::*;
 use std::collections::{BTreeMap, HashMap};
 
@@ -79,21 +78,4 @@ fn on_the_tenth_scale_year_lru_is_naive_and_stock_purges_from_95_to_90_percent_o
         ours(&log, "stock", 19 << 39, 0.5, 0.5),
         naive(&log, 10 << 40, 0.90, 0.95)
     );
-}
-
-#[test]
-#[ignore = "reads ../shared"]
-fn lru_equals_a_naive_one_on_the_shared_traces() {
-    for name in ["nasa_http_19950801", "cloudphysics_block", "dune_xrootd_2020"] {
-        let path = format!("{}/../shared/workloads/{name}.csv.gz", env!("CARGO_MANIFEST_DIR"));
-        let log = Input::of([path]).read().unwrap();
-        for (percent, low, high) in [(1, 0.75, 0.95), (10, 1.0, 1.0), (30, 0.97, 0.99)] {
-            let capacity = log.summary().unique_bytes / 100 * percent;
-            assert_eq!(
-                ours(&log, "lru", capacity, low, high),
-                naive(&log, capacity, low, high),
-                "{name} {percent}%"
-            );
-        }
-    }
 }

@@ -32,24 +32,17 @@ fn the_default_year_is_fixed_to_the_byte() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
-fn the_year_equals_that_of_the_shared_python_model_with_any_options() {
+fn the_year_is_fixed_to_the_byte_with_any_options() {
     let every_option = "--seed 5000000000 --days 90 --datasets 400 --life 30 --rerun 0.6 --gap 3 --gap-spread 0.7 \
                         --bursts 2 --tail 1.2 --unsplit 0.3 --habit 0.9";
-    for options in [
-        "--seed 0 --datasets 300",
-        "--seed 7 --days 3 --datasets 900",
-        every_option,
+    for (options, crc32) in [
+        ("--seed 0 --datasets 300", 2_270_185_921),
+        ("--seed 7 --days 3 --datasets 900", 1_406_322_610),
+        (every_option, 2_479_430_468),
     ] {
-        let mut model = std::process::Command::new("python3");
-        model
-            .arg(super::samples::shared("workloads/cms_like.py"))
-            .args(options.split_whitespace());
-        let ours = stdout(&mut command(&format!("generate cms-like {options}")), b"");
-        assert!(
-            ours.len() > 10_000 && ours.as_bytes() == model.output().unwrap().stdout,
-            "{options}"
-        );
+        let mut checksum = flate2::Crc::new();
+        checksum.update(stdout(&mut command(&format!("generate cms-like {options}")), b"").as_bytes());
+        assert_eq!(checksum.sum(), crc32, "{options}");
     }
 }
 

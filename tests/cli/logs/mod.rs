@@ -3,7 +3,6 @@
 mod convert;
 mod generate;
 mod remarks;
-mod samples;
 
 use serde_json::Value;
 use std::io::{BufRead, BufReader, Write};

@@ -67,25 +67,3 @@ fn targets_hold_at_every_size_and_on_other_years() {
         desk_with(options).text(&format!("replay year.csv {PAPERS} {gate}"));
     }
 }
-
-#[test]
-#[ignore = "reads ../shared"]
-fn it_is_never_far_behind_lru_on_the_shared_traces_and_gains_where_there_is_reuse() {
-    let desk = Desk::new();
-    for (trace, has_reuse) in [
-        ("nasa_http_19950801", true),
-        ("cloudphysics_block", true),
-        ("dune_xrootd_2020", false),
-    ] {
-        let source = format!("{}/../shared/workloads/{trace}.csv.gz", env!("CARGO_MANIFEST_DIR"));
-        std::fs::copy(source, desk.0.path().join("trace.csv.gz")).unwrap();
-        desk.text(&format!(
-            "replay trace.csv.gz {PAPERS} --capacity 1%,10%,30% --min-hits 0.98"
-        ));
-        if has_reuse {
-            desk.text(&format!(
-                "replay trace.csv.gz {PAPERS} --capacity 10% --min-hits 1 --max-writes 0.7"
-            ));
-        }
-    }
-}
