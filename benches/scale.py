@@ -2,7 +2,8 @@
 
 Usage: scale.py XCACHE_RL ABI_DRIVER WORK_DIR
 
-SCALE_PARTS picks among opens, checkpoints, floods and thinning. SCALE_FILES changes the ten million tracked files.
+SCALE_PARTS picks among opens, checkpoints, floods and thinning. SCALE_FILES changes the ten million tracked files,
+and SCALE_CACHED the fifth of them that are cached.
 """
 
 import json
@@ -21,7 +22,7 @@ MIB = 1 << 20
 GIB = 1 << 30
 FILE_BYTES = 2_000_000_000
 TRACKED = int(os.environ.get("SCALE_FILES", "10000000"))
-CACHED = TRACKED // 5
+CACHED = int(os.environ.get("SCALE_CACHED", TRACKED // 5))
 # At 100 opens a second, with the default `checkpoint_interval` of five minutes.
 OPENS_PER_CHECKPOINT = 30_000
 CHECKPOINTS_PER_DAY = 288
@@ -159,6 +160,7 @@ def checkpoints() -> None:
         for _ in range(10):
             server.ask(f"time {OPENS_PER_CHECKPOINT // 10}")
             time.sleep(0.05)
+        server.wait_until(lambda status: not status["evicting"])
         written.append(checkpoint())
     status = server.status()
     server.stop()

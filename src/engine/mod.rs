@@ -270,7 +270,7 @@ impl Engine {
         self.agents.inspect(&self.settings)
     }
 
-    /// Makes the policy panic at the next request, for the tests of recovery.
+    /// Makes the policy panic at its next decision, for the tests of recovery.
     #[cfg(debug_assertions)]
     pub fn inject_panic(&mut self) {
         self.agents.panic_next = true;

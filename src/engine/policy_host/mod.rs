@@ -72,16 +72,16 @@ impl Agents {
     /// The probability of storing a miss.
     #[inline]
     pub fn decide(&mut self, cache: &CacheState, request: &Request) -> f64 {
+        #[cfg(debug_assertions)]
+        if std::mem::take(&mut self.panic_next) {
+            self.slots[0].call(|_| panic!("a panic was asked for"));
+        }
         let decide = |agent: &mut dyn Admission| agent.decide(cache, request);
         self.slots[0].call(|agent| agent.with_admission(decide)).unwrap_or(1.0)
     }
 
     #[inline]
     pub fn requested(&mut self, cache: &CacheState, request: &Request, served: Served) -> OpenTags {
-        #[cfg(debug_assertions)]
-        if std::mem::take(&mut self.panic_next) {
-            self.slots[0].call(|_| panic!("a panic was asked for"));
-        }
         let mut tags = [OpenTag::default(); 2];
         for (slot, tag) in self.slots.iter_mut().zip(&mut tags) {
             *tag = slot.notify(|agent| agent.requested(cache, request, served));
