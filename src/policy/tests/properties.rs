@@ -3,8 +3,9 @@
 use super::*;
 use crate::engine::{Outcome, Step};
 use crate::learn::Random;
-use crate::policy::{AgentsConfig, presets};
+use crate::policy::{AgentsConfig, Arrival, Eviction, Pick, presets};
 use crate::settings::SCHEMA;
+use crate::state::{CacheState, FileId};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rand::{Rng, SeedableRng};
@@ -277,6 +278,12 @@ fn a_file_that_stays_open_does_not_stall_eviction() {
 #[test]
 fn the_docs_show_the_example_that_compiles() {
     assert!(include_str!("../../../docs/new-policy.md").contains(include_str!("fifo.rs")));
+    let cache = CacheState::default();
+    let mut agent = fifo::Fifo::default();
+    for file in [FileId(2), FileId(1)] {
+        agent.added(&cache, file, Arrival::Stored);
+    }
+    assert_eq!(agent.next_victim(&cache), Pick::Victim(FileId(2)));
 }
 
 #[test]
