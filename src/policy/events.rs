@@ -94,6 +94,10 @@ pub struct Closed {
 pub struct PastRequest {
     pub file: FileId,
     /// Unix seconds.
+    #[allow(
+        dead_code,
+        reason = "`forecast`, the one agent that reads the past, counts time in bytes"
+    )]
     pub time: f64,
     pub size: u64,
     pub bytes_read: u64,
