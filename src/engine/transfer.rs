@@ -305,7 +305,15 @@ impl Engine {
         }
         let disk = self.disk();
         let index = news.request.or_else(|| record.latest_user(disk));
-        if let Some(index) = index.or_else(|| record.latest_user(CacheKind::Shadow)) {
+        let index = index.or_else(|| record.latest_user(CacheKind::Shadow));
+        // Writes that land after a close belong to a request that is paused.
+        let paused = || {
+            record
+                .requests
+                .iter()
+                .rposition(|request| request.share(disk).uses_cache())
+        };
+        if let Some(index) = index.or_else(paused) {
             let request = &mut record.requests[index];
             request.total.add(&transferred);
             request.untold.add(&transferred);
