@@ -113,13 +113,7 @@ impl Engine {
         }
     }
 
-    /// Whether a rule leaves a path out of the statistics.
-    pub fn ignores(&self, path: &[u8]) -> bool {
-        let rules = self.settings.rules();
-        let rule = || rules.find(path, None, self.cache.time);
-        rules.ignore_any() && rule().is_some_and(|(_, rule)| rule.action == Action::Ignore)
-    }
-
+    /// Whether a rule leaves a file out of the statistics.
     pub(super) fn is_ignored(&self, file: FileId) -> bool {
         let rule = || self.rule_for(file, None);
         self.settings.rules().ignore_any() && rule().is_some_and(|rule| rule.action == Action::Ignore)

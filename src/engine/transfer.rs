@@ -45,6 +45,10 @@ struct Effect {
 impl Engine {
     /// Counts the news in every cache, and returns what it added.
     pub(super) fn transfer(&mut self, record: &mut OpenFile, news: &News) -> Transferred {
+        let has_news = news.read > 0 || news.bytes_on_disk.is_some() || news.bypassed.is_some();
+        if !has_news && !self.fetches.may_prefetch() {
+            return Transferred::default();
+        }
         let file = record.file;
         let stats = self.cache.catalog.file(file);
         let guess = news

@@ -133,7 +133,7 @@ impl Grid {
     }
 
     pub fn is_full(&self, map: &BlockMap) -> bool {
-        map.count(0, self.cells) == self.cells
+        masks(0, self.cells).all(|(index, mask)| map.0[index] & mask == mask)
     }
 
     /// The map of a file of which `holds` tells for each offset whether it is on the disk.
@@ -156,6 +156,9 @@ impl Grid {
     pub fn fill(&self, map: &mut BlockMap, bytes: u64) {
         if bytes >= self.size {
             *map = self.full();
+            return;
+        }
+        if bytes < self.cell_size() {
             return;
         }
         let mut wanted = bytes.saturating_sub(self.bytes(map)) / self.cell_size();

@@ -1,10 +1,10 @@
 //! Commands that run policies over logs.
 
+mod compare;
 pub(super) mod destination;
 mod gate;
 mod inspect;
 mod options;
-mod replay;
 mod reproduce;
 mod tune;
 mod xcache;
@@ -14,7 +14,7 @@ use std::process::ExitCode;
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Run policies over logs, and compare their hits and writes
-    Replay(Box<replay::Replay>),
+    Replay(Box<compare::Replay>),
     /// Search a policy's parameters on the first part of a log, and judge them on the rest
     Tune(Box<tune::Tune>),
     /// Rebuild Table 1 of Tedeschi 2022 on a log

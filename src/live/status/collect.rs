@@ -35,7 +35,7 @@ impl EngineFigures {
             report: engine.report(),
             held: FilesAndBytes {
                 files: held.files() + victims.files,
-                bytes: held.used().saturating_add(victims.bytes),
+                bytes: engine.used_bytes().saturating_add(victims.bytes),
             },
             pinned_bytes: cache.ledger.pinned_bytes(),
             tracked_files: cache.catalog.paths().len().into(),

@@ -244,7 +244,7 @@ mod tests {
         let alerts = Alerts::default();
         let mut state_dir = StateDir::acquire(dir.path()).ok().unwrap();
         let (engine, host) = state_dir.load(&settings, &alerts).unwrap();
-        assert_eq!(engine.cache().ledger.resident().used(), 10);
+        assert_eq!(engine.used_bytes(), 10);
         assert!(alerts.active()[0].message.contains("approved limits"));
         state_dir.save(Arc::new(engine), &host.unwrap()).unwrap();
         assert!(fs::read(dir.path().join("state.bin.partial-1")).unwrap() == saved);

@@ -150,12 +150,12 @@ impl Cache for EngineCache {
     fn holds(&self, _: Demand, request: &Request) -> bool {
         self.engine
             .find(request.path)
-            .is_some_and(|file| self.engine.cache().ledger.resident().contains(file))
+            .is_some_and(|file| self.engine.is_cached(file))
     }
 
     #[inline]
     fn used(&self) -> u64 {
-        self.engine.cache().ledger.resident().used()
+        self.engine.used_bytes()
     }
 
     fn report(&self) -> Report {

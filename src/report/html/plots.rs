@@ -45,7 +45,6 @@ pub fn hits_against_writes(page: &Page, size: CacheSize) -> String {
         axis_titles: Some(("written to disk", "bytes served from disk")),
         size: (960.0, if series.len() > 8 { 480.0 } else { 320.0 }),
         has_keys: true,
-        ..Chart::default()
     };
     format!("<h2>Hits against writes</h2>{}", chart.draw(series))
 }
