@@ -16,13 +16,17 @@ const SHORTEST_COPY: usize = 16;
 const NEAR: usize = 256;
 const NEAR_SHIFT: usize = 24;
 /// The index has the earlier stream's first `ANCHOR` bytes of every `ANCHOR_STRIDE`.
-const ANCHOR: usize = 32;
+const ANCHOR: usize = 64;
 const ANCHOR_STRIDE: usize = 2048;
+/// An anchor with fewer different bytes is from a table of like entries, and may match at the wrong place. It is
+/// followed only after so many bytes with no copy at all.
+const ANCHOR_VARIETY: usize = 10;
+const LOST_BYTES: usize = 128 << 10;
 /// A copy this long shows that the streams are in step. Without one, the index is asked every so many bytes.
 const SURE_COPY: usize = 256;
 const UNSURE_BYTES: u64 = 4 * ANCHOR_STRIDE as u64;
 /// New data is passed over in ever longer strides, up to this one.
-const LONGEST_STRIDE: usize = 32 << 10;
+const LONGEST_STRIDE: usize = 8 << 10;
 /// No search reads further ahead than this.
 const LOOKAHEAD: usize = 2 * ANCHOR_STRIDE + ANCHOR;
 const CHUNK: usize = 256 << 10;
@@ -38,6 +42,8 @@ pub struct Encoder<W: Write> {
     /// The bytes encoded since the streams were last known to be in step.
     unsure: u64,
     stride: usize,
+    /// The new bytes since the last copy.
+    uncopied: usize,
     out: Instructions<W>,
 }
 
@@ -65,6 +71,7 @@ impl<W: Write> Encoder<W> {
             cursor: 0,
             unsure: 0,
             stride: NEAR,
+            uncopied: 0,
             out: Instructions {
                 out,
                 new_bytes: Vec::new(),
@@ -107,6 +114,7 @@ impl<W: Write> Encoder<W> {
                 self.unsure + same as u64
             };
             self.stride = NEAR;
+            self.uncopied = 0;
             return Ok(same);
         }
         let mut near = if self.unsure < UNSURE_BYTES {
@@ -127,6 +135,7 @@ impl<W: Write> Encoder<W> {
         self.out.add(&bytes[..count])?;
         self.cursor = cursor;
         self.unsure += count as u64;
+        self.uncopied += count;
         Ok(count)
     }
 
@@ -155,7 +164,9 @@ impl<W: Write> Encoder<W> {
         let ahead = &bytes[..bytes.len().min(LOOKAHEAD)];
         ahead.windows(ANCHOR).zip(0..).find_map(|(anchor, offset)| {
             let place = (*self.anchors.get(&self.anchors.hasher().hash_one(anchor))?)?;
-            place.checked_sub(offset)
+            place
+                .checked_sub(offset)
+                .filter(|_| self.uncopied >= LOST_BYTES || variety(anchor) >= ANCHOR_VARIETY)
         })
     }
 }
@@ -174,6 +185,10 @@ impl<W: Write> Write for Encoder<W> {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
+}
+
+fn variety(bytes: &[u8]) -> usize {
+    (0..bytes.len()).filter(|&at| !bytes[..at].contains(&bytes[at])).count()
 }
 
 fn common_prefix(a: &[u8], b: &[u8]) -> usize {

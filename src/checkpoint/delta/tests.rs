@@ -100,3 +100,15 @@ fn damage_and_the_wrong_earlier_stream_are_told_apart() {
         }
     }
 }
+
+#[test]
+fn a_file_of_format_1_is_read_as_its_description_says() {
+    let earlier = b"0123456789abcdefghij";
+    let instructions = b"\x02XY\x00\x03\x00\x09\x04\x01Z\x14\x05";
+    let body = [b"XCRLDIFF\x01\0\0\0", &earlier[4..], instructions].concat();
+    let saved = [&body[..], &crc32c::crc32c(&body).to_le_bytes()].concat();
+    let mut text = String::new();
+    let mut stream = Decoder::open(file(&saved), source(earlier)).unwrap();
+    stream.read_to_string(&mut text).unwrap();
+    assert_eq!(text, "XY2340123Zfghij");
+}
