@@ -7,6 +7,7 @@ With QUICK=1 in the environment it takes fewer rounds, and ends in about three m
 
 import json
 import os
+import struct
 import subprocess
 import sys
 import time
@@ -84,6 +85,41 @@ def beside_peer(log: Path, peer_log: Path, policy: str, name: str, cache_type: A
     show("the same, counting our CPU time on all cores", in_cpu_time, "times")
 
 
+def as_oracle_general(log: Path) -> Path:
+    """libCacheSim's binary form. LRU does not look at the number of the next request, so that is left unknown."""
+    copy = log.with_suffix(".oracleGeneral")
+    numbers: dict[str, int] = {}
+    with log.open() as rows, copy.open("wb") as out:
+        next(rows)
+        for row in rows:
+            seconds, path, size = row.split(",")
+            out.write(struct.pack("<IQIq", int(seconds), numbers.setdefault(path, len(numbers) + 1), int(size), -1))
+    return copy
+
+
+def binary_beside_peer(log: Path, peer_log: Path) -> None:
+    """Each side reads its own binary form, so that neither parses text."""
+    compact, oracle = log.with_suffix(".xcrl"), as_oracle_general(peer_log)
+    subprocess.run([sys.argv[1], "convert", str(log), "--output", str(compact)], check=True, capture_output=True)
+    os.sync()
+
+    def theirs() -> float:
+        cache = libcachesim.LRU(10 * TIB >> 10, hashpower=16)
+        start = time.perf_counter()
+        cache.process_trace(libcachesim.TraceReader(str(oracle), libcachesim.TraceType.ORACLE_GENERAL_TRACE))
+        return time.perf_counter() - start
+
+    def ours(path: Path) -> Run:
+        return Run(path, "lru", 10, "--whole-file", "--watermarks", "1,1")
+
+    rounds = [(theirs(), ours(compact), ours(log)) for _ in range(ROUNDS)]
+    requests = rounds[0][1].result["requests"]
+    show("the converted log, paths included", compact.stat().st_size / requests, "B/req")
+    show("lru on the converted log, against lru on CSV", median(c.seconds / b.seconds for _, b, c in rounds), "times")
+    show("the same in CPU time", median(c.cpu_seconds / b.cpu_seconds for _, b, c in rounds), "times")
+    show("lru on the converted log, against LRU on oracleGeneral", median(a / b.seconds for a, b, _ in rounds), "times")
+
+
 def scaled_up(tenth: Path, full: Path, policy: str, watermarks: str) -> None:
     def run(log: Path, tib: int) -> Run:
         return Run(log, policy, tib, "--watermarks", watermarks)
@@ -115,6 +151,7 @@ def main() -> None:
     kib = in_kib(tenth)
     # Writing the logs back to the disk would slow the first rounds.
     os.sync()
+    binary_beside_peer(tenth, kib)
     for policy, name, cache_type in [
         ("lru", "LRU", libcachesim.LRU),
         ("forecast", "3L-Cache", libcachesim.ThreeLCache),

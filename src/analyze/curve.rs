@@ -40,20 +40,24 @@ pub fn requested_bytes(log: &Log, file: u32, request: &Request, whole_file: bool
 impl MissRatioCurve {
     pub fn of(log: &Log, whole_file: bool) -> Result<Self> {
         let mut stack = Stack::new(log);
-        let (mut buckets, mut all_bytes) = (Vec::<Bucket>::new(), 0);
+        let mut buckets = Vec::<Bucket>::new();
+        let mut all_bytes = 0;
         log.for_each(|file, request| {
             let bytes = requested_bytes(log, file, request, whole_file);
             all_bytes += bytes;
             if let Some(distance) = stack.touch(file) {
                 let bucket = grown(&mut buckets, bucket_of(distance as f64));
                 bucket.farthest = bucket.farthest.max(distance);
-                (bucket.requests, bucket.bytes) = (bucket.requests + 1, bucket.bytes + bytes);
+                bucket.requests += 1;
+                bucket.bytes += bytes;
             }
             Ok(())
         })?;
-        let (mut hits, mut hit_bytes) = (0, 0);
+        let mut hits = 0;
+        let mut hit_bytes = 0;
         let steps = buckets.iter().filter(|bucket| bucket.requests > 0).map(|bucket| {
-            (hits, hit_bytes) = (hits + bucket.requests, hit_bytes + bucket.bytes);
+            hits += bucket.requests;
+            hit_bytes += bucket.bytes;
             Point {
                 capacity_bytes: bucket.farthest,
                 hit_ratio: hits as f64 / log.summary().requests as f64,
@@ -172,11 +176,14 @@ mod tests {
 
     /// The file hits and the bytes hit.
     fn naive_lru(requests: &[usize], sizes: &[u64], capacity: u64) -> (usize, u64) {
-        let (mut cached, mut hits, mut hit_bytes) = (Vec::new(), 0, 0);
+        let mut cached = Vec::new();
+        let mut hits = 0;
+        let mut hit_bytes = 0;
         for &file in requests {
             if let Some(place) = cached.iter().position(|&other| other == file) {
                 cached.remove(place);
-                (hits, hit_bytes) = (hits + 1, hit_bytes + sizes[file]);
+                hits += 1;
+                hit_bytes += sizes[file];
             }
             cached.push(file);
             while cached.iter().map(|&file| sizes[file]).sum::<u64>() > capacity {

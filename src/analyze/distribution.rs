@@ -105,8 +105,10 @@ impl Tally {
     pub fn add(&mut self, value: f64) {
         self.bins[bin_of(self.edges, value)] += 1;
         let (count, largest) = grown(&mut self.buckets, bucket_of(value));
-        (*count, *largest) = (*count + 1, largest.max(value));
-        (self.sum, self.min) = (self.sum + value, self.min.min(value));
+        *count += 1;
+        *largest = largest.max(value);
+        self.sum += value;
+        self.min = self.min.min(value);
     }
 
     /// `None` if there were no values.

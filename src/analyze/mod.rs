@@ -2,48 +2,22 @@
 
 mod curve;
 mod distribution;
+mod edges;
 #[cfg(test)]
 mod tests;
 mod walk;
 
 pub use curve::{MissRatioCurve, Point};
 pub use distribution::{Bin, Distribution};
+pub use walk::Volume;
 
 use crate::state::Naming;
 use crate::trace::{Log, Summary};
 use anyhow::Result;
 use distribution::{Line, Tally, bin_of, label};
+use edges::{COUNTS, SHARES, SIZES, SPANS};
 use serde::Serialize;
 use walk::{File, Groups, Walk};
-
-const HOUR: f64 = 3600.0;
-const DAY: f64 = 24.0 * HOUR;
-const KIB: f64 = 1024.0;
-const MIB: f64 = KIB * KIB;
-const GIB: f64 = MIB * KIB;
-const TIB: f64 = GIB * KIB;
-
-/// The edges of the bins.
-#[rustfmt::skip]
-const SIZES: &[f64] = &[
-    0.0, KIB, 10.0 * KIB, 100.0 * KIB, MIB, 10.0 * MIB, 100.0 * MIB, GIB, 2.0 * GIB, 4.0 * GIB, 10.0 * GIB, 100.0 * GIB,
-    TIB, 10.0 * TIB,
-];
-const RATES: &[f64] = SIZES;
-const SPANS: &[f64] = &[
-    0.0,
-    1.0,
-    60.0,
-    600.0,
-    HOUR,
-    6.0 * HOUR,
-    DAY,
-    7.0 * DAY,
-    30.0 * DAY,
-    90.0 * DAY,
-];
-const COUNTS: &[f64] = &[0.0, 1.0, 2.0, 3.0, 5.0, 10.0, 20.0, 50.0, 100.0, 1000.0, 10_000.0];
-const SHARES: &[f64] = &[0.0, 0.01, 0.1, 0.25, 0.5, 0.75, 1.0];
 
 const CURVE_POINTS: usize = 81;
 
@@ -91,14 +65,6 @@ pub struct Trace {
     #[serde(flatten)]
     pub summary: Summary,
     pub requested_bytes: u64,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
-pub struct Volume {
-    pub requests: u64,
-    pub requested_bytes: u64,
-    pub files: u64,
-    pub unique_bytes: u64,
 }
 
 #[derive(Debug, Serialize)]
@@ -158,24 +124,6 @@ pub struct ByteRates {
     pub by_day: Option<Distribution>,
 }
 
-impl Volume {
-    fn add(&mut self, bytes: u64, new_file_size: Option<u64>) {
-        self.requests += 1;
-        self.requested_bytes += bytes;
-        self.files += u64::from(new_file_size.is_some());
-        self.unique_bytes += new_file_size.unwrap_or(0);
-    }
-
-    fn with_file(self, (file, size): (&File, u64)) -> Self {
-        Self {
-            requests: self.requests + file.requests,
-            requested_bytes: self.requested_bytes + file.requested_bytes,
-            files: self.files + 1,
-            unique_bytes: self.unique_bytes + size,
-        }
-    }
-}
-
 impl Analysis {
     /// Data types, sites and datasets are listed by requested bytes, at most `top` of each. `progress` is told
     /// of the requests that are done.
@@ -190,7 +138,8 @@ impl Analysis {
             || Walk::over(log, naming, whole_file, progress),
             || MissRatioCurve::of(log, whole_file),
         );
-        let (walk, curve) = (walk?, curve?);
+        let walk = walk?;
+        let curve = curve?;
         let files = || walk.files.iter().zip((0..).map(|file| log.file_size(file)));
         let read_again = || files().filter(|(file, _)| file.requests > 1);
         let lifetime = |file: &File| file.last_time - file.first_time;

@@ -1,3 +1,4 @@
+use super::edges::*;
 use super::*;
 use crate::state::DatasetTable;
 use crate::trace::Request;

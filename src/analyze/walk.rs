@@ -2,10 +2,11 @@
 
 use super::curve::requested_bytes;
 use super::distribution::{Tally, grown};
-use super::{DAY, HOUR, RATES, SHARES, SPANS, Volume};
+use super::edges::{DAY, HOUR, RATES, SHARES, SPANS};
 use crate::state::Naming;
 use crate::trace::{Interner, Log, Request};
 use anyhow::Result;
+use serde::Serialize;
 use std::collections::HashSet;
 
 /// A dataset that rests for this long is then visited anew.
@@ -21,6 +22,32 @@ pub struct File {
     pub most_read: Option<u64>,
     pub dataset: u32,
     data_type: u32,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub struct Volume {
+    pub requests: u64,
+    pub requested_bytes: u64,
+    pub files: u64,
+    pub unique_bytes: u64,
+}
+
+impl Volume {
+    pub(super) fn add(&mut self, bytes: u64, new_file_size: Option<u64>) {
+        self.requests += 1;
+        self.requested_bytes += bytes;
+        self.files += u64::from(new_file_size.is_some());
+        self.unique_bytes += new_file_size.unwrap_or(0);
+    }
+
+    pub(super) fn with_file(self, (file, size): (&File, u64)) -> Self {
+        Self {
+            requests: self.requests + file.requests,
+            requested_bytes: self.requested_bytes + file.requested_bytes,
+            files: self.files + 1,
+            unique_bytes: self.unique_bytes + size,
+        }
+    }
 }
 
 /// Volumes by name.
@@ -95,19 +122,18 @@ pub struct Walk {
 
 impl Walk {
     pub fn over(log: &Log, naming: &Naming, whole_file: bool, progress: &dyn Fn(u64)) -> Result<Self> {
-        let (datasets, data_types, sites, days, visits, files_at_sites) = Default::default();
         let mut walk = Self {
             files: Vec::with_capacity(log.summary().files as usize),
-            datasets,
-            data_types,
-            sites,
-            days,
+            datasets: Groups::default(),
+            data_types: Groups::default(),
+            sites: Groups::default(),
+            days: Vec::new(),
             gaps: Tally::new(SPANS),
             durations: Tally::new(SPANS),
             shares_read: Tally::new(SHARES),
             rates: [1.0, HOUR, DAY].map(Rate::new),
-            visits,
-            files_at_sites,
+            visits: Vec::new(),
+            files_at_sites: HashSet::default(),
         };
         let mut done = 0;
         log.for_each(|file, request| {
@@ -148,9 +174,12 @@ impl Walk {
     }
 
     fn add(&mut self, number: u32, size: u64, bytes: u64, request: &Request) {
-        let (file, time) = (&mut self.files[number as usize], request.time);
+        let file = &mut self.files[number as usize];
+        let time = request.time;
         let previous = (file.requests > 0).then_some(file.last_time);
-        (file.requests, file.requested_bytes, file.last_time) = (file.requests + 1, file.requested_bytes + bytes, time);
+        file.requests += 1;
+        file.requested_bytes += bytes;
+        file.last_time = time;
         file.most_read = file
             .most_read
             .max(request.bytes_read.filter(|_| request.size.is_some()));
@@ -186,7 +215,8 @@ impl Walk {
 
         let visits = grown(&mut self.visits, file.dataset as usize);
         if visits.count == 0 || time - visits.last_time >= PAUSE_BETWEEN_VISITS {
-            (visits.latest_start, visits.count) = (time, visits.count + 1);
+            visits.latest_start = time;
+            visits.count += 1;
         }
         visits.last_time = time;
         visits.files += u64::from(previous.is_none_or(|previous| previous < visits.latest_start));

@@ -23,9 +23,9 @@ mod values;
 pub use filter::Filter;
 pub use input::Input;
 pub use options::{Format, ReadOptions};
-pub use request::{ByteRange, JobTimes, RangesId, Request};
+pub use request::{ByteRange, JobTimes, Request};
 pub use store::compact::write as write_compact;
-pub use store::{Details, Interner, Log, Summary};
+pub use store::{Interner, Log, Summary};
 pub use text::printable;
 pub use values::{DateOrder, DecimalMark, Mapping, TimeUnit, ValueOptions, parse_date, parse_size_unit};
 

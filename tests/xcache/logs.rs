@@ -74,7 +74,8 @@ fn gstream_captured_with_each_kind_of_header_replays_what_the_clients_did() {
             .start();
         read_some(&cache);
 
-        let (mut capture, mut datagram) = (Vec::new(), vec![0; 1 << 16]);
+        let mut capture = Vec::new();
+        let mut datagram = vec![0; 1 << 16];
         wait_until("five records", || {
             let length = collector.recv(&mut datagram).unwrap_or(0);
             capture.extend_from_slice(&datagram[..length]);
@@ -160,4 +161,25 @@ fn a_caches_folder_gives_what_xrdpfc_print_shows() {
         .into_keys()
         .map(|path| assert_agrees_with_xrdpfc_print(&cache.data_file(&(path + ".cinfo"))));
     assert_eq!(of_each.collect::<Vec<_>>(), [25, 1, 1, 1]);
+}
+
+/// While XCache fetches a file, `xrdcp` may ask for pages twice, and XCache counts each time.
+#[test]
+fn one_cold_copy_counts_as_the_size_of_its_file() {
+    let site = Site::new();
+    let cache = site.cache().stock().start();
+    for (index, size) in [1_000_000, 6 * MIB + 5].into_iter().enumerate() {
+        let path = format!("/store/{index}");
+        site.put(&path, size);
+        cache.read(&path);
+        let cinfo = cache.data_file(&format!("{path}.cinfo"));
+        wait_for("a record of one whole read", || {
+            let output = cli("analyze", &cinfo).output().unwrap();
+            let found: Value = serde_json::from_slice(&output.stdout).unwrap_or_default();
+            let trace = &found["trace"];
+            (trace["requested_bytes"] == size)
+                .then_some(())
+                .ok_or(trace.to_string())
+        });
+    }
 }

@@ -91,7 +91,8 @@ fn as_csv(table: &Table) -> Result<String> {
 }
 
 fn as_text(engine: &Engine, agents: &[(String, Inspection)]) -> Result<String> {
-    let (cache, held) = (engine.cache(), engine.cache().ledger.resident());
+    let cache = engine.cache();
+    let resident = cache.ledger.resident();
     let overview = [
         ("policy", PolicySpec::of(engine.settings()).label),
         ("capacity", Size(cache.limits.capacity).to_string()),
@@ -102,7 +103,7 @@ fn as_text(engine: &Engine, agents: &[(String, Inspection)]) -> Result<String> {
         ("tracked files", count(cache.catalog.paths().len().into())),
         (
             "cached",
-            format!("{} files, {}", count(held.files()), Size(held.used())),
+            format!("{} files, {}", count(resident.files()), Size(resident.used())),
         ),
     ];
     let mut text = lines(&overview.map(|(label, value)| (label.to_owned(), value)).to_vec());
@@ -126,7 +127,8 @@ fn lines(facts: &Facts) -> String {
 fn as_json(engine: &Engine, agents: &[(String, Inspection)]) -> Value {
     let table = |table: &Table| json!({ "name": table.name, "header": table.header, "rows": table.rows });
     let agents = agents.iter().map(|(name, agent)| {
-        let (facts, tables) = (agent.facts.iter().cloned(), agent.tables.iter().map(table));
+        let facts = agent.facts.iter().cloned();
+        let tables = agent.tables.iter().map(table);
         json!({ "name": name, "facts": facts.collect::<Value>(), "tables": tables.collect::<Value>() })
     });
     let cache = engine.cache();

@@ -106,11 +106,9 @@ fn share(part: u64, whole: u64) -> String {
 }
 
 fn overview(analysis: &Analysis) -> String {
-    let (log, requested, popularity) = (
-        &analysis.trace.summary,
-        analysis.trace.requested_bytes,
-        &analysis.popularity,
-    );
+    let log = &analysis.trace.summary;
+    let requested = analysis.trace.requested_bytes;
+    let popularity = &analysis.popularity;
     let again = popularity.read_again;
     let of_each = |whole: u64, what: &str| format!("{} {what}", count(whole));
     let mut rows = vec![

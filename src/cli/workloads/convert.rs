@@ -53,7 +53,8 @@ impl Convert {
         destination.write(|out| write_compact(&log, out))?;
         let summary = log.summary();
         let written = self.output.metadata().map_or(0, |file| file.len());
-        let (requests, files) = (count(summary.requests), count(summary.files));
+        let requests = count(summary.requests);
+        let files = count(summary.files);
         // Nobody is listening if this fails.
         writeln!(
             std::io::stderr(),

@@ -106,7 +106,7 @@ impl Cache for BlockCache<'_> {
             time,
             size: Some(demand.footprint),
             client: request.client.map(u64::from),
-            application: request.application.map(|name| crc32c::crc32c(name).into()),
+            application: request.application.map(application_id),
             ..Open::default()
         };
         let engine = &mut self.host.engine;
@@ -163,4 +163,11 @@ impl Cache for BlockCache<'_> {
     fn evictions(&self) -> Option<&Evictions> {
         self.host.evictions()
     }
+}
+
+/// The access log has the server's own number in hexadecimal. Keeping it lets the server use what replay has learned.
+fn application_id(name: &[u8]) -> u64 {
+    let hex = str::from_utf8(name).ok().filter(|hex| hex.len() == 16);
+    let logged = hex.and_then(|hex| u64::from_str_radix(hex, 16).ok());
+    logged.unwrap_or_else(|| crc32c::crc32c(name).into())
 }

@@ -9,7 +9,8 @@ use std::fs::File;
 
 pub fn read(file: File, sink: &mut Sink) -> Result<()> {
     let log = compact::read(file)?;
-    let (summary, details) = (log.summary(), log.details());
+    let summary = log.summary();
+    let details = log.details();
     summary.warnings.iter().for_each(|warning| sink.warn_once(warning));
     summary.notes.iter().for_each(|note| sink.note(note));
     if sink.filter().is_some_and(|filter| filter.asks_for_tags()) {

@@ -40,6 +40,8 @@ pub struct Lines<'a> {
     number: u64,
     next_number: u64,
     exhausted: bool,
+    /// All that the stream has given so far.
+    pub bytes_read: u64,
     /// Whether compressed data stopped before its end.
     pub cut_short: bool,
     /// Datagrams end in NUL.
@@ -58,6 +60,7 @@ impl<'a> Lines<'a> {
             number: 1,
             next_number: 1,
             exhausted: false,
+            bytes_read: 0,
             cut_short: false,
             nul_ends_lines: false,
         }
@@ -206,7 +209,10 @@ impl<'a> Lines<'a> {
         }
         match self.stream.read(&mut self.buffer[self.filled..][..BLOCK]) {
             Ok(0) => self.exhausted = true,
-            Ok(length) => self.filled += length,
+            Ok(length) => {
+                self.filled += length;
+                self.bytes_read += length as u64;
+            }
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
             Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
                 self.exhausted = true;

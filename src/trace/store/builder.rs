@@ -52,7 +52,7 @@ impl Builder {
     }
 
     /// The row of a request, but for the number of its path.
-    #[inline]
+    #[inline(always)]
     pub fn row(&mut self, request: &Request) -> Row {
         Row::of(request, &mut self.labels)
     }
@@ -61,7 +61,7 @@ impl Builder {
         self.ranges.add(ranges)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, time: f64, path: &[u8], row: &Row) -> Result<()> {
         let Batch { bytes, entries, .. } = &mut self.batch;
         let start = bytes.len();

@@ -207,7 +207,7 @@ fn check(log: &mut Log) -> Result<u64> {
     let mut cursor = log.rows.cursor();
     while let Some((key, packed)) = cursor.next()? {
         let fields = FieldSet::of_packed(packed).context("a row has the wrong length")?;
-        let row = Row::unpack(packed);
+        let row = Row::unpack_plain(packed);
         ensure!(
             key >= last_key && u64::from(row.path) <= summary.files,
             "the rows are out of order"
@@ -223,6 +223,7 @@ fn check(log: &mut Log) -> Result<u64> {
         if fields.is_plain() {
             continue;
         }
+        let row = Row::unpack(packed);
         largest = largest.max(row.bytes_on_disk.unwrap_or(0));
         let job_times = row.job.into_iter().flat_map(|job| [job.cpu, job.io]);
         let times_are_possible = job_times

@@ -143,13 +143,18 @@ impl Interner {
         self.hasher.hash_one(self.identity(text)) as u32
     }
 
-    #[inline]
+    /// As a call, it adds a fifth to the instructions of numbering a path.
+    #[inline(always)]
     fn intern_hashed(&mut self, text: &[u8], hash: u32) -> u32 {
         let identity = self.identity(text);
         let is_it = |number: u32| self.identity(self.get(number - 1)) == identity;
-        if let Some(number) = self.slots.find(hash, is_it) {
-            return number - 1;
+        match self.slots.find(hash, is_it) {
+            Some(number) => number - 1,
+            None => self.add(text, hash),
         }
+    }
+
+    fn add(&mut self, text: &[u8], hash: u32) -> u32 {
         self.strings.push(text);
         let number = u32::try_from(self.len()).expect("memory ends before the ids do");
         self.slots.insert(hash, number);

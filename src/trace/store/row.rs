@@ -58,7 +58,7 @@ impl FieldSet {
 
 impl Row {
     /// The number of the path is left at zero.
-    #[inline]
+    #[inline(always)]
     pub fn of(request: &Request, labels: &mut Interner) -> Self {
         let mut label = |text: Option<&[u8]>| text.map(|text| labels.intern(text));
         Self {
@@ -100,7 +100,7 @@ impl Row {
     }
 
     /// Appends the path, the set of fields, and the fields that are present.
-    #[inline]
+    #[inline(always)]
     pub fn pack(&self, out: &mut Vec<u8>) -> FieldSet {
         out.extend_from_slice(&self.path.to_le_bytes());
         let set_at = out.len();

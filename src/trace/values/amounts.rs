@@ -15,19 +15,24 @@ pub struct Amounts {
     pub size_unit: Option<u64>,
     /// The first size that was not whole.
     pub first_fraction: Option<String>,
+    /// The first duration that could not be read.
+    pub first_bad_duration: Option<String>,
 }
 
 impl Amounts {
     #[inline]
     pub fn bytes(&mut self, record: Record, field: Field) -> Result<Option<u64>, Fault> {
-        let Some(Column { index, unit }) = record.layout.get(field) else {
-            return Ok(None);
-        };
+        match record.layout.get(field) {
+            Some(column) => self.bytes_in(record.cell(column.index), column.unit, field),
+            None => Ok(None),
+        }
+    }
+
+    fn bytes_in(&mut self, text: &[u8], unit: Unit, field: Field) -> Result<Option<u64>, Fault> {
         let scale = match (self.size_unit, unit) {
             (Some(scale), _) | (None, Unit::Bytes(scale)) => scale,
             _ => 1,
         };
-        let text = record.cell(index);
         match digits(text) {
             Some(bytes @ ..=MAX_BYTES) if scale == 1 => Ok(Some(bytes)),
             _ => self.parse_bytes(text, scale, field),
@@ -49,12 +54,19 @@ impl Amounts {
     #[inline]
     pub fn seconds(&mut self, record: Record, field: Field) -> Option<f32> {
         let Column { index, unit } = record.layout.get(field)?;
-        let number = self.numbers.parse(record.cell(index), false).ok()??;
-        let seconds = match unit {
-            Unit::Time(unit) => number / unit.per_second(),
-            _ => number,
-        } as f32;
-        (0.0..f32::INFINITY).contains(&seconds).then_some(seconds)
+        let text = record.cell(index);
+        let seconds = match (self.numbers.parse(text, false), unit) {
+            (Ok(Some(number)), Unit::Time(unit)) => Some(number / unit.per_second()),
+            (Ok(Some(number)), _) => Some(number),
+            _ => spelled_span(text),
+        };
+        let seconds = seconds
+            .map(|seconds| seconds as f32)
+            .filter(|seconds| (0.0..f32::INFINITY).contains(seconds));
+        if seconds.is_none() && field == Field::Duration && !is_missing(text) && self.first_bad_duration.is_none() {
+            self.first_bad_duration = Some(quoted(text));
+        }
+        seconds
     }
 
     fn parse_bytes(&mut self, text: &[u8], scale: u64, field: Field) -> Result<Option<u64>, Fault> {
@@ -89,4 +101,23 @@ impl Amounts {
         }
         Ok(Some(bytes.round() as u64))
     }
+}
+
+/// The seconds of `1:02:03.5`, `2 days 01:02:03`, `90s` or `PT1M30S`, as spreadsheets, pandas and Java write them.
+fn spelled_span(text: &[u8]) -> Option<f64> {
+    let text = str::from_utf8(text).ok()?;
+    let (days, rest) = match text.split_once(" day") {
+        Some((days, rest)) if rest.contains(':') => {
+            (days.parse::<u32>().ok()?, rest.trim_start_matches(['s', ',', ' ']))
+        }
+        _ => (0, text),
+    };
+    let seconds = match rest.split(':').collect::<Vec<_>>()[..] {
+        [hours, minutes, seconds] => {
+            let minutes = f64::from(hours.parse::<u32>().ok()?) * 60.0 + f64::from(minutes.parse::<u8>().ok()?);
+            minutes * 60.0 + seconds.parse::<f64>().ok()?
+        }
+        _ => rest.parse::<jiff::SignedDuration>().ok()?.as_secs_f64(),
+    };
+    Some(f64::from(days) * 86_400.0 + seconds)
 }

@@ -74,7 +74,7 @@ pub fn parse(text: &str, stated: Option<DateOrder>) -> Option<Reading> {
         let date = Date::new(year, month_number(month)?, day.parse().ok()?).ok()?;
         Some(offset.to_timestamp(date.to_datetime(time)).ok()?.as_microsecond())
     };
-    let (first, second, third) = (&parts[1], &parts[2], &parts[3]);
+    let [first, second, third] = [1, 2, 3].map(|group| &parts[group]);
     let is_name = |part: &str| part.starts_with(|letter: char| letter.is_ascii_alphabetic());
     let certain = match stated {
         _ if is_name(first) => at(third, first, second),

@@ -22,7 +22,9 @@ pub fn reason_to_leave_out(record: Record) -> Option<&'static str> {
     match record.layout.dialect {
         Dialect::Dcache => of_dcache(record),
         Dialect::Rucio => of_rucio(record),
-        Dialect::Osdf if record.get(Field::ServerType) == b"origin" => Some("of origins, which the caches read from"),
+        Dialect::Osdf if is_one_of(record.get(Field::ServerType), &["origin"]) => {
+            Some("of origins, which the caches read from")
+        }
         Dialect::Osdf if record.layout.gives_bytes_read() && is_missing(record.get(Field::BytesRead)) => {
             Some("with no count of bytes")
         }
@@ -75,8 +77,13 @@ fn of_operation(operation: &[u8]) -> Option<&'static str> {
 
 /// A door reports each request and a pool each transfer, and only the pool knows the bytes.
 fn of_dcache(record: Record) -> Option<&'static str> {
-    let has_failed = record.text(Field::Status).is_some_and(|code| code != b"0");
-    if record.text(Field::MessageType).is_some_and(|kind| kind != b"transfer") {
+    let has_failed = record
+        .text(Field::Status)
+        .is_some_and(|code| !is_one_of(code, &["0", "0.0"]));
+    if record
+        .text(Field::MessageType)
+        .is_some_and(|kind| !words(kind).any(|word| is_one_of(word, &["transfer"])))
+    {
         Some("of other messages than transfers")
     } else if record.truth(Field::IsPoolCopy) == Some(true) {
         Some("of copies between pools")

@@ -161,7 +161,7 @@ mod tests {
     proptest! {
         #![proptest_config(crate::trace::seeded(2000))]
         #[test]
-        fn the_quick_test_passes_no_path_that_would_change(path in "[a/][a/.?:]{0,8}") {
+        fn the_quick_test_passes_no_path_that_would_change(path in "[a/]a{0,40}[a/.?:]{0,4}a{0,20}") {
             let path = path.as_bytes();
             prop_assert!(!is_tidy(path) || key_of_untidy(path, false) == path);
         }

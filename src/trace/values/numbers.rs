@@ -70,18 +70,20 @@ pub struct Numbers {
 impl Numbers {
     /// `None` if the text is no number. `whole` says that a fraction would make no sense.
     pub fn parse(&mut self, text: &[u8], whole: bool) -> Result<Option<f64>, Fault> {
+        if let Some(number) = plain_decimal(text, self.mark == Some(DecimalMark::Point)) {
+            return Ok(Some(number));
+        }
         let Ok(number) = str::from_utf8(text) else {
             return Ok(None);
         };
-        if self.mark == Some(DecimalMark::Point) && is_plain_decimal(text) {
-            return Ok(number.parse().ok());
-        }
         let (mantissa, exponent) = number.split_at(number.find(['e', 'E']).unwrap_or(number.len()));
         let unsigned = mantissa.strip_prefix(['-', '+']).unwrap_or(mantissa);
         let (integer, fraction, shown) = match unsigned.rfind(['.', ',']) {
             None => (unsigned, "", None),
             Some(at) => {
-                let (before, sign, after) = (&unsigned[..at], unsigned.as_bytes()[at] as char, &unsigned[at + 1..]);
+                let before = &unsigned[..at];
+                let sign = unsigned.as_bytes()[at] as char;
+                let after = &unsigned[at + 1..];
                 let mark = DecimalMark::of(sign);
                 let could_group = exponent.is_empty() && is_grouped(unsigned);
                 if could_group && before.contains(sign) {
@@ -124,9 +126,17 @@ impl Numbers {
     }
 }
 
-/// Digits with at most one point, as programs write them.
-fn is_plain_decimal(mut text: &[u8]) -> bool {
-    leading_digits(&mut text).is_some() && (text.is_empty() || text.strip_prefix(b".").and_then(digits).is_some())
+/// Digits with at most one point, as programs write them, if a float holds all of the digits.
+fn plain_decimal(mut text: &[u8], point_is_decimal: bool) -> Option<f64> {
+    let whole = leading_digits(&mut text)?;
+    let (fraction, scale) = match text {
+        [] => (0, 1),
+        [b'.', fraction @ ..] if point_is_decimal => (digits(fraction)?, 10u64.checked_pow(fraction.len() as u32)?),
+        _ => return None,
+    };
+    let scaled = whole.checked_mul(scale)?.checked_add(fraction)?;
+    // Both numbers are exact, so the one division rounds as a parser would.
+    (scaled < 1 << f64::MANTISSA_DIGITS).then(|| scaled as f64 / scale as f64)
 }
 
 fn ambiguous(text: &[u8]) -> Fault {
@@ -211,6 +221,12 @@ mod tests {
 
     proptest! {
         #![proptest_config(crate::trace::seeded(2000))]
+        #[test]
+        fn plain_decimals_agree_with_the_standard_library(text in "[0-9]{1,12}\\.[0-9]{1,12}") {
+            let mut numbers = Numbers { mark: Some(DecimalMark::Point), semicolons: false };
+            prop_assert_eq!(numbers.parse(text.as_bytes(), false).unwrap(), text.parse().ok());
+        }
+
         #[test]
         fn digits_agree_with_the_standard_library(text in "[0-9]{0,19}|[0-9]{0,9}[/:-?a ÿ][0-9]{0,9}") {
             prop_assert_eq!(digits(text.as_bytes()), text.parse().ok());

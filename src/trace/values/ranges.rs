@@ -43,12 +43,23 @@ pub fn store_ranges(record: Record, request: &Request, sink: &mut Sink) -> Resul
 }
 
 fn parse(text: &[u8]) -> Option<Vec<ByteRange>> {
-    let triples: Vec<[u64; 3]> = serde_json::from_slice(text).ok()?;
+    let triples: Vec<[f64; 3]> = serde_json::from_slice(text).ok()?;
+    // Tools that rewrite JSON may add a point. Every possible number is exact as a float.
+    if triples
+        .as_flattened()
+        .iter()
+        .any(|number| *number < 0.0 || number.fract() != 0.0)
+    {
+        return None;
+    }
     let as_range = |[offset, length, bytes_read]: [u64; 3]| ByteRange {
         offset,
         length,
         bytes_read,
     };
-    let ranges: Vec<_> = triples.into_iter().map(as_range).collect();
+    let ranges: Vec<_> = triples
+        .into_iter()
+        .map(|triple| as_range(triple.map(|number| number as u64)))
+        .collect();
     ByteRange::are_possible(&ranges).then_some(ranges)
 }

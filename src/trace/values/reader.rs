@@ -54,6 +54,7 @@ impl RecordReader {
                 numbers,
                 size_unit: options.size_unit,
                 first_fraction: None,
+                first_bad_duration: None,
             },
             times: Times {
                 timestamps: Timestamps::new(options.date_order),
@@ -220,11 +221,11 @@ impl RecordReader {
         sink: &mut Sink,
     ) -> Result<(), Fault> {
         use Field::*;
-        let label = |field: Field| check_length(field.name(), record.get(field)).map(|()| record.text(field));
+        let label = |what, field| check_length(what, record.get(field)).map(|()| record.text(field));
         request.bytes_on_disk = self.amounts.bytes(record, BytesOnDisk)?;
-        request.dataset = label(Dataset)?;
-        request.data_type = label(DataType)?;
-        request.site = label(Site)?;
+        request.dataset = label("dataset", Dataset)?;
+        request.data_type = label("data type", DataType)?;
+        request.site = label("site", Site)?;
         request.client = record.text(Client).map(crc32c::crc32c);
         request.application = record
             .text(Application)
@@ -290,6 +291,12 @@ impl RecordReader {
                 format_args!("sizes such as {size} were rounded to whole bytes; {advice}"),
             );
         }
+        if let Some(duration) = self.amounts.first_bad_duration {
+            sink.warn(
+                Place::WholeFile,
+                format_args!("durations such as {duration} cannot be read, and were not used"),
+            );
+        }
         if let Some((place, time)) = self.first_rounded_time {
             sink.warn(
                 place,
@@ -306,6 +313,9 @@ fn settle_size(record: Record, request: &mut Request, sink: &mut Sink) -> Result
         request.size = None;
     }
     if request.size.is_some() {
+        if request.bytes_read.is_none() && record.layout.gives_bytes_read() {
+            sink.note("some requests do not give the bytes read, and count as reading their whole file");
+        }
         return Ok(());
     }
     if request.bytes_read.is_none() && !record.layout.dialect.may_lack_sizes() {

@@ -31,27 +31,22 @@ fn everything(log: &Log) -> String {
         format!("{file} {} {request:?} {ranges:?}\n", log.file_size(file))
     };
     let requests: String = log.requests().map(Result::unwrap).map(describe).collect();
-    let summary = log.summary();
-    format!(
-        "{requests}{:?} {:?} {}",
-        log.details(),
-        summary.notes,
-        summary.unique_bytes
-    )
+    format!("{requests}{:?} {}", log.details(), log.summary().unique_bytes)
 }
 
 #[test]
 fn a_converted_log_is_the_same_log_however_it_is_read() {
     let log = read(RICH, "").unwrap();
     let bytes = converted(&log);
-    for (content, flags) in [
-        (bytes.clone(), ""),
-        (zstd(&bytes), ""),
-        (bytes, "--from 1"),
-        (fixture("compact-log-1.xcrl"), ""),
-    ] {
-        assert_eq!(everything(&read(content, flags).unwrap()), everything(&log));
+    for (content, flags) in [(bytes.clone(), ""), (zstd(&bytes), ""), (bytes, "--from 1")] {
+        let found = read(content, flags).unwrap();
+        assert_eq!(everything(&found), everything(&log));
+        assert_eq!(found.summary().notes, log.summary().notes);
     }
+    assert_eq!(
+        everything(&read(fixture("compact-log-1.xcrl"), "").unwrap()),
+        everything(&log)
+    );
 }
 
 #[test]

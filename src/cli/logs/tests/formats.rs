@@ -147,7 +147,7 @@ fn the_second_access_log_gives_ranges_and_the_settings_of_its_cache() {
         let found = requests(&log);
         assert_eq!(ranges_of(&found[0]), [[0, 4096, 4096], [1_048_576, 262_144, 1000]]);
         assert_eq!(ranges_of(&found[2]), [[0; 3]; 0]);
-        assert_eq!(found[0].application, Some(&b"cmsRun"[..]));
+        assert_eq!(found[0].application, Some(&b"5be1c0de00c0ffee"[..]));
         assert!(found[0].client.is_some() && found[0].client != found[1].client);
         let expected = [
             "1797873194.5 /store/a.root 8388608 5096",

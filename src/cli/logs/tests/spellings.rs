@@ -130,6 +130,22 @@ fn what_could_be_read_in_two_ways_is_refused_with_the_flag_that_settles_it() {
 }
 
 #[test]
+fn a_duration_may_be_spelled_out_and_one_that_cannot_be_read_is_pointed_out() {
+    let log_of = |duration: &str| read(format!("time,path,size,duration\n1,/a,1,\"{duration}\"\n"), "");
+    for spelled in [
+        "93784.5",
+        "26:03:04.5",
+        "1 day, 2:03:04.5",
+        "1 days 02:03:04.500000",
+        "93784.5s",
+        "PT26H3M4.5S",
+    ] {
+        assert_eq!(durations(&log_of(spelled)), [Some(93_784.5)], "{spelled}");
+    }
+    assert_remarks(&log_of("long"), "durations such as \"long\" cannot be read");
+}
+
+#[test]
 fn doubtful_readings_are_pointed_out() {
     assert_remarks(
         &read("time,path,size\n1,/a,2\n#2,/b,2\n", ""),

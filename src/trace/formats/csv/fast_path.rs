@@ -44,9 +44,9 @@ impl FastPath {
         Some(Self { roles, separator })
     }
 
-    /// The row at the start of `rest` and what follows it, if the row is plain.
+    /// The row at the start of `rest` and what follows it, if the row is plain. `is_all_tidy` is of `rest`.
     #[inline]
-    pub fn row<'a>(&self, mut rest: &'a [u8]) -> Option<(Request<'a>, &'a [u8])> {
+    pub fn row<'a>(&self, mut rest: &'a [u8], is_all_tidy: bool) -> Option<(Request<'a>, &'a [u8])> {
         let mut row = Request::default();
         for (index, role) in self.roles.iter().enumerate() {
             if index > 0 {
@@ -60,7 +60,7 @@ impl FastPath {
                 Role::Path => {
                     row.path = self
                         .text(&mut rest)
-                        .filter(|path| (1..=MAX_NAME).contains(&path.len()) && is_tidy(path))?
+                        .filter(|path| (1..=MAX_NAME).contains(&path.len()) && (is_all_tidy || is_tidy(path)))?
                 }
                 Role::Unused => drop(self.text(&mut rest)?),
             }

@@ -10,6 +10,7 @@ use crate::trace::io::lines::Lines;
 use crate::trace::sink::Sink;
 use crate::trace::values::ValueOptions;
 use crate::trace::values::fields::{Field, Mapping, Unit};
+use crate::trace::values::keys::is_tidy;
 use crate::trace::values::reader::RecordReader;
 use anyhow::Result;
 use fast_path::FastPath;
@@ -35,6 +36,8 @@ pub fn read(lines: &mut Lines, options: &ValueOptions, mut records: RecordReader
         has_rows: false,
         headers_in_a_row: 0,
         records_before_headers: sink.records_so_far(),
+        is_all_tidy: false,
+        searched_up_to: 0,
     };
     while std::mem::take(&mut is_at_a_row) || lines.advance()? {
         match reader.row(lines, sink) {
@@ -56,6 +59,9 @@ struct Reader<'a> {
     has_rows: bool,
     headers_in_a_row: usize,
     records_before_headers: u64,
+    /// Whether the text at hand has only paths that are keys, and how much had been read when that was found.
+    is_all_tidy: bool,
+    searched_up_to: u64,
 }
 
 impl Reader<'_> {
@@ -67,10 +73,15 @@ impl Reader<'_> {
         let Some(fast_path) = self.header.fast_path.as_ref().filter(applies) else {
             return Ok(());
         };
+        if self.searched_up_to < lines.bytes_read {
+            self.searched_up_to = lines.bytes_read;
+            // One long search takes far fewer instructions than one for each path.
+            self.is_all_tidy = is_tidy(lines.peek(0)?);
+        }
         let text = lines.peek(0)?;
         let mut rest = text;
         let mut count = 0;
-        while let Some((request, after)) = fast_path.row(rest) {
+        while let Some((request, after)) = fast_path.row(rest, self.is_all_tidy) {
             sink.accept(&request, &Tags::default())?;
             rest = after;
             count += 1;
@@ -108,7 +119,8 @@ impl Reader<'_> {
     #[cold]
     fn check_width(&mut self, record: &[u8]) -> Result<(), Fault> {
         let Header { width, named_width, .. } = self.header;
-        let (count, cell) = (self.cells.len(), |index| self.cells.get(record, index));
+        let count = self.cells.len();
+        let cell = |index| self.cells.get(record, index);
         if !self.has_rows && count == width + 1 && matches!(cell(0), b"0" | b"1") && !cell(width).is_empty() {
             self.index_cells = 1;
         }
@@ -136,9 +148,7 @@ impl Reader<'_> {
             lines.unjoin()?;
         }
         let record = lines.text();
-        if is_decoration(record) {
-            sink.pass_over(lines.place(), record.len())
-        } else if is_split && self.take_units(record) {
+        if is_decoration(record) || is_split && self.take_units(record) {
             sink.pass_over(lines.place(), record.len())
         } else if is_split && self.is_total(record) {
             sink.leave_out_line("of totals", lines.place(), record.len())

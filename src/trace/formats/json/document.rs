@@ -114,7 +114,8 @@ impl<'a, 'l, 's> Document<'a, 'l, 's> {
 
     fn read_stray_line(&mut self) -> Result<()> {
         self.lines.advance_one()?;
-        let (text, place) = (self.lines.text(), self.lines.place());
+        let text = self.lines.text();
+        let place = self.lines.place();
         if is_remark(text) {
             return self.sink.pass_over(place, text.len());
         }

@@ -13,7 +13,9 @@ use std::io::Read;
 use std::sync::Arc;
 
 /// Writers aim at 1 MiB.
-const MAX_BROTLI_PAGE: u64 = 256 << 20;
+const MAX_PAGE: u64 = 256 << 20;
+/// In a column of a row group that is larger than such a page.
+const MAX_MEAN_VALUE: i64 = 32 << 10;
 
 pub struct Pages {
     reader: SerializedPageReader<File>,
@@ -24,6 +26,13 @@ impl Pages {
     pub fn open(file: &Arc<File>, group: &RowGroupMetaData, index: usize) -> Result<Self> {
         ensure!(index < group.num_columns(), "a row group lacks a column");
         let mut column = group.column(index).clone();
+        // The library unpacks a whole page before any value can be looked at.
+        let mean_value = column.uncompressed_size() / column.num_values().max(1);
+        ensure!(
+            mean_value <= MAX_MEAN_VALUE || column.uncompressed_size() as u64 <= MAX_PAGE,
+            "the values of a column are on average longer than the limit of {} KiB",
+            MAX_MEAN_VALUE >> 10
+        );
         let are_brotli = matches!(column.compression(), Compression::BROTLI(_));
         if are_brotli {
             column = column
@@ -55,8 +64,8 @@ fn undo_brotli(page: &mut Page) -> Result<(), ParquetError> {
     let mut plain = levels.to_vec();
     if !packed.is_empty() {
         let decoder = brotli_decompressor::Decompressor::new(packed, 4096);
-        if decoder.take(MAX_BROTLI_PAGE + 1).read_to_end(&mut plain)? as u64 > MAX_BROTLI_PAGE {
-            let limit = MAX_BROTLI_PAGE >> 20;
+        if decoder.take(MAX_PAGE + 1).read_to_end(&mut plain)? as u64 > MAX_PAGE {
+            let limit = MAX_PAGE >> 20;
             return Err(ParquetError::General(format!(
                 "a page is larger than the limit of {limit} MiB"
             )));
