@@ -38,18 +38,26 @@ File::File(Context &context, XrdOss &proxy, const char *traceId, std::shared_ptr
 }
 
 File::~File() {
-    if (remote) Close(nullptr);
+    if (remote || whole) Close(nullptr);
     context.core.Guarded([this] { session->Close(); });
 }
 
 int File::Open(const char *path, int flags, mode_t mode, XrdOucEnv &env) {
     session->log.BeginWait();
     Session::Opening opening(*session, proxy, path, env);
+    const bool isForReading = (flags & O_ACCMODE) == O_RDONLY;
     context.core.Guarded([&] {
         // Done first, so that a client who comes during this open gets an open of its own too.
-        if ((flags & O_ACCMODE) == O_RDONLY) server::KeepOpenApart(path);
-        session->BeforeOpen(opening, DescribeClient(traceId, env));
+        if (isForReading) server::KeepOpenApart(path);
+        whole = session->BeforeOpen(opening, DescribeClient(traceId, env), isForReading);
     });
+    const int result = whole ? XrdOssOK : OpenBelow(path, flags, mode, env);
+    if (whole) cached = whole->file.get();
+    session->log.EndWait();
+    return result;
+}
+
+int File::OpenBelow(const char *path, int flags, mode_t mode, XrdOucEnv &env) {
     const int result = wrapDF.Open(path, flags, mode, env);
     context.core.Guarded([&] {
         if (const char *url = result == -EDESTADDRREQ ? env.Get("FileURL") : nullptr) {
@@ -57,20 +65,23 @@ int File::Open(const char *path, int flags, mode_t mode, XrdOucEnv &env) {
         }
         if (!session->IsDecided()) return;
         remote = session->AfterOpen(first, result == XrdOssOK ? Size() : std::nullopt);
+        if (result == XrdOssOK) whole = session->Share(first);
         if (!remote) return;
         cached = nullptr;
         // O_DIRECT asks for a redirect to the cached file, which a client cannot follow in the middle of its reads.
         savedOpen = std::make_unique<SavedOpen>(traceId, path, flags & ~O_DIRECT, mode, env);
         mayTakeBack = true;
     });
-    session->log.EndWait();
     return result;
 }
 
 int File::Close(long long *size) {
     int result = XrdOssOK;
-    if (remote) {
-        if (size) *size = 0;
+    if (size) *size = 0;
+    if (whole) {
+        cached = first.get();
+        whole = nullptr;
+    } else if (remote) {
         result = remote->Close();
         if (second) result = second->Close(size);
         remote = nullptr;

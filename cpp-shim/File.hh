@@ -19,6 +19,14 @@ public:
     int Open(const char *path, int flags, mode_t mode, XrdOucEnv &env) override;
     int Close(long long *size) override;
 
+    int Fstat(struct stat *info) override { return Opened().Fstat(info); }
+    int Fsync() override { return Opened().Fsync(); }
+    int Fsync(XrdSfsAio *request) override { return Opened().Fsync(request); }
+    int getFD() override { return Opened().getFD(); }
+    int Fctl(int command, int length, const char *arguments, char **answer) override {
+        return Opened().Fctl(command, length, arguments, answer);
+    }
+
     using XrdOssWrapDF::Read;
     ssize_t Read(void *buffer, off_t offset, size_t length) override;
     ssize_t ReadRaw(void *buffer, off_t offset, size_t length) override;
@@ -28,6 +36,8 @@ public:
     int pgRead(XrdSfsAio *request, uint64_t options) override;
 
 private:
+    XrdOssDF &Opened() { return whole ? *whole->file : wrapDF; }
+    int OpenBelow(const char *path, int flags, mode_t mode, XrdOucEnv &env);
     Bytes Size();
     // The file in XCache that serves the reads, or null if they go to `remote`.
     XrdOssDF *Cached();
@@ -41,6 +51,8 @@ private:
     const char *const traceId;
     const std::shared_ptr<XrdOssDF> first;
     const std::shared_ptr<Session> session;
+    // Set for a hit on a whole file. It holds `first`, or another client's file while `first` stays unopened.
+    std::shared_ptr<WholeFile> whole;
 
     // These are for a file that XCache does not store.
     std::shared_ptr<RemoteFile> remote;

@@ -15,6 +15,8 @@
 
 namespace xcrl {
 
+struct WholeFile;
+
 // The key without its leading and repeated slashes.
 std::string FileOf(std::string_view key);
 
@@ -30,6 +32,9 @@ public:
         // A store begins with a "yes", and ends when XCache has created the file. In between the disk does not show it.
         std::atomic<uint64_t> storesBegun{0};
         std::atomic<uint64_t> storesEnded{0};
+
+        std::mutex wholeFileMutex;
+        std::weak_ptr<WholeFile> wholeFile;
 
     private:
         friend KeyGuard;

@@ -26,19 +26,46 @@ Session::Opening::~Opening() {
     current = nullptr;
 }
 
-void Session::BeforeOpen(Opening &opening, const Client &client) {
+std::shared_ptr<WholeFile> Session::BeforeOpen(Opening &opening, const Client &client, bool mayShare) {
     request.openId = ++context.opens;
     request.client = client;
-    if (!context.keysAreClientPaths) return;
+    if (!context.keysAreClientPaths) return nullptr;
     const std::string_view path = WithoutQuery(opening.clientPath);
     opening.earlyHold = context.guard.ForOpen(path);
-    if (!context.originSizes.IsFar()) return;
+    if (auto whole = mayShare ? Join(opening, path) : nullptr) return whole;
+    if (!context.originSizes.IsFar()) return nullptr;
     const std::string likelyKey(path);
-    if (!context.LookFor(likelyKey).IsAbsent() || !context.core.NeedsSize(likelyKey, request)) return;
+    if (!context.LookFor(likelyKey).IsAbsent() || !context.core.NeedsSize(likelyKey, request)) return nullptr;
     // The future's destructor waits for the answer, so the thread cannot outlive what it borrows.
     opening.earlySize = std::async(std::launch::async, [this, &opening] {
         return context.originSizes.Ask(opening.proxy, opening.clientPath, &opening.env);
     });
+    return nullptr;
+}
+
+std::shared_ptr<WholeFile> Session::Join(Opening &opening, std::string_view path) {
+    std::unique_lock lock(opening.earlyHold->wholeFileMutex);
+    const auto whole = opening.earlyHold->wholeFile.lock();
+    lock.unlock();
+    if (!whole || whole->key != path || !whole->IsRecent()) return nullptr;
+
+    key = whole->key;
+    hold = std::move(opening.earlyHold);
+    kind = Kind::hit;
+    request.size = whole->size;
+    request.bytesOnDisk = whole->size;
+    context.core.Report(XCRL_EVENT_HIT, key, request);
+    StartTicking();
+    return whole;
+}
+
+std::shared_ptr<WholeFile> Session::Share(const std::shared_ptr<XrdOssDF> &file) {
+    const std::lock_guard lock(mutex);
+    if (kind != Kind::hit || !IsWhole()) return nullptr;
+    const auto whole = std::make_shared<WholeFile>(file, key, *request.size);
+    const std::lock_guard offering(hold->wholeFileMutex);
+    hold->wholeFile = whole;
+    return whole;
 }
 
 bool Session::Decide(Opening &opening, const std::string &xcacheKey) {
@@ -97,11 +124,15 @@ std::shared_ptr<RemoteFile> Session::AfterOpen(const std::shared_ptr<XrdOssDF> &
         context.readAhead.SetLimit(context.core.ReadAheadMemory());
         remote = std::make_shared<RemoteFile>(file, *size, context.core.Layout(), context.readAhead);
     }
+    StartTicking();
+    return remote;
+}
+
+void Session::StartTicking() {
     context.later.Add([weak = weak_from_this()] {
         const auto session = weak.lock();
         return session && session->Tick();
     });
-    return remote;
 }
 
 void Session::ReportDirectHit(const char *clientPath, std::string_view fileUrl) {

@@ -9,6 +9,7 @@
 #include "Context.hh"
 #include "ReadLog.hh"
 #include "RemoteFile.hh"
+#include "WholeFile.hh"
 
 namespace xcrl {
 
@@ -33,11 +34,14 @@ public:
     explicit Session(Context &context) : context(context) {}
 
     // These come in this order, on the thread of the open. XCache does not always call Decide.
-    void BeforeOpen(Opening &opening, const Client &client);
+    // If BeforeOpen returns a file, the open is a hit on that one, and the others do not follow.
+    std::shared_ptr<WholeFile> BeforeOpen(Opening &opening, const Client &client, bool mayShare);
     bool Decide(Opening &opening, const std::string &key);
     bool IsDecided() const { return kind != Kind::unreported; }
     // Only for a decided open. `size` is unknown if it failed. Returns the reader of a file that is not stored.
     std::shared_ptr<RemoteFile> AfterOpen(const std::shared_ptr<XrdOssDF> &file, Bytes size);
+    // Offers the open file to other clients if it is a hit on a whole file. The result then closes it.
+    std::shared_ptr<WholeFile> Share(const std::shared_ptr<XrdOssDF> &file);
 
     // In place of Decide and AfterOpen, for a client that `pss.dca` sends to the cached file itself.
     void ReportDirectHit(const char *clientPath, std::string_view fileUrl);
@@ -54,6 +58,8 @@ private:
     // `unreported` is an open of which the library does not know, or knows no longer.
     enum class Kind { unreported, hit, stored, declined };
 
+    std::shared_ptr<WholeFile> Join(Opening &opening, std::string_view path);
+    void StartTicking();
     void BeginStore();
     bool EndStore(bool isOpen);
     bool IsWhole() const;

@@ -87,3 +87,24 @@ fn http_clients_behind_one_address_that_read_the_same_range_are_several_requests
     let status = cache.wait_for_status("every byte", |status| status["requested_bytes"] == 500_000);
     assert_eq!([count(&status, "requests"), count(&status, "hits")], [5, 4]);
 }
+
+#[test]
+fn overlapping_hits_on_a_whole_file_each_count_and_outlast_the_first_client() {
+    let site = Site::new();
+    site.put("/hot.root", MIB);
+    let cache = started(site.cache(), lru(8 * MIB));
+    let mut jobs: Vec<_> = (0..6).map(|_| cache.client()).collect();
+    read_calmly(&cache, &mut cache.client(), "/hot.root");
+    cache.wait_until_closed();
+
+    jobs.iter_mut().for_each(|job| job.open("/hot.root"));
+    for job in &mut jobs {
+        site.assert_intact("/hot.root", &job.read_at(0, 2 * MIB));
+        job.close();
+    }
+    cache.wait_for_status("six hits", |status| {
+        status["hits"] == 6 && status["hit_bytes"] == 6 * MIB
+    });
+    cache.wait_until_closed();
+    assert_eq!(site.relay.requests().opens, 1);
+}
