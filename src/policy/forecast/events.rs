@@ -151,8 +151,8 @@ impl Agent for Forecast {
         self.sampler.start_anew();
     }
 
-    /// The past trains the network, and leaves the ghost and the guard alone: what LRU evicted then is not on the disk,
-    /// so no comparison can be made.
+    /// The past trains the network, and proves nothing to the guard: what LRU evicted then is not on the disk, so no
+    /// comparison can be made.
     fn found_history(&mut self, cache: &CacheState, past: &PastRequest) {
         if self.past == Past::Unread {
             // A state that was trained in replay has its own history, which may hold these very requests.
@@ -177,6 +177,8 @@ impl Agent for Forecast {
         self.history.keep(past.file, &snapshot);
         if let Past::CompleteSince(start) = self.past {
             self.sample(cache, past.file, turns, start);
+            let read = past.bytes_read as f64 / cache.limits.capacity.max(1) as f64;
+            self.guard.count_past(read, snapshot.file.requests > 1);
         }
         let footprint = cache.ledger.resident().bytes(past.file).unwrap_or(past.size);
         self.history

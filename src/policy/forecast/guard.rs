@@ -179,6 +179,16 @@ impl Guard {
         self.requested += trial.read as f64 * per_byte;
     }
 
+    /// Counts a request from the disk's history, which LRU served. With no record behind it, the first few misses would
+    /// weigh as a large share of LRU's hits, and the price would fall before the files kept for later had come back.
+    pub fn count_past(&mut self, read: f64, was_hit: bool) {
+        self.requested += read;
+        if was_hit {
+            self.hits.lru += read;
+            self.real_hits.lru += read;
+        }
+    }
+
     /// For a ghost that starts again as a copy of the real cache.
     pub fn level_ghost(&mut self) {
         self.turns_behind = 0.0;
