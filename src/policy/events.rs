@@ -93,12 +93,6 @@ pub struct Closed {
 #[derive(Clone, Copy, Debug)]
 pub struct PastRequest {
     pub file: FileId,
-    /// Unix seconds.
-    #[allow(
-        dead_code,
-        reason = "`forecast`, the one agent that reads the past, counts time in bytes"
-    )]
-    pub time: f64,
     pub size: u64,
     pub bytes_read: u64,
     /// Whether the disk still holds every request of that time. Of earlier times it holds only the requests for files

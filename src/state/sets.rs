@@ -185,11 +185,6 @@ impl IndexedSet {
         self.places.prefetch(file);
     }
 
-    #[inline]
-    pub fn prefetch_at(&self, position: u32) {
-        self.files.prefetch(position);
-    }
-
     pub fn position(&self, file: FileId) -> Option<u32> {
         self.places.get(file).checked_sub(1)
     }

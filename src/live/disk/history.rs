@@ -119,7 +119,6 @@ impl History {
         let file = self.files.get(record.file).filter(|&file| engine.is_current(file))?;
         Some(PastRequest {
             file: file.id,
-            time: record.time as f64,
             size: record.size,
             bytes_read: record.bytes_read,
             complete: record.time >= self.complete_since,
@@ -160,17 +159,9 @@ mod tests {
         }
         let mut history = collector.finish();
         let requests: Vec<_> = std::iter::from_fn(|| history.next_request(&engine))
-            .map(|request| (request.file, request.time, request.bytes_read, request.complete))
+            .map(|request| (request.file, request.bytes_read, request.complete))
             .collect();
         let [a, b] = files[..] else { unreachable!() };
-        assert_eq!(
-            requests,
-            [
-                (b, 20.0, 4, false),
-                (a, 30.0, 4, false),
-                (a, 50.0, 4, true),
-                (b, 60.0, 4, true)
-            ]
-        );
+        assert_eq!(requests, [(b, 4, false), (a, 4, false), (a, 4, true), (b, 4, true)]);
     }
 }

@@ -69,10 +69,9 @@ fn the_history_on_a_full_disk_halves_the_wait_for_the_model() {
             };
             site.engine.adopt(path.as_bytes(), &found);
         }
-        for (path, time) in past.iter().filter(|_| reads_history) {
+        for (path, _) in past.iter().filter(|_| reads_history) {
             let request = PastRequest {
                 file: site.engine.resolve(path.as_bytes()).id,
-                time: *time,
                 size: SIZE,
                 bytes_read: SIZE,
                 complete: true,
