@@ -60,9 +60,11 @@ impl Forecast {
 impl Eviction for Forecast {
     fn added(&mut self, cache: &CacheState, file: FileId, arrival: Arrival) {
         self.history.inherit(cache, file);
-        match arrival {
-            Arrival::Found => self.ghost.store(file, cache.ledger.bytes(file)),
-            Arrival::Stored | Arrival::Returned | Arrival::Released => self.ghost.note_use(cache, file),
+        // A copy that is under way has already passed the end of the ledger's list, where the file now stands.
+        if arrival == Arrival::Found || self.ghost.is_copying() {
+            self.ghost.store(file, cache.ledger.bytes(file));
+        } else {
+            self.ghost.note_use(cache, file);
         }
     }
 

@@ -1,6 +1,6 @@
 //! The ghost cache: a list of the files that the policy would hold if it alone ran the cache.
 //!
-//! The ghost always runs, so its figures never depend on who decides. While it leads, the real cache follows it: it
+//! The ghost always runs, whoever decides. While it leads, the real cache follows it: it
 //! stores what the ghost holds, and evicts what the ghost lacks.
 
 use crate::collections::PagedVec;
@@ -137,6 +137,10 @@ impl Ghost {
         self.sweeping = false;
     }
 
+    pub fn is_copying(&self) -> bool {
+        self.real_uncopied > 0
+    }
+
     /// Does a bounded step of a copy, and returns whether none is under way any more. Both lists are walked from the
     /// end, because a removal only ever moves an entry towards the start.
     #[inline]
@@ -166,8 +170,7 @@ impl Ghost {
     /// has just paid for it.
     pub fn has_room_for(&self, cache: &CacheState, bytes: u64) -> bool {
         let (used, files) = self.with_pinned(cache);
-        let is_copying = self.real_uncopied > 0;
-        !is_copying && used.saturating_add(bytes) <= cache.limits.low_bytes && files < cache.limits.low_files
+        !self.is_copying() && used.saturating_add(bytes) <= cache.limits.low_bytes && files < cache.limits.low_files
     }
 
     /// Whether the ghost has crossed the high watermark, and has not been back to the low one since.

@@ -248,10 +248,10 @@ impl Guard {
     /// Why the ghost may not take the lead, if anything speaks against it.
     #[inline]
     pub fn objection_to_leading(&self, config: &ForecastConfig) -> Option<Objection> {
-        if self.probation > 0.0 {
-            Some(Objection::TooEarly)
-        } else if self.lead() < -config.max_hit_loss / 2.0 {
+        if self.lead() < -config.max_hit_loss / 2.0 {
             Some(Objection::GhostBehind)
+        } else if self.probation > 0.0 {
+            Some(Objection::TooEarly)
         } else if self.objective.ahead <= self.doubt(config) {
             Some(Objection::Unproved)
         } else if self.real_cushion(config) < 0.0 {

@@ -126,9 +126,14 @@ impl Forecast {
     fn review_trust(&mut self) {
         if !self.trusted {
             self.trusted = self.guard.objection_to_leading(&self.config).is_none();
+            if self.trusted {
+                // Files that only the ghost has kept would go on earning hits that the site does not get.
+                self.ghost.start_copy();
+            }
         } else if self.guard.objection_to_staying(&self.config).is_some() {
             self.trusted = false;
             self.fallbacks += 1;
+            self.guard.probation = LONG_PROBATION;
         }
     }
 
