@@ -9,8 +9,8 @@ use crate::state::{CacheState, FileId};
 const VICTIMS_PER_REQUEST: usize = 64;
 const PIECES_PER_REQUEST: usize = 4;
 /// A ghost that is behind keeps the files of so many recent turns whatever their scores. LRU keeps at least
-/// one turn's, so this wins back most of its hits and still leaves room for files that are awaited later.
-const SPARED_TURNS: f64 = 0.5;
+/// one turn's, so this wins back most of its hits, and what room is left goes to files that are awaited later.
+const SPARED_TURNS: f64 = 0.9;
 
 impl Forecast {
     /// Does a bounded part of the ghost's sweep, if one is due. While the real cache follows the ghost, most of this

@@ -286,7 +286,7 @@ impl Guard {
     /// A deficit that a few large files explain does not count.
     #[inline]
     pub fn is_behind(&self, config: &ForecastConfig) -> bool {
-        self.hits.ahead + self.hits.standard_error() < -config.max_hit_loss * self.lru_hits()
+        self.hits.ahead + 0.5 * self.hits.standard_error() < -config.max_hit_loss * self.lru_hits()
     }
 
     /// Losses go on for a while after LRU takes over, because what was declined is still missing. So a slump that the
