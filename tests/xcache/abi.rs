@@ -25,7 +25,8 @@ fn compile(name: &str, dir: &Path) -> PathBuf {
     cc.arg(format!("tests/xcache/c/{name}.c")).arg("-o").arg(&program);
     run(cc.args([
         format!("-L{lib_dir}"),
-        format!("-Wl,-rpath,{lib_dir}"),
+        // This kind of run path comes ahead of cargo's LD_LIBRARY_PATH, which may hold another build.
+        format!("-Wl,--disable-new-dtags,-rpath,{lib_dir}"),
         "-lxcache_rl".into(),
     ]));
     program
