@@ -160,7 +160,13 @@ fn a_cache_of_small_files_in_folders_of_their_own_never_runs_out_of_inodes() {
         count(&status, "files") >= 20 && status["troubles"] == json!([]),
         "{status:#}"
     );
-    assert!(!Path::new(&place("/data/5")).exists());
+    // Which files are left depends on which ones XCache still had open when they were chosen.
+    let exists = |path: &str| Path::new(&place(path)).exists();
+    assert!(paths.iter().filter(|path| !exists(path)).count() >= 60);
+    crate::support::wait_until("the emptied folders to go", || {
+        let is_tidy = |path: &String| exists(path) || !exists(path.strip_suffix("/v1/a.txt").unwrap());
+        paths.iter().all(is_tidy)
+    });
 }
 
 #[test]
