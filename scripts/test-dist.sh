@@ -50,7 +50,8 @@ rpm --query --requires --package "$2" | sed -n 's/^lib[^(]*(\([A-Z][^)]*\)).*/\1
 echo "The archive and the RPM need no library or symbol version that EL9 lacks."
 
 # One build serves the command line and the server, and the linker drops what the server's library does not reach.
-symbols=$(nm --demangle "$work/archive/lib/libxcache_rl.so")
+# Destructors are left out: the compiler merges those with the same code, under the name of any one of them.
+symbols=$(nm --demangle "$work/archive/lib/libxcache_rl.so" | grep -Fv 'core::ptr::drop_in_place<')
 [[ $symbols == *xcache_rl::engine* ]] || fail "libxcache_rl.so has no symbols to check"
 carried=$(grep -Eo -m 3 '\b(xcache_rl::cli|clap[a-z_]*|parquet|rayon[a-z_]*|indicatif)::|ZSTD_|\bmi_malloc' <<<"$symbols" || true)
 [[ -z $carried ]] || fail "the server's library carries parts of the command line: $carried"
