@@ -89,7 +89,12 @@ def opens() -> None:
     server.settle()
     empty = server.memory()
     server.ask(f"fill {TRACKED // 10}")
-    show("open and close, a tenth of the files tracked, median", server.ask("time 200000")["median"] * 1e6, "µs", at_most=5)
+    show(
+        "open and close, a tenth of the files tracked, median",
+        server.ask("time 200000")["median"] * 1e6,
+        "µs",
+        at_most=5,
+    )
     name_bytes = server.ask(f"fill {TRACKED - TRACKED // 10 - 100_000}")["name_bytes"]
     status, full = server.status(), server.memory()
     print(f"{status['tracked_files']:,} files tracked, {status['files']:,} cached, deciding: {status['deciding']}")
