@@ -22,8 +22,8 @@ on_xrootd() {
 
 cargo test --locked --test xcache --no-run
 
-# The tests that are left out start no server, or run it under valgrind.
-on_xrootd 5.9 "$build" --skip header:: --skip memcheck:: "$@"
+# The tests that are left out start no server, run it under valgrind, or inject faults, which a release build refuses.
+on_xrootd 5.9 "$build" --skip header:: --skip abi:: --skip memcheck:: --skip a_policy_that_panics --skip turn_to_nan "$@"
 
 # XRootD refuses a plugin that declares a newer minor version, so the older servers get a shim from the newest headers.
 newest=$work/built-on-5.9

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use serde_json::json;
 
 use super::*;
-use crate::support::{MIB, Site};
+use crate::support::{MIB, Site, xrootd_version};
 use crate::{count, lru};
 
 #[test]
@@ -225,11 +225,13 @@ fn the_default_capacity_is_where_the_purge_of_xcache_starts() {
         .config(json!({ "policy": "lru" }))
         .directives(purge)
         .start();
-    cache.wait_for_status("2 GiB", |status| {
-        status["capacity_bytes"] == 2048 * MIB && status["troubles"] == json!([])
+    // Before 5.8 the purge starts at the nominal size, and since then at the maximum.
+    let gib = if xrootd_version() < [5, 8, 0] { 2 } else { 3 };
+    cache.wait_for_status("the capacity", |status| {
+        status["capacity_bytes"] == gib * 1024 * MIB && status["troubles"] == json!([])
     });
-    cache.write_config(lru(3000 * MIB));
-    assert!(wait_for_trouble(&cache, "capacity").contains("purge starts at 2.00 GiB"));
+    cache.write_config(lru(4000 * MIB));
+    assert!(wait_for_trouble(&cache, "capacity").contains(&format!("purge starts at {gib}.00 GiB")));
 }
 
 #[test]

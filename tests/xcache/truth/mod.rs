@@ -64,7 +64,7 @@ impl<'site> Trial<'site> {
             [self.disk * 90 / 100, self.capacity()]
         };
         let before = self.site.relay.bytes_from_origin();
-        let mut player = Command::new(Tools::get().lib_dir.join("play_jobs"));
+        let mut player = Command::new(Tools::get().client.with_file_name("play_jobs"));
         player.args([
             format!("port={}", cache.port),
             format!("pid={}", cache.server.pid()),
