@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs the live tests on XRootD 5.9, and the tests of serving on 5.6 and 5.8. The servers come from conda-forge.
-# Usage: scripts/test-versions.sh PREFIX [TEST...], where PREFIX holds the build to test
+# Usage: scripts/test-versions.sh PREFIX [TEST...], where PREFIX holds the build to test. SKIP names tests to leave out on 5.9.
 set -euo pipefail
 
 build=$(realpath "$1")
@@ -23,7 +23,12 @@ on_xrootd() {
 cargo test --locked --test xcache --no-run
 
 # The tests that are left out start no server, run it under valgrind, or inject faults, which a release build refuses.
-on_xrootd 5.9 "$build" --skip header:: --skip abi:: --skip memcheck:: --skip a_policy_that_panics --skip turn_to_nan "$@"
+read -ra also <<<"${SKIP:-}"
+skips=()
+for name in header:: abi:: memcheck:: a_policy_that_panics turn_to_nan "${also[@]}"; do
+    skips+=(--skip "$name")
+done
+on_xrootd 5.9 "$build" "${skips[@]}" "$@"
 
 # XRootD refuses a plugin that declares a newer minor version, so the older servers get a shim from the newest headers.
 newest=$work/built-on-5.9
