@@ -264,11 +264,14 @@ impl Frame {
         let mut text: String = label.chars().take(LONGEST_LABEL).collect();
         text.extend((text.len() < label.len()).then_some('…'));
         let width = text.chars().count() as f64 * LETTER_WIDTH;
-        let rises = (0..=60).map(|step: i32| f64::from(if step % 2 == 0 { step / 2 } else { -(step + 1) / 2 }));
-        let mut places = rises
-            .flat_map(|lines| [1.0, -1.0].map(|side| (side, lines)))
-            .map(|(side, lines)| {
-                let near = x + side * (8.0 + 4.0 * lines.abs().min(6.0));
+        let rises = (0..=120).map(|step: i32| f64::from(if step % 2 == 0 { step / 2 } else { -(step + 1) / 2 }));
+        // Where the points crowd, a label goes into a further column.
+        let columns = [0.0, 120.0, 240.0].into_iter();
+        let mut places = columns
+            .flat_map(|column| rises.clone().map(move |lines| (column, lines)))
+            .flat_map(|(column, lines)| [1.0, -1.0].map(|side| (side, column, lines)))
+            .map(|(side, column, lines)| {
+                let near = x + side * (column + 8.0 + 4.0 * lines.abs().min(6.0));
                 let middle = y + lines * LINE_HEIGHT;
                 let left = if side > 0.0 { near } else { near - width };
                 (
@@ -291,7 +294,11 @@ impl Frame {
         })?;
         self.taken.push(area);
         let leader = format!("<path class=\"leader\" d=\"M{x:.1} {y:.1} {near:.1} {middle:.1}\"/>");
-        let leader = if middle == y { "" } else { &leader };
+        let leader = if middle == y && (near - x).abs() < 10.0 {
+            ""
+        } else {
+            &leader
+        };
         let anchor = if near > x { "start" } else { "end" };
         Some(format!(
             "{leader}<text x=\"{near:.1}\" y=\"{:.1}\" text-anchor=\"{anchor}\">{}</text>",

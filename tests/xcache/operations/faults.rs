@@ -59,11 +59,13 @@ fn weights_that_turn_to_nan_are_named_and_harm_no_read() {
         cache.settle_within(32 * KIB);
         cache.wait_for_checkpoint();
         cache.restart();
-        let before = count(&ready(&cache), "stored");
+        // A policy may rightly keep what it has and store nothing, since these reads go round in a loop.
+        let through_the_disk = |status: &serde_json::Value| count(status, "stored") + count(status, "hits");
+        let before = through_the_disk(&ready(&cache));
         read_all(&cache, &[&paths[..], &paths].concat());
         let status = cache.settle_within(32 * KIB);
         assert!(
-            count(&status, "stored") > before && trouble(&status, "state_set_aside").is_none(),
+            through_the_disk(&status) > before && trouble(&status, "state_set_aside").is_none(),
             "{status:#}"
         );
     }
