@@ -265,6 +265,7 @@ impl Frame {
         text.extend((text.len() < label.len()).then_some('…'));
         let width = text.chars().count() as f64 * LETTER_WIDTH;
         let rises = (0..=120).map(|step: i32| f64::from(if step % 2 == 0 { step / 2 } else { -(step + 1) / 2 }));
+        let bounds = self.area;
         // Where the points crowd, a label goes into a further column.
         let columns = [0.0, 120.0, 240.0].into_iter();
         let mut places = columns
@@ -274,6 +275,9 @@ impl Frame {
                 let near = x + side * (column + 8.0 + 4.0 * lines.abs().min(6.0));
                 let middle = y + lines * LINE_HEIGHT;
                 let left = if side > 0.0 { near } else { near - width };
+                // On a phone, a long label may fit on neither side of its point, so it moves above or below it.
+                let left = left.min(bounds.right + MARGINS[1] - width - 0.5).max(bounds.left);
+                let near = if side > 0.0 { left } else { left + width };
                 (
                     near,
                     middle,
@@ -285,7 +289,6 @@ impl Frame {
                     },
                 )
             });
-        let bounds = self.area;
         let (near, middle, area) = places.find(|(_, _, area)| {
             let fits = area.left >= bounds.left && area.right <= bounds.right + MARGINS[1];
             fits && area.top >= 0.0
@@ -299,7 +302,7 @@ impl Frame {
         } else {
             &leader
         };
-        let anchor = if near > x { "start" } else { "end" };
+        let anchor = if near == area.left { "start" } else { "end" };
         Some(format!(
             "{leader}<text x=\"{near:.1}\" y=\"{:.1}\" text-anchor=\"{anchor}\">{}</text>",
             middle + 4.0,
