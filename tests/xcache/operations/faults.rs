@@ -51,8 +51,9 @@ fn weights_that_turn_to_nan_are_named_and_harm_no_read() {
         let mut cache = new_cache(&site).config(config).start();
         read_all(&cache, &paths);
         ready(&cache);
-        inject(&cache, "nan");
         wait_until(&format!("{policy} to name its trouble"), || {
+            // In each round, since a policy that is just starting may replace its weights before it reads them.
+            inject(&cache, "nan");
             read_all(&cache, &paths);
             count(&ready(&cache)["errors"], "policy") > 0
         });
