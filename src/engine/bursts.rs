@@ -5,7 +5,7 @@ use super::counters::CacheKind;
 use super::opens::{OpenFile, OpenRequest, Phase, Reported};
 use super::request::Open;
 use crate::policy::Bytes;
-use crate::state::{ByteRange, DAY, Served};
+use crate::state::{ByteRange, DAY, FileId, FileStats, Served};
 
 /// A client that keeps coming back is using the file anew, and must keep it from ageing.
 const LONGEST_BURST: f64 = 600.0;
@@ -20,6 +20,16 @@ const MOST_REQUESTS: usize = 1 << 18;
 /// A probe for a file's size or type reads no more than this.
 const PROBE_BYTES: u64 = 1024;
 const MOST_FINISHED_BYTES: usize = 32 << 20;
+/// The agents wait for a paused request only until this share of the cache's files has been requested.
+const OVERTAKING_SHARE: f64 = 1.0 / 16.0;
+
+/// A close after which its client may go on.
+#[derive(Clone, Copy, Debug)]
+pub struct Pause {
+    file: FileId,
+    tick: u64,
+    time: f64,
+}
 
 /// A request that is over, as the real disk served it.
 #[derive(Clone, Debug)]
@@ -116,6 +126,46 @@ impl Engine {
             self.release(record, index);
         }
         self.finish(record, index);
+    }
+
+    pub(super) fn pause(&mut self, record: &mut OpenFile, index: usize) {
+        self.tell_agents(record, index, false);
+        let request = &mut record.requests[index];
+        request.closed_tick = self.cache.tick;
+        if !request.is_told_over {
+            self.pauses.push_back(Pause {
+                file: record.file,
+                tick: self.cache.tick,
+                time: request.last_heard,
+            });
+        }
+    }
+
+    /// A small and busy cache can turn over within `burst_window`. Its agents would learn of each request when its file
+    /// had long gone, so they are told of the end early. The request itself may still go on.
+    pub(super) fn tell_of_overtaken_pauses(&mut self, time: f64) {
+        // More than the one pause that an open can add.
+        for _ in 0..4 {
+            let Some(&pause) = self.pauses.front() else { return };
+            let typical_size = self.cache.catalog.size_or_typical(&FileStats::default());
+            let requested = (self.cache.tick - pause.tick) as f64 * typical_size as f64;
+            let is_overtaken = requested > OVERTAKING_SHARE * self.cache.limits.capacity as f64;
+            if !is_overtaken && time - pause.time < self.burst_window {
+                return;
+            }
+            self.pauses.pop_front();
+            if !is_overtaken || !self.opens.contains(pause.file) {
+                continue;
+            }
+            self.with_record(pause.file, |engine, record| {
+                for index in 0..record.requests.len() {
+                    let request = &record.requests[index];
+                    if !request.is_open() && !request.is_told_over && request.closed_tick <= pause.tick {
+                        engine.tell_agents(record, index, true);
+                    }
+                }
+            });
+        }
     }
 
     /// Continues the client's paused request, if it has one, and returns its position.

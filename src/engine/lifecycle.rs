@@ -53,6 +53,7 @@ impl Engine {
         self.set_time(open.time);
         self.observes = open.observed.is_some();
         self.end_overdue_requests(open.time, 2);
+        self.tell_of_overtaken_pauses(open.time);
         if self.is_ignored(file) {
             return (self.open_ignored(file, open), Transferred::default());
         }
@@ -355,7 +356,7 @@ impl Engine {
         let goes_on = self.burst_window > 0.0 && request.may_continue && self.reads_a_part(file, request);
         self.release(record, index);
         if goes_on && record.paused() <= MOST_PAUSED {
-            self.tell_agents(record, index, false);
+            self.pause(record, index);
         } else {
             self.finish(record, index);
         }
@@ -441,8 +442,9 @@ impl Engine {
             transferred: std::mem::take(&mut request.untold),
             total: request.total,
             footprint: footprint.unwrap_or_else(|| self.fetches.footprint(size, request.total.read, seconds)),
-            is_last,
+            is_last: is_last && !request.is_told_over,
         };
+        request.is_told_over |= is_last;
         self.agents.closed(&self.cache, &closed, request.tags);
     }
 

@@ -48,6 +48,7 @@ use crate::settings::Settings;
 use crate::state::{BlockMaps, CacheState, DAY, FileId, Limits, LruList, ResidentSet, Traffic};
 use counters::CacheKind;
 use rand::SeedableRng;
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 /// How long statistics last when neither the config nor the policy says.
@@ -72,6 +73,8 @@ pub struct Engine {
     /// The files that observe mode has seen on the real disk.
     observed: ResidentSet,
     burst_window: f64,
+    /// From the oldest.
+    pauses: VecDeque<bursts::Pause>,
     finished: Option<bursts::FinishedRequests>,
     /// Whether XCache's latest key lacked a leading slash, as it does under some name mappings.
     keys_are_relative: bool,
@@ -113,6 +116,7 @@ impl Engine {
             observes: false,
             observed: ResidentSet::default(),
             burst_window: 0.0,
+            pauses: VecDeque::new(),
             finished: None,
             keys_are_relative: false,
             file_limit: None,

@@ -45,6 +45,10 @@ pub struct OpenRequest {
     pub last_heard: f64,
     /// The time of the close before the current open.
     pub paused_at: f64,
+    /// The cache's tick at the latest close.
+    pub closed_tick: u64,
+    /// The agents have heard of its end, which may be before it is over.
+    pub is_told_over: bool,
     /// The host sees no closes.
     pub has_no_close: bool,
     /// Its hits came from what the disk grew by, for want of ranges.

@@ -85,7 +85,7 @@ pub struct Closed {
     pub total: Transferred,
     /// What the file takes on disk, or would take had it been stored.
     pub footprint: u64,
-    /// False for a report on an open that goes on.
+    /// True once for each request, at its end. A request that was taken to be over may still bring further reports.
     pub is_last: bool,
 }
 

@@ -45,6 +45,9 @@ struct Settings {
     bool purge = false;
     // The seconds to wait for a write or an eviction that does not come.
     double patience = 5;
+    // The seconds to pause after a miss, and after one whose writes outlasted its close. The plugin takes a moment to
+    // hear of those, in which a real cache hardly changes and this one could turn over.
+    double after_miss = 0, after_late_write = 0;
     // No further job starts after this many.
     double seconds = 1e9;
 
@@ -57,6 +60,8 @@ struct Settings {
         else if (key == "low") low = std::stoull(value);
         else if (key == "purge") purge = value != "0";
         else if (key == "patience") patience = std::stod(value);
+        else if (key == "after_miss") after_miss = std::stod(value);
+        else if (key == "after_late_write") after_late_write = std::stod(value);
         else if (key == "seconds") seconds = std::stod(value);
         else throw std::runtime_error("unknown setting " + key);
     }
@@ -100,6 +105,8 @@ void Check(const XrdCl::XRootDStatus &status, const Job &job) {
 }
 
 double Now() { return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count(); }
+
+void Sleep(double seconds) { std::this_thread::sleep_for(std::chrono::duration<double>(seconds)); }
 
 // A data file in the cache. It is kept open, so that its bytes can still be counted once it is deleted.
 class Copy {
@@ -156,6 +163,7 @@ public:
         ++jobs_;
         read_ += job.bytes;
         hit_ += hit;
+        missed_ = hit < job.bytes;
         ++readers_[job.path];
     }
 
@@ -167,6 +175,8 @@ public:
             WaitFor([&] { return fills ? copy->Bytes() == job.size : copy->Holds(job.pieces) == job.bytes; });
             // A file that is closed before XCache has noted its last write stays busy for half a minute.
             WaitFor([&] { return IsIdle(); });
+            const bool is_late = missed_ && job.http && HasOpen(settings_.dir + job.path);
+            if (missed_) Sleep(is_late ? settings_.after_late_write : settings_.after_miss);
         }
         if (Used() <= settings_.high) return;
         if (settings_.purge) Purge();
@@ -296,7 +306,7 @@ private:
 
     void WaitFor(const std::function<bool()> &done, double at_least = 0) const {
         for (const double start = Now(); !done() && Now() < start + std::max(settings_.patience, at_least);) {
-            std::this_thread::sleep_for(std::chrono::duration<double>(std::clamp((Now() - start) / 2, 3e-4, 0.1)));
+            Sleep(std::clamp((Now() - start) / 2, 3e-4, 0.1));
         }
     }
 
@@ -305,6 +315,7 @@ private:
     std::map<std::string, int> readers_;
     Copies copies_;
     uint64_t jobs_ = 0, closes_ = 0, read_ = 0, hit_ = 0, deleted_ = 0;
+    bool missed_ = false;
 };
 
 void Play(const std::vector<Job> &jobs, std::vector<std::unique_ptr<Cache>> &caches, double seconds) {

@@ -195,7 +195,7 @@ fn the_plugin_knows_the_environment_of_the_server_and_check_warns_that_it_does_n
         );
 
         cache.start();
-        let status = cache.wait_for_status("a capacity", |status| status["capacity_bytes"].is_u64());
+        let status = cache.wait_for_status("a capacity", |status| count(status, "capacity_bytes") > 0);
         assert!(
             count(&status, "capacity_bytes").abs_diff(70 * MIB) < MIB,
             "{tail:?}: {status:#}"

@@ -74,6 +74,8 @@ impl<'site> Trial<'site> {
             format!("high={high}"),
             format!("purge={}", u8::from(!plugin_evicts)),
         ]);
+        // The plugin evicts from a virtual cache every 20 ms, and measures a closed file a second after its close.
+        player.args(["after_miss=0.05", "after_late_write=1.3"]);
         let printed = run(player.stdin(File::open(&self.jobs).unwrap()));
         let mut counted: Value = serde_json::from_slice(&printed).unwrap();
         assert!(

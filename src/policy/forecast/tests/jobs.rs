@@ -79,6 +79,26 @@ fn declining_spares_the_origin_the_prefetch_of_files_that_are_skimmed_once() {
     );
 }
 
+/// Each close may be continued for a window that outlasts the whole run.
+#[test]
+fn it_learns_as_fast_in_a_cache_that_turns_over_within_the_burst_window() {
+    let [prompt, paused] = [0.0, 1e9].map(|window| {
+        let mut site = Site::with_blocks(10);
+        site.engine.set_burst_window(window);
+        for number in 0..6000 {
+            let path = super::hot_and_cold(&mut site.random, site.requests);
+            let who = Open {
+                client: Some(number),
+                ..Open::default()
+            };
+            let job = site.begin(&path, who);
+            site.finish(job, SIZE / 5);
+        }
+        site.origin_ratio()
+    });
+    assert!(prompt < 0.3 && paused < 1.1 * prompt, "{paused} against {prompt}");
+}
+
 /// All files are in one folder, so only the first reader tells those that come back from those that do not.
 #[test]
 fn it_learns_whose_files_come_back() {
