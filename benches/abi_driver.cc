@@ -34,6 +34,7 @@ constexpr uint64_t kWindow = 4'000'000;
 xcrl_plugin* plugin = nullptr;
 std::vector<std::atomic<bool>> on_disk(kMostFiles);
 std::atomic<uint64_t> files{0}, evicted{0};
+std::atomic<bool> is_stopping{false};
 
 double seconds(clockid_t clock) {
   timespec time{};
@@ -111,8 +112,8 @@ struct Timings {
   }
 };
 
-void evict_for_ever() {
-  for (;;) {
+void evict() {
+  while (!is_stopping) {
     xcrl_victims* victims = choose_evictions(plugin, 0);
     const size_t count = xcrl_victims_count(victims);
     for (size_t index = 0; index < count; ++index) {
@@ -192,24 +193,34 @@ extern "C" int statx(int folder, const char* path, int flags, unsigned mask, str
   return 0;
 }
 
-int main(int count, char** arguments) {
+// Returns the thread that evicts.
+std::thread start(const char* config, const char* data_dir) {
   xcrl_options options{};
   options.struct_size = sizeof options;
   options.abi_version = XCRL_ABI_VERSION;
-  options.config_path = arguments[1];
-  if (count != 3 || xcrl_plugin_new(&options, &plugin) != XCRL_OK || !xcrl_config_ok(plugin)) {
-    std::fputs("usage: abi_driver CONFIG DATA_DIR, with a valid config\n", stderr);
+  options.config_path = config;
+  if (xcrl_plugin_new(&options, &plugin) != XCRL_OK || !xcrl_config_ok(plugin)) {
+    std::fprintf(stderr, "abi_driver: %s is no valid config\n", config);
+    std::_Exit(2);
+  }
+  xcrl_attach(plugin, data_dir, nullptr);
+  is_stopping = false;
+  return std::thread(evict);
+}
+
+int main(int count, char** arguments) {
+  if (count != 3) {
+    std::fputs("usage: abi_driver CONFIG DATA_DIR\n", stderr);
     return 2;
   }
-  xcrl_attach(plugin, arguments[2], nullptr);
-  std::thread(evict_for_ever).detach();
+  std::thread evictor = start(arguments[1], arguments[2]);
   std::mt19937_64 random(1);
   for (std::string line; std::getline(std::cin, line);) {
     std::istringstream words(line);
     std::string command, first, second;
     uint64_t number = 0;
     words >> command >> number >> first >> second;
-    const double start = seconds(CLOCK_MONOTONIC);
+    const double began = seconds(CLOCK_MONOTONIC);
     std::printf("{");
     if (command == "fill") {
       fill(number, random);
@@ -221,9 +232,16 @@ int main(int count, char** arguments) {
       crowd(number, std::stod(first));
     } else if (command == "flood") {
       flood(number, first, second);
+    } else if (command == "stop") {
+      // The process stays, since it is also the disk.
+      is_stopping = true;
+      evictor.join();
+      xcrl_plugin_free(plugin);
+    } else if (command == "start") {
+      evictor = start(arguments[1], arguments[2]);
     }
     std::printf("\"evicted\": %llu, \"name_bytes\": %zu, \"seconds\": %g}\n", static_cast<unsigned long long>(evicted),
-                std::strlen(std::strrchr(path_of(0).c_str(), '/') + 1), seconds(CLOCK_MONOTONIC) - start);
+                std::strlen(std::strrchr(path_of(0).c_str(), '/') + 1), seconds(CLOCK_MONOTONIC) - began);
     std::fflush(stdout);
   }
   // As XRootD does: no shutdown code runs.

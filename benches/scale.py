@@ -2,8 +2,8 @@
 
 Usage: scale.py XCACHE_RL ABI_DRIVER WORK_DIR
 
-SCALE_PARTS picks among opens, checkpoints, floods and thinning. SCALE_FILES changes the ten million tracked files,
-and SCALE_CACHED the fifth of them that are cached.
+SCALE_PARTS picks among floods, thinning, opens, checkpoints and holds. SCALE_FILES changes the ten million tracked
+files, and SCALE_CACHED the fifth of them that are cached.
 """
 
 import json
@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -28,6 +29,7 @@ OPENS_PER_CHECKPOINT = 30_000
 CHECKPOINTS_PER_DAY = 288
 # Every so many files of changes, one sums up the others.
 ROUND = 16
+RUNS = 5
 
 
 class Server:
@@ -45,7 +47,6 @@ class Server:
             "pacing": {"files_per_second": 10_000_000, "bytes_per_second": "100PB"},
         }
         self.configure(**keys)
-        self.started = time.monotonic()
         command = [sys.argv[2], str(self.config), str(self.folder / "data")]
         self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
         self.ask("ready")
@@ -84,62 +85,80 @@ class Server:
         self.process.wait()
 
 
-def opens() -> None:
+@cache
+def large() -> Server:
+    """Filling takes minutes, so the parts share one server."""
     server = Server("large", CACHED)
     server.settle()
     empty = server.memory()
     server.ask(f"fill {TRACKED // 10}")
-    show(
-        "open and close, a tenth of the files tracked, median",
-        server.ask("time 200000")["median"] * 1e6,
-        "µs",
-        at_most=5,
-    )
+    early = server.ask("time 200000")
+    show("open and close, a tenth of the files tracked, median", early["median"] * 1e6, "µs", at_most=5)
     name_bytes = server.ask(f"fill {TRACKED - TRACKED // 10 - 100_000}")["name_bytes"]
+    server.wait_until(lambda status: not status["evicting"])
     status, full = server.status(), server.memory()
     print(f"{status['tracked_files']:,} files tracked, {status['files']:,} cached, deciding: {status['deciding']}")
     show("memory for a file, beyond its name", (full - empty) / status["tracked_files"] - name_bytes, "B", at_most=220)
-    server.wait_until(lambda status: not status["evicting"])
+    return server
+
+
+def opens() -> None:
     for state, requests in [("between sweeps", 100_000), ("with sweeps at full speed", 500_000)]:
-        timings = server.ask(f"time {requests}")
+        timings = large().ask(f"time {requests}")
         show(f"open and close {state}, median", timings["median"] * 1e6, "µs", at_most=2)
         show("the same, misses alone", timings["miss_median"] * 1e6, "µs", at_most=2)
         show("the same, 99th percentile", timings["p99"] * 1e6, "µs")
 
-    # A fifth of the cache has to go, slowly enough for the sweep to outlast the crowd.
-    pacing = {"files_per_second": 10_000, "bytes_per_second": "100PB"}
-    server.configure(checkpoint_interval="5s", capacity=CACHED * 4 // 5 * FILE_BYTES, pacing=pacing)
-    server.wait_until(lambda status: status["checkpoint_interval_seconds"] == 5)
-    before, resident = server.status(), server.memory()
-    crowd = server.ask("crowd 32 20")
-    after = server.status()
-    steps = after["learning_totals"]["training_steps"] - before["learning_totals"]["training_steps"]
-    print(
-        f"32 threads made {crowd['requests']:,} requests, during {after['checkpoints'] - before['checkpoints']}"
-        f" checkpoints, {after['evicted'] - before['evicted']:,} evictions and {steps:,.0f} training steps"
-    )
-    show("open and close in CPU time, 99.99th percentile", crowd["p9999"] * 1e3, "ms", at_most=1)
-    show("the longest of them", crowd["longest"] * 1e3, "ms", at_most=2)
-    show("the longest of as many 10 µs waits that leave the plugin alone", crowd["longest_control"] * 1e3, "ms")
-    show("longest hold of the lock by other work, in CPU time", after["longest_lock_seconds"] * 1e3, "ms", at_most=2)
-    show("peak memory with checkpoints, against without", server.memory("VmHWM") / resident, "times", at_most=1.5)
-    server.stop()
-    show("checkpoint", (server.folder / "state/state.bin").stat().st_size / MIB, "MiB")
 
-    server = Server("large", CACHED * 4 // 5)
+def restart(server: Server) -> None:
+    server.ask("stop")
+    started = time.monotonic()
+    server.ask("start")
     meanwhile = server.ask("time 20000")
     was_loading = server.status()["loading"]
-    server.wait_until(lambda status: status["tracked_files"] >= TRACKED)
-    show("loading it", time.monotonic() - server.started, "s", at_most=15)
+    server.wait_until(lambda status: not status["loading"])
+    show("loading the checkpoint", time.monotonic() - started, "s", at_most=15)
     show(f"open and close {'during' if was_loading else 'after'} the load, median", meanwhile["median"] * 1e6, "µs")
-    server.stop()
+    server.settle()
+
+
+def crowd(server: Server, cached_files: int) -> None:
+    """The cache shrinks to `cached_files`, slowly enough for the sweep to last as long as the crowd."""
+    pacing = {"files_per_second": CACHED // 200, "bytes_per_second": "100PB"}
+    server.configure(checkpoint_interval="5s", capacity=cached_files * FILE_BYTES, pacing=pacing)
+    server.wait_until(lambda status: status["checkpoint_interval_seconds"] == 5)
+    before = server.status()
+    timings = server.ask("crowd 32 20")
+    after = server.status()
+    server.configure(checkpoint_interval="1h")
+    steps = after["learning_totals"]["training_steps"] - before["learning_totals"]["training_steps"]
+    print(
+        f"32 threads made {timings['requests']:,} requests, during {after['checkpoints'] - before['checkpoints']}"
+        f" checkpoints, {after['evicted'] - before['evicted']:,} evictions and {steps:,.0f} training steps"
+    )
+    show("open and close in CPU time, 99.99th percentile", timings["p9999"] * 1e3, "ms", at_most=1)
+    show("the longest of them", timings["longest"] * 1e3, "ms", at_most=2)
+    show("the longest of as many 10 µs waits that leave the plugin alone", timings["longest_control"] * 1e3, "ms")
+    show("longest hold of the lock by other work, in CPU time", after["longest_lock_seconds"] * 1e3, "ms", at_most=2)
+
+
+def holds() -> None:
+    """Five runs of the plugin. The longest hold of each counts from its start, and the first has done the filling."""
+    server = large()
+    resident = server.memory()
+    for run in range(1, RUNS + 1):
+        print(f"run {run}")
+        if run > 1:
+            restart(server)
+        crowd(server, CACHED * (10 - run) // 10)
+        if run == 1:
+            peak = server.memory("VmHWM")
+            show("peak memory with checkpoints, against without", peak / resident, "times", at_most=1.5)
 
 
 def checkpoints() -> None:
     """One round of checkpoints with five minutes' opens before each, and what a day of such rounds writes."""
-    server = Server("checkpoints", CACHED)
-    server.settle()
-    server.ask(f"fill {TRACKED}")
+    server = large()
     server.wait_until(lambda status: not status["evicting"])
     state = server.folder / "state"
     # The next checkpoint must hold all of the filling.
@@ -167,9 +186,6 @@ def checkpoints() -> None:
             time.sleep(0.05)
         server.wait_until(lambda status: not status["evicting"])
         written.append(checkpoint())
-    status = server.status()
-    server.stop()
-    print(f"{status['tracked_files']:,} files tracked, {status['files']:,} cached, deciding: {status['deciding']}")
     show("a whole checkpoint", whole / MIB, "MiB")
     show(f"the changes of {OPENS_PER_CHECKPOINT:,} opens, median", median(written[:-1]) / MIB, "MiB")
     show(f"the changes of {ROUND} times as many", written[-1] / MIB, "MiB")
@@ -212,6 +228,6 @@ def thinning() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (opens, checkpoints, floods, thinning)}
+    PARTS = {part.__name__: part for part in (floods, thinning, opens, checkpoints, holds)}
     for wanted in os.environ.get("SCALE_PARTS", " ".join(PARTS)).split():
         PARTS[wanted]()

@@ -240,22 +240,32 @@ impl Engine {
 
     pub(super) fn finish(&mut self, record: &mut OpenFile, index: usize) {
         self.tell_agents(record, index, true);
-        let (file, disk) = (record.file, self.disk());
-        let request = record.remove(index);
+        self.learn_from_request(record, index);
+        self.keep_for_access_log(record, index);
+        record.remove(index);
         self.opens.requests -= 1;
-        let share = request.share(disk);
-        let size = self.cache.catalog.file(file).size();
-        if let Some(size) = size {
+    }
+
+    fn learn_from_request(&mut self, record: &OpenFile, index: usize) {
+        let request = &record.requests[index];
+        let share = request.share(self.disk());
+        if let Some(size) = self.cache.catalog.file(record.file).size() {
             self.fetches.learn_read_share(size, request.total.read);
             if request.is_counted_from_disk && share.served == Served::Hit {
                 self.fetches
                     .learn_novelty(size, request.held_at_open, request.total.read, share.fetched);
             }
         }
+    }
 
+    fn keep_for_access_log(&mut self, record: &mut OpenFile, index: usize) {
+        let (file, disk) = (record.file, self.disk());
         let room = record.fetching[disk as usize].room;
-        let charge = self.charge(disk, file).filter(|_| share.uses_cache());
+        let charge = self.charge(disk, file);
         let Some(finished) = &mut self.finished else { return };
+        let request = &mut record.requests[index];
+        let share = *request.share(disk);
+        let charge = charge.filter(|_| share.uses_cache());
         if finished.memory > MOST_FINISHED_BYTES {
             finished.dropped += 1;
             return;
@@ -267,7 +277,7 @@ impl Engine {
             opened: request.opened,
             duration: (request.last_heard - request.opened).max(0.0),
             served: share.served,
-            size,
+            size: self.cache.catalog.file(file).size(),
             read: request.total.read,
             bytes: Bytes {
                 hit: share.hit,
@@ -277,7 +287,7 @@ impl Engine {
             bytes_on_disk: charge.map(|bytes| bytes.saturating_sub(room)),
             client: request.client,
             application: request.application,
-            ranges: request.has_ranges.then_some(request.ranges),
+            ranges: request.has_ranges.then(|| std::mem::take(&mut request.ranges)),
         });
     }
 }

@@ -104,6 +104,7 @@ impl Engine {
             }
             let news = News {
                 time: engine.cache.time,
+                is_size_alone: bytes_on_disk.is_none(),
                 bytes_on_disk,
                 ..News::default()
             };
@@ -227,28 +228,27 @@ impl Engine {
         if observed == Served::Stored {
             self.observed.set(file, room);
         }
-        let mut request = OpenRequest {
-            client: open.client,
-            application: open.application,
-            opened: open.time,
-            last_heard: open.time,
-            opens: 1,
-            may_continue: open.client.is_some(),
-            may_store,
-            tags,
-            ..OpenRequest::default()
-        };
+        let index = record.add(id);
         for (kind, served) in CacheKind::ALL.into_iter().zip([served, shadow, observed]) {
-            request.share_mut(kind).served = served;
+            record.requests[index].share_mut(kind).served = served;
             if served == Served::Stored {
                 self.start_copy(record, kind, room);
             }
         }
         let disk = self.disk();
         let held = self.charge(disk, file).unwrap_or(0);
+        let request = &mut record.requests[index];
         request.held_at_open = held.saturating_sub(record.fetching[disk as usize].room);
+        request.client = open.client;
+        request.application = open.application;
+        request.opened = open.time;
+        request.last_heard = open.time;
+        request.opens = 1;
+        request.may_continue = open.client.is_some();
+        request.may_store = may_store;
+        request.tags = tags;
         self.opens.requests += 1;
-        record.add(id, request)
+        index
     }
 
     fn start_copy(&mut self, record: &mut OpenFile, kind: CacheKind, room: u64) {
@@ -312,6 +312,7 @@ impl Engine {
         let news = News {
             time: progress.time,
             request: Some(index),
+            is_size_alone: false,
             read,
             ranges: progress.ranges,
             bytes_on_disk: progress.bytes_on_disk,

@@ -157,6 +157,37 @@ fn writes_that_land_after_the_close_reach_the_shadow_too() {
 }
 
 #[test]
+fn a_slow_prefetch_is_counted_once_whatever_is_heard_before_the_disk_is_measured() {
+    for is_declined_too in [false, true] {
+        let mut engine = engine("", 1 << 40, 10);
+        let declined = Open {
+            stored: Some(false),
+            ..Open::default()
+        };
+        if is_declined_too {
+            open(&mut engine, "/a", 1, declined);
+        }
+        let (file, _) = open(&mut engine, "/a", 2, Open::default());
+        engine.update(file, Some(SIZE), None);
+        let report = |origin_bytes, bytes_on_disk| Progress {
+            ranges: Some(&[]),
+            origin_bytes,
+            bytes_on_disk,
+            ..Progress::default()
+        };
+        engine.close_request(file, 1, &report(Some(0), None));
+        engine.report_progress(file, 2, &report(None, Some(SIZE / 10)));
+        engine.close_request(file, 2, &report(None, Some(SIZE / 2)));
+        engine.update(file, None, Some(SIZE));
+        let counters = engine.counters();
+        assert_eq!(
+            [counters.traffic.written_bytes, counters.shadow.written_bytes],
+            [SIZE; 2]
+        );
+    }
+}
+
+#[test]
 fn the_shadow_stores_the_blocks_of_a_declined_file() {
     let mut engine = engine(r#", "rules": [{"action": "never-store"}]"#, 1 << 40, 0);
     for offset in [50, 150] {

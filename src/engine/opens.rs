@@ -179,16 +179,21 @@ impl OpenFile {
         self.fetching[CacheKind::Managed as usize].room
     }
 
-    pub fn add(&mut self, id: u64, request: OpenRequest) -> usize {
+    /// Returns the position of a blank request. A request is large, so it is filled in where it lies.
+    pub fn add(&mut self, id: u64) -> usize {
         self.ids.push(id);
-        self.requests.push(request);
+        self.requests.resize_with(self.ids.len(), OpenRequest::default);
         self.ids.len() - 1
     }
 
     /// The last request takes the position of the one that is removed.
-    pub fn remove(&mut self, index: usize) -> OpenRequest {
+    pub fn remove(&mut self, index: usize) {
         self.ids.swap_remove(index);
-        self.requests.swap_remove(index)
+        let last = self.ids.len();
+        if index != last {
+            self.requests.swap(index, last);
+        }
+        self.requests.truncate(last);
     }
 
     pub fn paused(&self) -> usize {

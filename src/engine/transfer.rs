@@ -19,6 +19,8 @@ pub(super) struct News<'a> {
     pub time: f64,
     /// The position of the request that reports, if any does.
     pub request: Option<usize>,
+    /// The host has told the file's size, and nothing else.
+    pub is_size_alone: bool,
     pub read: u64,
     pub ranges: Option<&'a [ByteRange]>,
     pub bytes_on_disk: Option<u64>,
@@ -46,7 +48,9 @@ impl Engine {
     /// Counts the news in every cache, and returns what it added.
     pub(super) fn transfer(&mut self, record: &mut OpenFile, news: &News) -> Transferred {
         let has_news = news.read > 0 || news.bytes_on_disk.is_some() || news.bypassed.is_some();
-        if !has_news && !self.fetches.may_prefetch() {
+        // Once a file has been read, every cache that may still prefetch it keeps room for that.
+        let is_fetched = || record.read > 0 && record.fetching.iter().all(|fetching| fetching.room == 0);
+        if !has_news && (!self.fetches.may_prefetch() || is_fetched()) {
             return Transferred::default();
         }
         let file = record.file;
@@ -157,7 +161,8 @@ impl Engine {
     /// For a copy that is on no disk.
     fn simulate(&self, kind: CacheKind, record: &mut OpenFile, before: Replica, grid: &Grid, news: &News) -> Effect {
         let mut after = before;
-        let prefetcher = before.blocks.and_then(|_| record.prefetcher(kind));
+        let waits = self.fetches.layout.is_some() && self.awaits_measurement(kind, news);
+        let prefetcher = before.blocks.filter(|_| !waits).and_then(|_| record.prefetcher(kind));
         // Another open's prefetch has had the time up to these reads.
         if prefetcher != news.request {
             self.simulate_prefetch(kind, record, prefetcher, &mut after, grid, news.time);
@@ -188,6 +193,12 @@ impl Engine {
         }
         let hit = hit.unwrap_or_else(|| hits_by_count(kind, record, news, Some(grid.size())));
         Effect { before, after, hit }
+    }
+
+    /// Only a host that measures its disk sends a size alone, or a declined open's bytes from the origin. A guess at
+    /// the prefetch could run ahead of its first measurement, and the difference would be counted as written twice.
+    fn awaits_measurement(&self, kind: CacheKind, news: &News) -> bool {
+        news.is_size_alone || (kind == self.disk() && news.bypassed.is_some())
     }
 
     fn simulate_prefetch(

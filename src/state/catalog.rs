@@ -77,7 +77,7 @@ pub struct DatasetStats {
 }
 
 /// An upper bound on what one file, folder or dataset takes with the default policy, beyond its name.
-const RECORD_BYTES: u64 = 200;
+const RECORD_BYTES: u64 = 232;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Catalog {
