@@ -28,6 +28,10 @@ impl ShadowLru {
         &self.held
     }
 
+    pub fn oldest(&self) -> Option<FileId> {
+        self.order.oldest()
+    }
+
     #[inline]
     pub fn prefetch(&self, file: FileId) {
         self.held.prefetch(file);

@@ -11,6 +11,10 @@ const PIECES_PER_REQUEST: usize = 4;
 /// A ghost that is behind keeps the files of so many recent turns whatever their scores. LRU keeps at least
 /// one turn's, so this wins back most of its hits, and what room is left goes to files that are awaited later.
 const SPARED_TURNS: f64 = 0.9;
+/// Until the network has labels up to four turns, it ranks files worse than their recency does. It then leaves alone
+/// what was requested within this share of the time for which LRU keeps a file.
+const HEADS_TO_RANK: usize = 6;
+const SPARED_SHARE_OF_RETENTION: f64 = 0.8;
 
 impl Forecast {
     /// Does a bounded part of the ghost's sweep, if one is due. While the real cache follows the ghost, most of this
@@ -45,15 +49,22 @@ impl Forecast {
             model: self.has_learned.then_some(&self.sampler.model),
             value: self.hit_value(cache),
             scored_per_victim: self.config.scored_per_victim,
-            spared_turns: if self.guard.is_behind(&self.config) {
-                SPARED_TURNS
-            } else {
-                0.0
-            },
+            spared_turns: self.spared_turns(cache),
             join,
         };
         self.victims.search(&search, &mut self.history);
         false
+    }
+
+    fn spared_turns(&self, cache: &CacheState) -> f64 {
+        if self.guard.is_behind(&self.config) {
+            SPARED_TURNS
+        } else if self.has_learned && self.sampler.model.trained_heads < HEADS_TO_RANK {
+            let idle = |file| self.history.now - self.history.files.get(file).last;
+            SPARED_SHARE_OF_RETENTION * cache.shadow.oldest().map_or(0.0, idle)
+        } else {
+            0.0
+        }
     }
 }
 

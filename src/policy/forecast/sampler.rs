@@ -4,7 +4,7 @@
 use super::config::ForecastConfig;
 use super::features::{INPUTS, write_inputs};
 use super::ghost::Ghost;
-use super::history::History;
+use super::history::{History, Snapshot};
 use super::learner::{BATCH, Experience, Learner};
 use super::model::Model;
 use super::replay_buffer::{Sample, next_number};
@@ -106,11 +106,12 @@ impl Sampler {
             moment.ghost.at(self.random.random_range(0..moment.ghost.len())).0
         };
         history.files.prefetch(other);
+        let always_sampled = 2.0 * moment.cache.limits.capacity as f32 / config.samples_per_turn as f32;
         vectorised(
             #[inline(always)]
             || {
                 for file in [moment.file, other] {
-                    self.take_sample(history, file, moment.complete_since);
+                    self.take_sample(history, file, moment.complete_since, always_sampled);
                 }
             },
         );
@@ -162,7 +163,7 @@ impl Sampler {
     }
 
     #[inline(always)]
-    fn take_sample(&mut self, history: &mut History, file: FileId, complete_since: f64) {
+    fn take_sample(&mut self, history: &mut History, file: FileId, complete_since: f64, always_sampled: f32) {
         let snapshot = history.snapshot(file);
         if !snapshot.file.is_known || snapshot.file.last < complete_since {
             return;
@@ -170,10 +171,19 @@ impl Sampler {
         let mut inputs = [0.0; INPUTS];
         write_inputs(history, &snapshot, &mut inputs);
         // A dataset's files come back together, so a large one is not that much more evidence.
-        let weight = 1.0 / (snapshot.dataset.files as f32 + 10.0).sqrt();
+        let weight = (size_weight(history, &snapshot, always_sampled) / (snapshot.dataset.files as f32 + 10.0)).sqrt();
         let sample = Sample::new(&inputs, weight, snapshot.now, snapshot.file.sample);
         self.experience.samples.push(sample);
         self.newest_sample = next_number(self.newest_sample);
         history.files.get_mut(file).sample = self.newest_sample;
     }
+}
+
+/// An error on a large file costs more hit bytes. Files are sampled in proportion to their bytes only up to
+/// `always_sampled`, so beyond that their weight has to tell.
+#[inline]
+fn size_weight(history: &History, file: &Snapshot, always_sampled: f32) -> f32 {
+    let typical = history.typical.size.or(1.0) as f32;
+    let bytes = |size: f32| (history.footprint(size as u64) as f32).max(always_sampled);
+    (bytes(file.size(typical)) / bytes(typical)).clamp(1.0 / 20.0, 16.0)
 }
