@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Measures each target beside its peer. `make bench` builds first and runs this. Nothing else should be running.
-# Usage: XCRL_TEST_PREFIX=BUILD benches/run.sh [replay|dqn|agents|scale|xcache|latency|scan]...
+# Usage: XCRL_TEST_PREFIX=BUILD benches/run.sh [replay|dqn|agents|scale|xcache|latency|scan|hints]...
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -35,6 +35,7 @@ for part; do
     replay) bench_replay ;;
     scale) bench_scale ;;
     dqn) /usr/bin/python3 benches/dqn_step.py "$cli" ;;
+    hints) python3 benches/hints.py "$cli" "$work" ;;
     agents) benches/published_agents.sh "$cli" "$work" ;;
     xcache | latency | scan) make -s "bench-$part" ;;
     *) echo "there is no benchmark called $part" >&2 && false ;;

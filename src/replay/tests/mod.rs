@@ -1,6 +1,7 @@
 //! Small cases whose answers were worked out by hand, and properties that every policy has.
 
 mod counting;
+mod full_disk;
 mod naive_lru;
 mod offline;
 mod properties;
