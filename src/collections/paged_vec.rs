@@ -32,8 +32,17 @@ pub fn prefetch<T>(value: &T) {
 /// An array in which every entry starts as the default. It grows a page at a time, because doubling
 /// a `Vec` of ten million entries would hold up an open.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(bound(deserialize = "T: Deserialize<'de>"))]
 pub struct PagedVec<T> {
+    #[serde(deserialize_with = "with_room")]
     pages: Vec<Page<T>>,
+}
+
+/// A loaded list is exactly full, so the first new file would make every table move its list of pages at once.
+fn with_room<'de, D: Deserializer<'de>, T: Deserialize<'de>>(input: D) -> Result<Vec<T>, D::Error> {
+    let mut pages = Vec::deserialize(input)?;
+    pages.reserve(pages.len());
+    Ok(pages)
 }
 
 /// Its length is in its type, which spares every access a check. It is stored as a list, full or empty.
