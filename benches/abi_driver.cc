@@ -1,7 +1,8 @@
 // Plays a server against the C ABI, for scale.py. It takes one command a line, and answers each with a line of JSON.
-// Usage: abi_driver CONFIG DATA_DIR
+// Usage: abi_driver CONFIG DATA_DIR DISK_FD, where the last is a file in memory that outlasts a restart.
 #include <xcache_rl.h>
 
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -32,9 +33,21 @@ constexpr uint64_t kFloodedDiskFiles = 20'000;
 constexpr uint64_t kWindow = 4'000'000;
 
 xcrl_plugin* plugin = nullptr;
-std::vector<std::atomic<bool>> on_disk(kMostFiles);
-std::atomic<uint64_t> files{0}, evicted{0};
+std::atomic<uint64_t> evicted{0};
 std::atomic<bool> is_stopping{false};
+
+// The files that have been requested so far, and which of them are stored.
+struct Disk {
+  std::atomic<uint64_t> files;
+  std::atomic<bool> holds[kMostFiles];
+};
+Disk* disk = nullptr;
+
+Disk* map_disk(int file) {
+  if (ftruncate(file, sizeof(Disk)) != 0) return nullptr;
+  void* memory = mmap(nullptr, sizeof(Disk), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_POPULATE, file, 0);
+  return memory == MAP_FAILED ? nullptr : static_cast<Disk*>(memory);
+}
 
 double seconds(clockid_t clock) {
   timespec time{};
@@ -55,8 +68,8 @@ std::string path_of(uint64_t file) {
 uint64_t file_of(const char* path) { return std::strtoull(std::strrchr(path, '/') + 1, nullptr, 10) % kMostFiles; }
 
 uint64_t next_file(std::mt19937_64& random) {
-  const uint64_t known = files.load();
-  if (known < 4 * kFilesInDataset || random() % 2 == 0) return files++ % kMostFiles;
+  const uint64_t known = disk->files.load();
+  if (known < 4 * kFilesInDataset || random() % 2 == 0) return disk->files++ % kMostFiles;
   const uint64_t dataset = (known - 1 - random() % std::min(known, kWindow)) / kFilesInDataset / 4 * 4;
   return std::min(dataset * kFilesInDataset + random() % kFilesInDataset, known - 1) % kMostFiles;
 }
@@ -93,9 +106,9 @@ struct Timings {
   void request(std::mt19937_64& random, clockid_t clock) {
     const uint64_t file = next_file(random);
     const std::string path = path_of(file);
-    const bool hit = on_disk[file];
+    const bool hit = disk->holds[file];
     const double start = seconds(clock);
-    serve(path, hit, on_disk[file]);
+    serve(path, hit, disk->holds[file]);
     all.push_back(seconds(clock) - start);
     if (!hit) misses.push_back(all.back());
   }
@@ -119,7 +132,7 @@ void evict() {
     for (size_t index = 0; index < count; ++index) {
       size_t length = 0;
       const char* path = xcrl_victims_path(victims, index, &length);
-      on_disk[file_of(path)] = false;
+      disk->holds[file_of(path)] = false;
       xcrl_report_eviction(plugin, path, length, XCRL_OUTCOME_REMOVED, 0);
     }
     evicted += count;
@@ -130,9 +143,9 @@ void evict() {
 
 // Requests until so many more files are known.
 void fill(uint64_t more, std::mt19937_64& random) {
-  for (const uint64_t goal = files + more; files < goal;) {
+  for (const uint64_t goal = disk->files + more; disk->files < goal;) {
     const uint64_t file = next_file(random);
-    serve(path_of(file), on_disk[file], on_disk[file]);
+    serve(path_of(file), disk->holds[file], disk->holds[file]);
   }
 }
 
@@ -143,7 +156,7 @@ void crowd(uint64_t threads, double duration) {
   const double end = seconds(CLOCK_MONOTONIC) + duration;
   for (uint64_t thread = 0; thread < threads; ++thread) {
     running.emplace_back([&, thread] {
-      std::mt19937_64 random(files + thread);
+      std::mt19937_64 random(disk->files + thread);
       while (seconds(CLOCK_MONOTONIC) < end) {
         timings[thread].request(random, CLOCK_THREAD_CPUTIME_ID);
         timings[thread].control();
@@ -167,7 +180,7 @@ void flood(uint64_t count, const std::string& zero, const std::string& one) {
   for (uint64_t number = 0, stored = 0; number < count; ++number) {
     std::string name;
     for (int bit = 0; bit < 24; ++bit) name += number >> bit & 1 ? one : zero;
-    stored += serve("/flood/" + name + "/file.root", false, on_disk[0]);
+    stored += serve("/flood/" + name + "/file.root", false, disk->holds[0]);
     // With no disk to slow it, this loop would outrun the evictor, and a file on the disk cannot be forgotten.
     while (stored > evicted + kFloodedDiskFiles) std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
@@ -180,7 +193,7 @@ extern "C" int statx(int folder, const char* path, int flags, unsigned mask, str
   const bool is_flood = std::strstr(path, "/flood/") != nullptr;
   const bool is_cached_file = (is_flood || std::strstr(path, "/store/mc/")) && std::strstr(path, ".root");
   if (!is_cached_file) return static_cast<int>(syscall(SYS_statx, folder, path, flags, mask, info));
-  if (!is_flood && !on_disk[file_of(path)]) {
+  if (!is_flood && !disk->holds[file_of(path)]) {
     errno = ENOENT;
     return -1;
   }
@@ -204,17 +217,17 @@ std::thread start(const char* config, const char* data_dir) {
     std::_Exit(2);
   }
   xcrl_attach(plugin, data_dir, nullptr);
-  is_stopping = false;
   return std::thread(evict);
 }
 
 int main(int count, char** arguments) {
-  if (count != 3) {
-    std::fputs("usage: abi_driver CONFIG DATA_DIR\n", stderr);
+  if (count == 4) disk = map_disk(std::atoi(arguments[3]));
+  if (!disk) {
+    std::fputs("usage: abi_driver CONFIG DATA_DIR DISK_FD\n", stderr);
     return 2;
   }
   std::thread evictor = start(arguments[1], arguments[2]);
-  std::mt19937_64 random(1);
+  std::mt19937_64 random(disk->files + 1);
   for (std::string line; std::getline(std::cin, line);) {
     std::istringstream words(line);
     std::string command, first, second;
@@ -233,12 +246,9 @@ int main(int count, char** arguments) {
     } else if (command == "flood") {
       flood(number, first, second);
     } else if (command == "stop") {
-      // The process stays, since it is also the disk.
       is_stopping = true;
       evictor.join();
       xcrl_plugin_free(plugin);
-    } else if (command == "start") {
-      evictor = start(arguments[1], arguments[2]);
     }
     std::printf("\"evicted\": %llu, \"name_bytes\": %zu, \"seconds\": %g}\n", static_cast<unsigned long long>(evicted),
                 std::strlen(std::strrchr(path_of(0).c_str(), '/') + 1), seconds(CLOCK_MONOTONIC) - began);

@@ -47,8 +47,14 @@ class Server:
             "pacing": {"files_per_second": 10_000_000, "bytes_per_second": "100PB"},
         }
         self.configure(**keys)
-        command = [sys.argv[2], str(self.config), str(self.folder / "data")]
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        self.disk = os.memfd_create("disk")
+        self.start()
+
+    def start(self) -> None:
+        command = [sys.argv[2], str(self.config), str(self.folder / "data"), str(self.disk)]
+        self.process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, pass_fds=[self.disk]
+        )
         self.ask("ready")
 
     def configure(self, **keys: Any) -> None:
@@ -111,9 +117,11 @@ def opens() -> None:
 
 
 def restart(server: Server) -> None:
+    """In a new process, as at a site. The old one would leave gigabytes of freed memory for glibc to tidy."""
     server.ask("stop")
+    server.stop()
     started = time.monotonic()
-    server.ask("start")
+    server.start()
     meanwhile = server.ask("time 20000")
     was_loading = server.status()["loading"]
     server.wait_until(lambda status: not status["loading"])
