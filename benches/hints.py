@@ -23,7 +23,7 @@ INLINING = (r"#\[inline\(always\)\]", "#[inline]")
 # What each variant lacks: the files in `src`, what is replaced in them, and by what.
 VARIANTS = {
     "forced inlining in learn": (["learn/**/*.rs"], *INLINING),
-    "forced inlining in trace and forecast": (["trace/**/*.rs", "policy/forecast/**/*.rs"], *INLINING),
+    "forced inlining in trace": (["trace/**/*.rs"], *INLINING),
     "prefetch hints": (["collections/paged_vec.rs"], r"prefetch_read_data::<_, 0>", "drop"),
 }
 

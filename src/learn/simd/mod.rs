@@ -141,7 +141,7 @@ impl Default for InstructionSet {
 }
 
 /// Runs plain code compiled for the best instruction set, which gives the same bits. It reaches only what is inlined,
-/// so `work` and what it calls must be `#[inline(always)]`.
+/// so `work` must be `#[inline(always)]`, and what it calls `#[inline]`.
 #[inline(always)]
 pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     struct Plain<F>(F);

@@ -15,7 +15,7 @@ macro_rules! named {
     }) => {
         const $names: &[&str] = &[$($name),*];
 
-        #[inline(always)]
+        #[inline]
         fn $function($($argument: $kind),*) -> [f32; $names.len()] {
             $(let $local = $local_value;)*
             [$($value),*]
@@ -109,7 +109,7 @@ pub fn names() -> impl Iterator<Item = &'static str> {
     SPANS.iter().chain(AMOUNTS).chain(OTHERS).copied()
 }
 
-#[inline(always)]
+#[inline]
 pub fn write_inputs(history: &History, at: &Snapshot, inputs: &mut [f32]) {
     let spans = spans(at);
     let amounts = amounts(at);

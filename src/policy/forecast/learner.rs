@@ -108,7 +108,7 @@ impl Learner {
     }
 
     /// Logistic loss on the horizons that have passed, up to the first by which the file came back.
-    #[inline(always)]
+    #[inline]
     fn step(&mut self) {
         // Drawn together, so that their fetches from memory overlap.
         let drawn: [&Sample; BATCH] = std::array::from_fn(|_| self.buffer.draw(&mut self.random));

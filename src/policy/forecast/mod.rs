@@ -5,8 +5,7 @@
 //! The policy runs a ghost cache, which the guard compares with the shadow LRU. The real cache follows the ghost while
 //! that is ahead, and is an LRU otherwise.
 //!
-//! Time is counted in turns: one turn is one capacity of requested bytes. Code under `vectorised` is compiled for each
-//! instruction set only as far as it is inlined, which is the reason for each `#[inline(always)]` here.
+//! Time is counted in turns: one turn is one capacity of requested bytes.
 
 mod admission;
 mod budget;

@@ -30,13 +30,10 @@ pub fn new_network(random: &mut Random) -> Network {
 }
 
 /// The offset starts an untrained network at low odds, which most files have.
-#[inline(always)]
+#[inline]
 pub fn odds(outputs: &[f32]) -> [f32; HEADS] {
     let outputs = &outputs[..HEADS];
-    each(
-        #[inline(always)]
-        |head| fast_exp((outputs[head] - 2.0).clamp(-20.0, 6.0)),
-    )
+    each(|head| fast_exp((outputs[head] - 2.0).clamp(-20.0, 6.0)))
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -63,7 +60,7 @@ impl Model {
     }
 
     /// For `N` files at once, each in its own lane of a vector.
-    #[inline(always)]
+    #[inline]
     pub fn interpret<const N: usize>(&self, mut odds: [[f32; N]; HEADS], worth: [f32; N]) -> Prediction<N> {
         // An untrained head continues the one before at half its rate.
         for head in self.trained_heads.max(1)..HEADS {
@@ -110,12 +107,12 @@ impl Prediction {
 
 impl<const N: usize> Prediction<N> {
     /// Hits for each turn on disk.
-    #[inline(always)]
+    #[inline]
     pub fn scores(&self) -> [f32; N] {
         self.best(|hits, stay| hits / stay)
     }
 
-    #[inline(always)]
+    #[inline]
     fn best(&self, value: impl Fn(f32, f32) -> f32) -> [f32; N] {
         let mut best = [f32::MIN; N];
         for head in FIRST_DECIDING..HEADS {

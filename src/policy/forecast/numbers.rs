@@ -25,12 +25,9 @@ pub fn rough_log2(value: f32) -> f32 {
 }
 
 /// Each count after `idle` turns of exponential decay with its own time constant.
-#[inline(always)]
+#[inline]
 pub fn decayed<const N: usize>(counts: [f32; N], idle: f32, time_constants: [f32; N]) -> [f32; N] {
-    each(
-        #[inline(always)]
-        |index| counts[index] * fast_exp((idle * (-1.0 / time_constants[index])).max(-20.0)),
-    )
+    each(|index| counts[index] * fast_exp((idle * (-1.0 / time_constants[index])).max(-20.0)))
 }
 
 /// The ratio of two sums over about the last ten thousand entries.

@@ -38,7 +38,7 @@ pub struct Sample {
 }
 
 impl Sample {
-    #[inline(always)]
+    #[inline]
     pub fn new(inputs: &[f32; INPUTS], weight: f32, taken: f64, older: u32) -> Self {
         // Adding this leaves the rounded number in the low bits, which is far quicker than a saturating cast.
         const ROUNDER: f32 = (3 << 22) as f32;
@@ -55,7 +55,7 @@ impl Sample {
         sample
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn write_inputs(&self, inputs: &mut [f32]) {
         for (input, &kept) in inputs[..INPUTS].iter_mut().zip(self.inputs.as_flattened()) {
             *input = f32::from(kept) * (1.0 / STEPS_PER_UNIT);
@@ -68,7 +68,7 @@ impl Sample {
 
     /// For each head, whether it has a label, and whether the file came back by its horizon. A horizon counts only
     /// once it has passed, or early returns would outnumber the files that are still awaited.
-    #[inline(always)]
+    #[inline]
     pub fn labels(&self, now: f64) -> ([bool; HEADS], [bool; HEADS]) {
         let age = (now - self.taken) as f32;
         (
@@ -164,7 +164,7 @@ impl ReplayBuffer {
 
     /// A sample with at least one label. There must be one. The later of two draws is taken, so that the network
     /// follows a change sooner. Foreign samples, however many, get at most every other draw.
-    #[inline(always)]
+    #[inline]
     pub fn draw(&self, random: &mut Random) -> &Sample {
         let lots = random.random::<u64>();
         let skips_foreign = self.labelled > self.foreign && lots & 1 == 0;

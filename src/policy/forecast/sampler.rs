@@ -162,7 +162,7 @@ impl Sampler {
         1.0 + (at_first - 1.0) / (1.0 + age * age)
     }
 
-    #[inline(always)]
+    #[inline]
     fn take_sample(&mut self, history: &mut History, file: FileId, complete_since: f64, always_sampled: f32) {
         let snapshot = history.snapshot(file);
         if !snapshot.file.is_known || snapshot.file.last < complete_since {

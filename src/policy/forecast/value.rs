@@ -47,7 +47,7 @@ impl HitValue {
     }
 
     /// The simple rule expects as many hits a turn as the file has had requests over the last eight.
-    #[inline(always)]
+    #[inline]
     pub fn rule_score(&self, file: &Snapshot) -> f32 {
         let [_, requests] = file.file.heat(file.now);
         // For a file that was found on the disk, the first gap holds the days since its last use.

@@ -57,7 +57,7 @@ pub struct DatasetHistory {
 }
 
 impl DatasetHistory {
-    #[inline(always)]
+    #[inline]
     pub fn heat(&self, now: f64) -> DatasetHeat {
         let [requests @ .., visits, revisits, sessions, older_sessions] = self.decayed_heat(now);
         DatasetHeat {
@@ -69,7 +69,7 @@ impl DatasetHistory {
     }
 
     /// Counts a request for a file whose previous request was `file_gap` ago.
-    #[inline(always)]
+    #[inline]
     pub(super) fn count(&mut self, now: f64, file_gap: f32, seen_before: bool) {
         let idle = (now - self.last) as f32;
         let quick = file_gap < QUICK;
@@ -119,7 +119,7 @@ impl DatasetHistory {
         self.session_repeats = 0;
     }
 
-    #[inline(always)]
+    #[inline]
     fn decayed_heat(&self, now: f64) -> [f32; 8] {
         decayed(self.heat, (now - self.last) as f32, DECAY_TURNS)
     }

@@ -51,13 +51,13 @@ pub struct FileHistory {
 
 impl FileHistory {
     /// The decaying counts of requests: a short one and a long one.
-    #[inline(always)]
+    #[inline]
     pub fn heat(&self, now: f64) -> [f32; 2] {
         decayed(self.heat, (now - self.last) as f32, DECAY_TURNS)
     }
 
     /// Counts a request, and returns the gap since the previous one.
-    #[inline(always)]
+    #[inline]
     pub(super) fn count(&mut self, now: f64) -> f32 {
         let mut gap = NEVER;
         if self.requests > 0 {

@@ -53,7 +53,7 @@ pub struct History {
 }
 
 impl History {
-    #[inline(always)]
+    #[inline]
     pub fn snapshot(&self, file: FileId) -> Snapshot {
         let file = self.files.get(file);
         Snapshot {
@@ -70,7 +70,7 @@ impl History {
 
     /// What a request would make of its file and dataset. A first request's size is left out, so that no open has to
     /// ask the origin for it.
-    #[inline(always)]
+    #[inline]
     pub fn after(&self, cache: &CacheState, request: &Request) -> Snapshot {
         let by_bytes = self.footprint(request.size) / cache.limits.capacity.max(1) as f64;
         let now = self.now + by_bytes.max(1.0 / cache.limits.high_files as f64).min(1.0);
@@ -165,7 +165,7 @@ impl History {
     }
 
     /// The file and its dataset, each begun if it is new.
-    #[inline(always)]
+    #[inline]
     fn met(&self, cache: &CacheState, file: FileId, dataset_id: DatasetId, now: f64) -> Snapshot {
         let mut file = self.files.get(file);
         let mut dataset = self.datasets.get(dataset_id);
