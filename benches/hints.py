@@ -22,17 +22,17 @@ ROUNDS = 9
 INLINING = (r"#\[inline\(always\)\]", "#[inline]")
 # What each variant lacks: the files in `src`, what is replaced in them, and by what.
 VARIANTS = {
-    "forced inlining in learn": (["learn/**/*.rs"], *INLINING),
-    "forced inlining in trace": (["trace/**/*.rs"], *INLINING),
-    "prefetch hints": (["collections/paged_vec.rs"], r"prefetch_read_data::<_, 0>", "drop"),
+    "forced inlining in learn": ("learn/**/*.rs", *INLINING),
+    "forced inlining in trace": ("trace/**/*.rs", *INLINING),
+    "prefetch hints": ("collections/paged_vec.rs", r"prefetch_read_data::<_, 0>", "drop"),
 }
 
 
 def build(variant: str, folder: Path) -> Path:
     shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns("target", ".git"))
-    globs, pattern, replacement = VARIANTS[variant]
+    files, pattern, replacement = VARIANTS[variant]
     changes = 0
-    for file in (file for glob in globs for file in (folder / "src").glob(glob)):
+    for file in (folder / "src").glob(files):
         text, count = re.subn(pattern, replacement, file.read_text())
         file.write_text(text)
         changes += count
